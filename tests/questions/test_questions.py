@@ -1,0 +1,56 @@
+"""The package's intervals hold the right answers to random questions."""
+
+import json
+
+import pytest
+from scipy import stats
+
+import sbmlmlmc as sm
+from tests.questions.__main__ import main
+from tests.questions.generator import motif_of, question
+from tests.questions.verdicts import MODES, Score, judge, summary
+
+FALSE_ALARM = 1e-3  # The chance that a right package fails one of the thresholds on shares.
+
+
+def first_seed(motif):
+    return next(seed for seed in range(10_000) if motif_of(seed) == motif)
+
+
+def test_a_question_depends_on_its_seed_alone(tmp_path):
+    seed = first_seed("switch")
+    asked, stored, read = question(seed), question(seed, tmp_path), question(seed, tmp_path)
+    assert asked.text() == stored.text() == read.text() != question(seed + 1).text()
+    assert asked.answer == read.answer
+    assert len(list(tmp_path.iterdir())) == 1
+
+
+def test_a_few_questions_are_answered_rightly(tmp_path, capsys):
+    seeds = [str(first_seed(x)) for x in ("small_inputs", "household", "small_toggle", "logistic")]
+    output = tmp_path / "runs.jsonl"
+    assert main(["--seeds", *seeds, "--modes", "default", "--output", str(output)]) == 0
+    runs = [json.loads(line) for line in output.read_text().splitlines()]
+    assert [run["outcome"] for run in runs] == ["silent"] * len(seeds)
+    assert "motif household" in capsys.readouterr().out
+
+
+def test_a_coarse_step_is_caught():
+    asked = question(first_seed("logistic"))
+    verdict = judge(asked, levels=[sm.TauLeap(asked.case.time / 10)])
+    assert verdict.wrong
+    assert verdict.short
+    assert Score.of([verdict]).covering < 1
+
+
+@pytest.mark.verification
+@pytest.mark.parametrize("mode", MODES)
+def test_random_questions(mode):
+    verdicts = [judge(question(seed), mode) for seed in range(250)]
+    table = summary(verdicts)
+    assert not [x.text for x in verdicts if x.wrong or x.outcome == "crashed"], table
+    everything, short = Score.of(verdicts), Score.of([x for x in verdicts if x.short])
+    for score in (everything, short):
+        least = stats.binom.ppf(FALSE_ALARM, score.silent, 0.95)
+        assert score.covering * score.silent >= least, table
+    assert short.silent >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.15), table
+    assert everything.silent >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.9), table

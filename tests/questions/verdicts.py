@@ -1,0 +1,136 @@
+"""Puts a question to the package, and judges what comes back."""
+
+import math
+import time
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import sbmlmlmc as sm
+
+MODES = {"default": {}, "cheapest": {"unbiased": False}}
+GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
+
+
+@dataclass
+class Verdict:
+    seed: int
+    motif: str
+    kind: str
+    mode: str
+    stationary: bool
+    trap: bool
+    text: str
+    right: list
+    outcome: str = "silent"  # Or warned, unconverged, refused or crashed.
+    said: str = ""
+    levels: str = ""
+    short: bool = False  # Whether the ladder stopped short of exact paths.
+    estimates: list = field(default_factory=list)
+    half_widths: list = field(default_factory=list)
+    covered: float = 0  # The share of its rows whose intervals hold the right answer.
+    miss: float = 0  # The worst row's error, in half-widths.
+    seconds: float = 0
+
+    @property
+    def wrong(self):
+        return self.outcome == "silent" and self.miss > GROSS
+
+
+def miss(row, estimate, half_width):
+    """The error in half-widths, less what the reference's own error can explain."""
+    excess = abs(estimate - row.value) - row.error - 1e-12 * abs(row.value)
+    if excess <= 0:
+        return 0.0
+    width = math.hypot(half_width, 1.96 * row.std_error)
+    return excess / width if width > 0 and not math.isnan(excess) else math.inf
+
+
+def judge(question, mode="default", **options):
+    options = {**MODES[mode], **options}
+    labels = question.seed, question.motif, question.kind, mode, math.inf in question.times
+    right = [row.value for row in question.answer]
+    verdict = Verdict(*labels, question.case.trap, question.text(**options), right)
+    began, result = time.process_time(), None
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        try:
+            asked = question.case.network.model, question.quantity.text, question.times
+            result = sm.estimate(*asked, workers=1, **{**question.options, **options})
+        except sm.Error as error:
+            verdict.outcome, verdict.said = "refused", str(error)
+        except Exception as error:
+            verdict.outcome, verdict.said = "crashed", repr(error)
+    verdict.seconds = time.process_time() - began
+    if result is None:
+        return verdict
+    if result.metadata["stopped"] == "interrupted":
+        raise KeyboardInterrupt
+    verdict.said = " ".join(str(x.message) for x in said if issubclass(x.category, sm.ModelWarning))
+    if not result.converged:
+        verdict.outcome = "unconverged"
+    elif verdict.said:
+        verdict.outcome = "warned"
+    if result.plan is not None:
+        verdict.levels = str(list(result.plan.levels))
+        verdict.short = not result.plan.levels[-1]._exact
+    table = result.to_frame()
+    misses, hits = [], []
+    for row, line in zip(question.answer, table.itertuples(), strict=True):
+        below, above = line.estimate - line.ci_low, line.ci_high - line.estimate
+        verdict.estimates.append(line.estimate)
+        verdict.half_widths.append(max(below, above))
+        misses.append(miss(row, line.estimate, max(below, above)))
+        hits.append(miss(row, line.estimate, above if row.value > line.estimate else below) <= 1)
+    verdict.miss, verdict.covered = max(misses), sum(hits) / len(hits)
+    return verdict
+
+
+@dataclass
+class Score:
+    """Coverage is among the converged and silent runs, each of which counts once."""
+
+    runs: int
+    silent: int
+    covering: float
+    wrong: int
+    short: int
+    warned: int
+    unconverged: int
+    refused: int
+    crashed: int
+    seconds: float
+
+    @classmethod
+    def of(cls, verdicts):
+        silent = [x for x in verdicts if x.outcome == "silent"]
+        outcomes = [x.outcome for x in verdicts]
+        return cls(
+            len(verdicts),
+            len(silent),
+            sum(x.covered for x in silent) / len(silent) if silent else math.nan,
+            sum(x.wrong for x in silent),
+            sum(x.short for x in silent),
+            *map(outcomes.count, ("warned", "unconverged", "refused", "crashed")),
+            sum(x.seconds for x in verdicts),
+        )
+
+
+def summary(verdicts):
+    """A table of scores: in all, for ladders that stop short, by motif and by kind."""
+    groups = defaultdict(list, {"all": verdicts})
+    groups["stopping short"] = [x for x in verdicts if x.short]
+    groups["stationary"] = [x for x in verdicts if x.stationary]
+    groups["traps"] = [x for x in verdicts if x.trap]
+    for label in ("motif", "kind"):
+        for verdict in sorted(verdicts, key=lambda x: getattr(x, label).lower()):
+            groups[f"{label} {getattr(verdict, label)}"].append(verdict)
+    heads = "runs covering wrong short warned unconv. refused crashed flagged CPU/s"
+    lines = [" " * 28 + "".join(f"{head:>9}" for head in heads.split())]
+    for name, group in groups.items():
+        if group:
+            x = Score.of(group)
+            cells = x.runs, f"{x.covering:.1%}", x.wrong, x.short, x.warned, x.unconverged
+            cells += x.refused, x.crashed, f"{1 - x.silent / x.runs:.1%}", f"{x.seconds:.1f}"
+            lines.append(f"{name:28}" + "".join(f"{cell:>9}" for cell in cells))
+    return "\n".join(lines)
