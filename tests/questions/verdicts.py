@@ -71,7 +71,7 @@ def judge(question, mode="default", **options):
         verdict.outcome = "unconverged"
     elif verdict.said:
         verdict.outcome = "warned"
-    if result.plan is not None:
+    if result.plan is not None and result.plan.levels:  # A run may be stopped before it has any.
         verdict.levels = str(list(result.plan.levels))
         verdict.short = not result.plan.levels[-1]._exact
     table = result.to_frame()
