@@ -82,9 +82,9 @@ class Readout(Reference):
 
     gives = frozenset({"mean"})
 
-    def __init__(self, law, total, share, speed, decay, rested):
+    def __init__(self, law, total, share, speed, decay, rested, start=0):
         self.law, self.total, self.share = law, total, share
-        self.speed, self.decay, self.rested = speed, decay, rested
+        self.speed, self.decay, self.rested, self.start = speed, decay, rested, start
 
     def _rate(self, share):
         """The mean and the standard deviation of the rate at which Y is made."""
@@ -98,6 +98,7 @@ class Readout(Reference):
     def rows(self, quantity, time, species, shape=True):
         rate, deviation = self._rate(self.share)
         mean = -rate * math.expm1(-self.decay * time) / self.decay
+        mean += self.start * math.exp(-self.decay * time)
         # The transient is over, to e^-24, by this time.
         span = min(time, 24 / self.speed)
         if self.rested:

@@ -20,6 +20,7 @@ RUN_FIRINGS = 2e7  # What plain exact paths fire in about a fifth of a second.
 REFERENCE_FIRINGS = 3e7  # What a reference may spend on exact paths.
 FEWEST_PATHS, MOST_PATHS = 1000, 20_000  # Fewer give too rough a reference.
 BURN_IN = 10  # The cost of a path to the stationary state, in paths to the case's time.
+WATCHING = 4  # How much dearer a path is when an extreme is checked after each firing.
 MARGIN = 5  # A tolerance is at least this many times the reference's error bound.
 SECONDS, TRAP_SECONDS = 10, 2
 
@@ -74,7 +75,7 @@ class Question:
         widths = np.maximum(2 * spreads / self.paths**0.5, MARGIN * errors)
         widths = np.maximum(widths, self.precision * values)
         if self.kind in ("probability", "reach", "Histogram"):
-            widths = np.maximum(widths, 10 / self.paths)  # Even all zeros leave 3.9 / paths.
+            widths = np.maximum(widths, 6 / self.paths)  # Even all zeros leave 3.9 / paths.
         if self.quantity.statistic == "Quantile" and "Average" not in self.quantity.text:
             widths = np.maximum(widths, 1)
         widths = np.maximum(widths, 1e-4 * values * (spreads <= 1e-9 * values))
@@ -119,24 +120,29 @@ def question(seed, cache=None):
     for name in case.kinds or KINDS:
         sources = case.references if stationary else references
         sources = [x for x in sources if KINDS[name].need in x.gives]
-        if sources and (KINDS[name].is_of_state or not stationary):
+        if sources and (KINDS[name].is_of_state or name in case.ever or not stationary):
             able[name] = sources[0]
     quantity = None
     while quantity is None:
         kind = draw.weighted({name: KINDS[name].weight for name in able})
         quantity = KINDS[kind].make(setting)
 
+    reference = able[kind]
+    if "Maximum" in quantity.text or "Minimum" in quantity.text:
+        firings *= WATCHING
+        if isinstance(reference, ExactPaths):
+            reference.paths = max(FEWEST_PATHS, reference.paths // WATCHING)
     times = [time]
     if KINDS[kind].several and not case.late and draw.chance(0.2):
         times = [case.time, time] if stationary else [rounded(time * x) for x in (0.3, 0.6, 1)]
     paths = RUN_FIRINGS * draw.scale(0.3, 1.5) / firings / (BURN_IN if stationary else 1)
     paths, precision = np.clip(paths, 200, draw.scale(2000, MOST_PATHS)), 0
     if case.shortcut:
-        paths = draw.scale(200, 2000)
+        paths = draw.scale(100, 1000)
         if not quantity.statistic and kind != "probability":
             precision = draw.scale(1e-4, 1e-2)
     style = draw.one_of("absolute", "absolute", "relative", "relative", "none")
-    asked = seed, motif, kind, case, quantity, times, able[kind]
+    asked = seed, motif, kind, case, quantity, times, reference
     return Question(*asked, float(paths), precision, style, cache)
 
 

@@ -52,13 +52,15 @@ class Setting:
             return f"{self.name} > {level}"
         return None
 
-    def crossing(self):
-        """The sign and the level of a passage that a fair share of paths make."""
+    def crossing(self, visits):
+        """The sign and a level that a path passes about `visits` times."""
         if self.drifts:
             return self._drift_crossing()
         network, sign = self.case.network, self.draw.one_of(1, 1, -1)
         tries = self.time / (self.case.relaxation or self.time)
-        tail = self.draw.scale(0.03, 0.7) / max(1, tries)
+        if self.time == math.inf:
+            tries = self.draw.scale(1, 1e6) if self.case.relaxation else 1
+        tail = min(visits / max(1, tries), 0.98)
         level = self.level(1 - tail if sign > 0 else tail)
         start = network.counts[network.species.index(self.name)]
         return (sign, level) if sign * level > sign * start else None
@@ -119,8 +121,9 @@ def quantile(setting):
 
 
 def histogram(setting):
-    edges = sorted({setting.level(p) + 0.5 for p in (0.03, 0.25, 0.5, 0.75, 0.97)})
-    return Quantity("Histogram", (setting.name,), edges) if len(edges) > 2 else None
+    """The outer bins are wide enough to leave no path out."""
+    inner = sorted({setting.level(p) + 0.5 for p in (0.1, 0.35, 0.65, 0.9)})
+    return Quantity("Histogram", (setting.name,), [-0.5, *inner, 100 * inner[-1] + 1000.5])
 
 
 def time_average(setting):
@@ -137,7 +140,9 @@ def firings(setting):
 
 
 def first_passage(setting):
-    if not (crossing := setting.crossing()):
+    """Mostly to a level that nearly every path reaches in time."""
+    visits = setting.draw.scale(0.2, 2) if setting.draw.chance(0.1) else setting.draw.scale(3, 20)
+    if not (crossing := setting.crossing(visits)):
         return None
     text = f"FirstPassage({setting.name} {_comparison(*crossing)})"
     return Quantity("", (text,), along=("FirstPassage", setting.name, *crossing))
@@ -145,7 +150,7 @@ def first_passage(setting):
 
 def reach(setting):
     """The chance that an extreme gets to a level."""
-    if not (crossing := setting.crossing()):
+    if not (crossing := setting.crossing(setting.draw.scale(0.03, 0.7))):
         return None
     text = f"{'Maximum' if crossing[0] > 0 else 'Minimum'}({setting.name}) {_comparison(*crossing)}"
     return Quantity("", (text,), along=("Reach", setting.name, *crossing))
@@ -184,7 +189,7 @@ class Kind:
 
 
 KINDS = {
-    "mean": Kind(mean, "mean", 3, several=True),
+    "mean": Kind(mean, "mean", 2.5, several=True),
     "concentration": Kind(concentration, "mean", 2, several=True),
     "formula": Kind(formula, "shape", 1.5),
     "probability": Kind(probability, "shape", 2),
@@ -198,8 +203,8 @@ KINDS = {
     "Histogram": Kind(histogram, "shape"),
     "TimeAverage": Kind(time_average, "integral", 1.3),
     "Firings": Kind(firings, "integral"),
-    "FirstPassage": Kind(first_passage, "passage", 3),
-    "reach": Kind(reach, "reach", 2.5),
+    "FirstPassage": Kind(first_passage, "passage", 4),
+    "reach": Kind(reach, "reach", 5),
     **{name: Kind(partial(extreme, name), "extreme", 2) for name in ("Maximum", "Minimum")},
     "nested": Kind(nested, "nested"),
 }

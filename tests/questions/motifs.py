@@ -29,7 +29,8 @@ class Case:
     shortcut: bool = False  # Whether an approximate method is valid and far cheaper.
     late: bool = False  # Whether the references hold only from `time` on.
     kinds: tuple | None = None  # The kinds of quantity to ask, if not all.
-    trap: bool = False  # Whether exact paths are out of reach, with no valid shortcut.
+    trap: bool = False  # Whether exact paths are out of reach, though noise decides the answer.
+    ever: tuple = ()  # The numbers along a path that may be asked over all time.
 
 
 def motif(weight, trap=0):
@@ -60,9 +61,9 @@ def _box(mean, deviation=None):
 def _scaled(draw, start, reactions, time, species, *, linear=False, slowest=None, **inputs):
     """`slowest` is a lower bound on the rate at which a stable network relaxes."""
     large = inputs.pop("large", False) or draw.chance(0.72)
-    size = draw.scale(3e6, 1e9) if large else draw.scale(20, 2000)
-    if large and draw.chance(0.04):
-        size = draw.scale(1e5, 3e6)  # Here exact paths and a shortcut are both within reach.
+    size = draw.scale(1e7, 1e9) if large else draw.scale(20, 2000)
+    if large and draw.chance(0.06):
+        size = draw.scale(1e5, 1e7)  # Here exact paths and a shortcut are both within reach.
     unit = draw.one_of(1, 1, 1, 0.01, 60, 3600)
     if unit != 1:
         reactions = [x.replace("; ", f"; {1 / unit:.3g}*") for x in reactions]
@@ -197,7 +198,9 @@ def pool(draw, trap=False):
     time = rounded(min(firings / (2 * mean), 1e5 if trap else 300) / decay)
     master = MasterEquation(network, {"X": (2 * mean - top, top)})
     kinds = ("FirstPassage", "reach") if trap else None
-    return Case(network, time, ("X",), [master], 1 / decay, True, kinds=kinds, trap=trap)
+    return Case(
+        network, time, ("X",), [master], 1 / decay, True, kinds=kinds, trap=trap, ever=("reach",)
+    )
 
 
 @motif(3)
@@ -232,13 +235,13 @@ def telegraph(draw, trap=False):
 @motif(8)
 def readout(draw):
     """Fast binding of few or many molecules, read by a linear or a steep law."""
-    total = draw.count(4, 1e4) if draw.chance(0.7) else draw.count(1e6, 1e9)
+    total = draw.count(4, 1e4) if draw.chance(0.75) else draw.count(1e6, 1e9)
     time, decay = draw.scale(1, 5), 1
     separated = total > 1e4 or draw.chance(0.5)
-    speed = draw.scale(1e4, 1e6) if separated else rounded(max(1, _firings(draw, False) / total))
+    speed = draw.scale(1e4, 1e7) if separated else rounded(max(1, _firings(draw, False) / total))
     share = draw.one_of(0.25, 0.5, 0.75)
-    top = draw.scale(10, 1000) if total <= 1e4 else rounded(total * draw.scale(0.1, 10))
-    half, power = rounded(total * share * draw.between(0.75, 1.25)), draw.one_of(2, 4, 8)
+    top = draw.scale(10, 3e4) if total <= 1e4 else rounded(total * draw.scale(0.1, 10))
+    half, power = rounded(total * share * draw.between(0.65, 1.35)), draw.one_of(2, 4, 8)
     law = draw.one_of(
         f"{rounded(top / half)}*B",
         f"{top}/(1 + (B/{half})^{power})",
@@ -248,15 +251,16 @@ def readout(draw):
     bound = round(total * share) if rested else 0
     reactions = [f"F => B; {speed * share:.8g}*F", f"B => F; {speed * (1 - share):.8g}*B"]
     reactions += [f"=> Y; {law}", f"Y => ; {decay}*Y"]
-    network = Network({"F": total - bound, "B": bound, "Y": 0}, reactions)
-    reference = Readout(law, total, share, speed, decay, rested)
+    start = draw.one_of(0, 0, round(3 * top))
+    network = Network({"F": total - bound, "B": bound, "Y": start}, reactions)
+    reference = Readout(law, total, share, speed, decay, rested, start)
     return Case(network, time, ("Y",), [reference], 1, True, separated)
 
 
 @motif(4, trap=0.6)
 def bonds(draw, trap=False):
     """A few receptors and ligands that bind and part quickly, and make rare excursions."""
-    receptors, off = draw.count(4, 60), draw.scale(1, 1e4)
+    receptors, off = draw.count(25 if trap else 4, 80), draw.scale(1, 1e4)
     ligands = round(receptors * draw.scale(1, 4))
     on, bound = rounded(off / ligands * draw.scale(0.5, 3)), receptors // 2
     start = {"R": receptors - bound, "L": ligands - bound, "C": bound}
@@ -320,14 +324,14 @@ def toggle(draw):
         return Case(network, draw.scale(2, 20), ("A", "B"), references, shortcut=True)
     middle = max(np.roots([1, 0, 1, -ratio]).real)
     growth, settling = 2 * middle**2 / (1 + middle**2) - 1, 1 - 2 / ratio
-    network = _toggle(ratio * half, half, [draw.one_of(0, round(middle * half))] * 2)
+    network = _toggle(ratio * half, half, [0 if draw.chance(0.3) else round(middle * half)] * 2)
     # By this time, under e^-12 of the paths are still near the unstable state.
     time = (math.log(half) / 2 + 12) / growth + 15 / settling
     _, means, covariances = LinearNoise(_toggle(ratio * half, half, (ratio * half, 0))).solve(100)
     mean, covariance = means[-1], covariances[-1]
     fates = [(0.5, mean, covariance), (0.5, mean[::-1], covariance[::-1, ::-1])]
-    references = [Fates(["A", "B"], fates, shift=100, doubt=1e-5)]
-    time, kinds = rounded(time * draw.scale(1, 10)), ("mean", "formula", "Variance", "probability")
+    references = [Fates(["A", "B"], fates, shift=20, doubt=1e-5)]
+    time, kinds = rounded(time * draw.scale(1, 50)), ("mean", "formula", "Variance", "probability")
     return Case(network, time, ("A", "B"), references, None, False, True, True, kinds)
 
 
@@ -356,7 +360,9 @@ def household(draw):
     people, cases = draw.count(8, 60), draw.count(1, 3)
     network = _sir(people, cases, draw.scale(0.8, 4))
     master = MasterEquation(network, {"S": (0, people), "I": (0, people + cases)})
-    return Case(network, draw.scale(1, 8), ("R", "S"), [master], stationary=True)
+    return Case(
+        network, draw.scale(1, 8), ("R", "S"), [master], stationary=True, ever=("reach", "Firings")
+    )
 
 
 @motif(2)

@@ -35,7 +35,8 @@ def test_a_few_questions_are_answered_rightly(tmp_path, capsys):
 
 
 def test_a_coarse_step_is_caught():
-    asked = question(first_seed("logistic"))
+    seeds = (seed for seed in range(10_000) if motif_of(seed) == "logistic")
+    asked = next(x for x in map(question, seeds) if x.kind == "mean" and x.times == [x.case.time])
     verdict = judge(asked, levels=[sm.TauLeap(asked.case.time / 10)])
     assert verdict.wrong
     assert verdict.short
@@ -50,7 +51,7 @@ def test_random_questions(mode):
     assert not [x.text for x in verdicts if x.wrong or x.outcome == "crashed"], table
     everything, short = Score.of(verdicts), Score.of([x for x in verdicts if x.short])
     for score in (everything, short):
-        least = stats.binom.ppf(FALSE_ALARM, score.silent, 0.95)
-        assert score.covering * score.silent >= least, table
-    assert short.silent >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.15), table
+        least = stats.binom.ppf(FALSE_ALARM, score.promised, 0.95)
+        assert score.covering * score.promised >= least, table
+    assert short.promised >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.15), table
     assert everything.silent >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.9), table

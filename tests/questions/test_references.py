@@ -5,7 +5,9 @@ import math
 import pytest
 from scipy import stats
 
-from tests.questions.closed_forms import BirthDeath, ExactPaths, Readout
+from tests.questions import motifs
+from tests.questions.closed_forms import BirthDeath, ExactPaths, Fates, Readout
+from tests.questions.draws import Draw
 from tests.questions.laws import Quantity
 from tests.questions.linear_noise import LinearNoise
 from tests.questions.master import MasterEquation
@@ -80,9 +82,11 @@ def test_kendalls_law(death):
 def test_a_readout_of_fast_binding(bound):
     law = "5/(1 + (B/5)^8)"
     reactions = ["F => B; 500*F", "B => F; 500*B", f"=> Y; {law}", "Y => ; Y"]
-    network = Network({"F": 12 - bound, "B": bound, "Y": 0}, reactions)
+    network = Network({"F": 12 - bound, "B": bound, "Y": 3}, reactions)
     master = MasterEquation(network, {"B": (0, 12), "Y": (0, 25)})
-    agree(master, Readout(law, 12, 0.5, 1000, 1, bound > 0), Quantity("", ("Y",)), 1, ("Y",), 2e-3)
+    agree(
+        master, Readout(law, 12, 0.5, 1000, 1, bound > 0, 3), Quantity("", ("Y",)), 1, ("Y",), 2e-3
+    )
 
 
 def test_passages_and_triggers_against_exact_paths():
@@ -94,3 +98,25 @@ def test_passages_and_triggers_against_exact_paths():
         along("Minimum(X) <= 6", "Reach", "X", -1, 6),
     ):
         agree(*pair, quantity, 2, ("X",), 0.06)
+
+
+@pytest.mark.verification
+@pytest.mark.parametrize(
+    ("motif", "molecules", "statistic"),
+    [
+        (motifs.sawtooth, 20_000, "Variance"),
+        (motifs.outbreak, 20_000, "StandardDeviation"),
+        (motifs.toggle, 200, "Variance"),
+    ],
+)
+def test_fates_against_exact_paths_with_fewer_molecules(motif, molecules, statistic):
+    class Small(Draw):
+        def count(self, low, high):
+            return molecules if low >= 1e6 else super().count(low, high)
+
+    cases = (motif(Small(seed)) for seed in range(100))
+    cases = [case for case in cases if isinstance(case.references[0], Fates)]
+    for case in cases[:3]:
+        pair = case.references[0], ExactPaths(case.network, 2000, seed=1)
+        for name in ("", statistic):
+            agree(*pair, Quantity(name, case.species[:1]), case.time, case.species[:1], 0.4)

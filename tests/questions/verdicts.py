@@ -10,6 +10,9 @@ import sbmlmlmc as sm
 
 MODES = {"default": {}, "cheapest": {"unbiased": False}}
 GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
+# The warning that some paths made no passage in time is about the question, and says nothing
+# against the interval. It counts as a warning, but excuses no wrong answer.
+CENSORED = "understates the mean time"
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Verdict:
     right: list
     outcome: str = "silent"  # Or warned, unconverged, refused or crashed.
     said: str = ""
+    promised: bool = False  # Whether it was converged, with no warning about its accuracy.
     levels: str = ""
     short: bool = False  # Whether the ladder stopped short of exact paths.
     estimates: list = field(default_factory=list)
@@ -34,7 +38,7 @@ class Verdict:
 
     @property
     def wrong(self):
-        return self.outcome == "silent" and self.miss > GROSS
+        return self.promised and self.miss > GROSS
 
 
 def miss(row, estimate, half_width):
@@ -66,7 +70,9 @@ def judge(question, mode="default", **options):
         return verdict
     if result.metadata["stopped"] == "interrupted":
         raise KeyboardInterrupt
-    verdict.said = " ".join(str(x.message) for x in said if issubclass(x.category, sm.ModelWarning))
+    messages = [str(x.message) for x in said if issubclass(x.category, sm.ModelWarning)]
+    verdict.said = " ".join(messages)
+    verdict.promised = bool(result.converged) and all(CENSORED in text for text in messages)
     if not result.converged:
         verdict.outcome = "unconverged"
     elif verdict.said:
@@ -88,10 +94,11 @@ def judge(question, mode="default", **options):
 
 @dataclass
 class Score:
-    """Coverage is among the converged and silent runs, each of which counts once."""
+    """Coverage is among the runs that promise a right interval, each of which counts once."""
 
     runs: int
     silent: int
+    promised: int
     covering: float
     wrong: int
     short: int
@@ -103,14 +110,15 @@ class Score:
 
     @classmethod
     def of(cls, verdicts):
-        silent = [x for x in verdicts if x.outcome == "silent"]
+        promised = [x for x in verdicts if x.promised]
         outcomes = [x.outcome for x in verdicts]
         return cls(
             len(verdicts),
-            len(silent),
-            sum(x.covered for x in silent) / len(silent) if silent else math.nan,
-            sum(x.wrong for x in silent),
-            sum(x.short for x in silent),
+            outcomes.count("silent"),
+            len(promised),
+            sum(x.covered for x in promised) / len(promised) if promised else math.nan,
+            sum(x.wrong for x in promised),
+            sum(x.short for x in promised),
             *map(outcomes.count, ("warned", "unconverged", "refused", "crashed")),
             sum(x.seconds for x in verdicts),
         )
