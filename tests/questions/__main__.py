@@ -7,15 +7,14 @@ import argparse
 import json
 import multiprocessing
 import sys
-import time
 from contextlib import ExitStack
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from tests.questions.generator import motif_of, question
+from tests.questions.generator import motif_of
 from tests.questions.motifs import MOTIFS
-from tests.questions.verdicts import MODES, judge, summary
+from tests.questions.verdicts import MODES, judge_seed, summary
 
 
 def _names(allowed, text):
@@ -48,14 +47,6 @@ def _seeds(arguments):
     return seeds
 
 
-def _ask(modes, cache, seed):
-    """The verdicts, and the seconds spent on the question and its right answer."""
-    began = time.process_time()
-    asked = question(seed, cache)
-    verdicts = [judge(asked, mode) for mode in modes]
-    return verdicts, time.process_time() - began - sum(x.seconds for x in verdicts)
-
-
 def _report(verdict, slow):
     label = f"WRONG by {verdict.miss:.3g} half-widths" if verdict.wrong else verdict.outcome
     if label == "silent":
@@ -71,7 +62,7 @@ def _report(verdict, slow):
 
 def main(argv=None):
     arguments = _arguments(argv)
-    ask = partial(_ask, arguments.modes, arguments.cache)
+    ask = partial(judge_seed, arguments.modes, arguments.cache)
     verdicts, reference_seconds = [], 0
     with ExitStack() as stack:
         output = arguments.output and stack.enter_context(arguments.output.open("w"))

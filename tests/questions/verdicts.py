@@ -7,6 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import sbmlmlmc as sm
+from tests.questions.generator import question
 
 MODES = {"default": {}, "cheapest": {"unbiased": False}}
 GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
@@ -50,17 +51,17 @@ def miss(row, estimate, half_width):
     return excess / width if width > 0 and not math.isnan(excess) else math.inf
 
 
-def judge(question, mode="default", **options):
+def judge(asked, mode="default", **options):
     options = {**MODES[mode], **options}
-    labels = question.seed, question.motif, question.kind, mode, math.inf in question.times
-    right = [row.value for row in question.answer]
-    verdict = Verdict(*labels, question.case.trap, question.text(**options), right)
+    labels = asked.seed, asked.motif, asked.kind, mode, math.inf in asked.times
+    right = [row.value for row in asked.answer]
+    verdict = Verdict(*labels, asked.case.trap, asked.text(**options), right)
     began, result = time.process_time(), None
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         try:
-            asked = question.case.network.model, question.quantity.text, question.times
-            result = sm.estimate(*asked, workers=1, **{**question.options, **options})
+            arguments = asked.case.network.model, asked.quantity.text, asked.times
+            result = sm.estimate(*arguments, workers=1, **{**asked.options, **options})
         except sm.Error as error:
             verdict.outcome, verdict.said = "refused", str(error)
         except Exception as error:
@@ -82,7 +83,7 @@ def judge(question, mode="default", **options):
         verdict.short = not result.plan.levels[-1]._exact
     table = result.to_frame()
     misses, hits = [], []
-    for row, line in zip(question.answer, table.itertuples(), strict=True):
+    for row, line in zip(asked.answer, table.itertuples(), strict=True):
         below, above = line.estimate - line.ci_low, line.ci_high - line.estimate
         verdict.estimates.append(line.estimate)
         verdict.half_widths.append(max(below, above))
@@ -90,6 +91,14 @@ def judge(question, mode="default", **options):
         hits.append(miss(row, line.estimate, above if row.value > line.estimate else below) <= 1)
     verdict.miss, verdict.covered = max(misses), sum(hits) / len(hits)
     return verdict
+
+
+def judge_seed(modes, cache, seed):
+    """The verdicts, and the seconds spent on the question and its right answer."""
+    began = time.process_time()
+    asked = question(seed, cache)
+    verdicts = [judge(asked, mode) for mode in modes]
+    return verdicts, time.process_time() - began - sum(x.seconds for x in verdicts)
 
 
 @dataclass
