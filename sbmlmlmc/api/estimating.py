@@ -9,6 +9,7 @@ from sbmlmlmc.errors import warn
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.deficits import deficit_warnings
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.extinction import without_repeated_losses
 from sbmlmlmc.estimation.running import answer
 from sbmlmlmc.estimation.stationary import burn_in_for, finite
 from sbmlmlmc.model.model import Model
@@ -46,10 +47,10 @@ def estimate(
         store = Checkpoint(checkpoint, question, options, keywords["seed"] is not None)
         options = replace(options, seed=store.seed)
     with runner_from(keywords) as runner:
-        warn(*extinction_warnings(question.problem, options.levels))
+        warn(*(foreseen := extinction_warnings(question.problem, options.levels)))
         warn(*deficit_warnings(question.problem, options.levels))
         result = answer(question, options, runner, store)
-    warn(*result._warnings)
+    warn(*without_repeated_losses(result._warnings, bool(foreseen)))
     return result
 
 

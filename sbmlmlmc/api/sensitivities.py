@@ -12,6 +12,7 @@ from sbmlmlmc.estimation.deficits import deficit_warnings
 from sbmlmlmc.estimation.derivatives import derivative, joined, scaling_means
 from sbmlmlmc.estimation.differences import Difference
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.extinction import without_repeated_losses
 from sbmlmlmc.estimation.report import described
 from sbmlmlmc.estimation.stationary import stationary
 from sbmlmlmc.model.model import Model
@@ -58,10 +59,13 @@ def sensitivity(
         )
     differences = _differences(model, listed(parameters, "parameter"), step, scaled)
     own = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
+    foreseen: list[str] = []
 
     def answer(asked: Question) -> Estimate:
         ways = [difference.ways(asked, options) for difference in differences]
-        warn(*extinction_warnings(asked.problem), *deficit_warnings(asked.problem))
+        lost = [] if foreseen else extinction_warnings(asked.problem)
+        warn(*lost, *deficit_warnings(asked.problem))
+        foreseen.extend(lost)
         means = None
         if scaled:
             (means,) = shares.run([partial(scaling_means, asked, options)], more=len(ways))
@@ -78,7 +82,7 @@ def sensitivity(
             if question.is_steady
             else answer(question)
         )
-    warn(*result._warnings)
+    warn(*without_repeated_losses(result._warnings, bool(foreseen)))
     return result
 
 

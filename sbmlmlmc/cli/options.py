@@ -100,6 +100,8 @@ class Source:
     ] = None
 
     def load(self) -> Any:
+        from sbmlmlmc.model.history import as_typed
+
         options: dict[str, Any] = {"mass_action": self.mass_action, "member": self.member}
         options["system_size"] = self.system_size and parsing.number_or_name(self.system_size)
         options["reversible"] = parsing.assignments(self.reversible, parsing.truth)
@@ -115,7 +117,7 @@ class Source:
             raise InputError("--jump, --diffusion, --initial and --voxel-size need --lattice.")
         for text in self.event or ():
             model = model.with_event(*parsing.event(text))
-        return model
+        return as_typed(model)
 
     def loader(self, model: Any) -> parsing.Loader:
         """For the file of `Reduced`, whose counts must be on the same scale as the model's."""

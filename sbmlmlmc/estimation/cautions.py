@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sbmlmlmc.estimation.extinction import loss_warnings
 from sbmlmlmc.estimation.interval import Intervals
 from sbmlmlmc.estimation.rounds import given_up
 from sbmlmlmc.estimation.state import State
@@ -21,6 +22,8 @@ def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
     found = [text for tally in state.drawn for text in tally.warnings]
     found += [*_low_shares(state, rows), *_near_zero(state, rows, goal), *_few_paths(state, rows)]
     found += _blind(state, rows)
+    problem, finest = state.plan._question.problem, state.levels[-1].fine
+    found += loss_warnings(problem, finest, state.drawn[-1].absences, state.cost)
     return list(dict.fromkeys(found))
 
 

@@ -9,6 +9,7 @@ import time
 from typing import Any
 
 from sbmlmlmc.errors import Aborted, Error, InputError
+from sbmlmlmc.estimation.corrected import later_corrections
 from sbmlmlmc.estimation.saving import restore, snapshot
 from sbmlmlmc.estimation.state import State
 from sbmlmlmc.model.corrections import corrections
@@ -39,6 +40,8 @@ class Checkpoint:
         model = {"model": question.problem.model._digest, "biased": bool(options.goal.target_rmse)}
         self._identity = plain(model | question.described() | options.described())
         self._identity |= {"seed": options.seed} if is_seeded else {}
+        self._corrections = later_corrections(question.problem.model, options)
+        self._identity |= {"corrections": list(self._corrections)} if self._corrections else {}
         self._saved = self._read(question.problem)
         self.seed: int = (self._saved or {}).get("seed", options.seed)
         self._identity["seed"] = self.seed
@@ -91,14 +94,19 @@ class Checkpoint:
         if isinstance(identity.get("levels"), str):
             identity["levels"] = re.sub(r"np\.\w+\((.*?)\)", r"\1", identity["levels"])
         different = [key for key, value in self._identity.items() if identity.get(key) != value]
-        if version == 1 and set(different) <= {"model"}:
-            self._refuse_corrected(problem, same_digest=not different)
+        if version == 1 and set(different) <= {"model", "corrections"}:
+            same_digest = "model" not in different
+            self._refuse_corrected(corrections(problem.model, problem.outputs, same_digest))
+        if different == ["corrections"]:
+            self._refuse_corrected(list(self._corrections.values()))
+        if "model" in different:
+            different = [key for key in different if key != "corrections"]
         if different:
             raise self._mismatch(problem, different)
         return state
 
-    def _refuse_corrected(self, problem: Problem, same_digest: bool) -> None:
-        if reasons := corrections(problem.model, problem.outputs, same_digest):
+    def _refuse_corrected(self, reasons: list[str]) -> None:
+        if reasons:
             raise self._refusal(
                 "is from an earlier release, and the meaning of this model has since been "
                 f"corrected: {'; '.join(reasons[:3])}"

@@ -7,7 +7,7 @@ from sbmlmlmc.methods.dispatch import unsupported
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.doubling import doubled, shares_every_draw
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.scale import starting_counts
+from sbmlmlmc.model.scale import rounded_counts, starting_counts
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.sampling.levels import Level
@@ -55,12 +55,10 @@ class Difference:
 
     def _check_rounding(self) -> None:
         before, after = starting_counts(self.low), starting_counts(self.high)
+        low, high = rounded_counts(self.low), rounded_counts(self.high)
         for species, count in before.items():
             change = after[species] - count
-            if (
-                abs(round(after[species]) - round(count) - change)
-                > _MOST_DISTORTION * abs(change) + 1e-6
-            ):
+            if abs(high[species] - low[species] - change) > _MOST_DISTORTION * abs(change) + 1e-6:
                 raise InputError(
                     f"A step of {self.step:.6g} in '{self.name}' moves the start of '{species}' by "
                     f"{change:.3g} molecules, which rounding would distort. Give a step that moves "

@@ -2,83 +2,104 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
-from collections import Counter
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.langevin import Langevin
-from sbmlmlmc.model.changes import NewValues
-from sbmlmlmc.model.expression import ZERO, Expr, flatten, symbols
+from sbmlmlmc.model.evaluation import evaluate
+from sbmlmlmc.model.expression import ONE, Expr, draws, substitute
+from sbmlmlmc.model.history import history_of, serial_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.starts import free_values
 from sbmlmlmc.model.states import EVENT, VALUES, States
+from sbmlmlmc.model.system import System, Terms
+from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.runtime.provenance import plain
 from sbmlmlmc.sampling.levels import Method
+from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.files import PathLike, atomic_write
 
-_FORMAT, _VERSION = "sbmlmlmc ends", 1
+_FORMAT, _VERSION = "sbmlmlmc ends", 2
 
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The fields after `states` tell which of its columns mean the same in another model."""
+    """The fields after `states` tell which of its columns mean the same in another model.
+
+    Those that format 1 lacks have plain defaults, so that paths pickled without them still open.
+    """
 
     states: States
     variables: list[str]
     events: list[str]
-    """A fingerprint of each."""
+    """The stamp of each. Format 1 has a fingerprint."""
     still_species: dict[str, float]
     """The counts of those that nothing changed."""
-    given: dict[str, float | str]
-    """What `with_values` set."""
+    given: Mapping[str, float | str]
+    """The stamp of each value that `with_values` set. Format 1 has the value."""
     draws: dict[str, str]
-    """A fingerprint of the law of each value that was drawn at the start."""
+    """Only in format 1: a fingerprint of the law of each value that was drawn at the start."""
     counted: list[str]
     """The variables that were changed firing by firing, and so are counts as they stand."""
     is_noisy: bool
     system_size: float
     legs: int
     """The simulations that led here. Each takes other random streams, whatever its seed."""
+    format: int = 1
+    only_drawn: Sequence[str] = ()
+    """The variables that follow from draws at the start, and that nothing has changed since."""
+    totals: Sequence[Mapping[str, int]] = ()
+    """The weights of the conserved totals, if the counts are not whole."""
+    laws: Mapping[str, list[float]] = field(default_factory=dict)
+    """For each variable that holds a draw, the parameters of its distribution."""
 
     @classmethod
-    def of(cls, states: States, model: Model, method: Method, legs: int) -> Ends:
-        """Columns beyond the model's own variables and events are left out."""
-        system = model._system
+    def of(cls, states: States, source: Model, model: Model, method: Method, legs: int) -> Ends:
+        """`source` is the user's model. Columns beyond those of `model` are left out."""
+        system, history = model._system, history_of(model)
         variables, events = len(system.variables), len(system.events)
-        own = States(
+        cut = States(
             states.times,
             states.variables[:, :variables],
             states.triggers[:, :events],
             states.pending[states.pending[:, EVENT] < events],
         )
         still = (free_values(system).keys() & system.species).difference(system.variables)
+        only_drawn = dict(system.random_start).keys() - moving_in(system)
         return cls(
-            own,
-            list(system.variables),
-            event_prints(model),
-            {name: model._values[name] for name in sorted(still)},
-            given_values(model),
-            draw_prints(model),
-            list(system.reacting) if counts_firings(method) else [],
-            method._noisy,
-            model.system_size,
-            legs,
+            cut,
+            variables=[history.former_ids.get(name, name) for name in system.variables],
+            events=list(history.events.values()),
+            still_species={name: model._values[name] for name in sorted(still)},
+            given=history.values,
+            draws={},
+            counted=list(system.reacting) if counts_firings(method) else [],
+            is_noisy=method._noisy,
+            system_size=model.system_size,
+            legs=legs,
+            format=_VERSION,
+            only_drawn=sorted(history.former_ids.get(name, name) for name in only_drawn),
+            totals=[] if counts_firings(method) else conserved_totals(source),
+            laws=draw_laws(source),
         )
 
     def save(self, path: PathLike) -> None:
+        fields = asdict(self)
+        content = {_FORMAT: fields.pop("format"), **fields}
         with atomic_write(path) as temporary:
-            temporary.write_text(json.dumps({_FORMAT: _VERSION, **asdict(self)}, default=plain))
+            temporary.write_text(json.dumps(content, default=plain))
 
     @classmethod
     def read(cls, path: PathLike) -> Ends:
         try:
             saved = json.loads(Path(path).read_text())
-            if (version := saved.pop(_FORMAT)) != _VERSION:
+            if (version := saved.pop(_FORMAT)) not in range(1, _VERSION + 1):
                 raise InputError(f"'{path}' has format {version}, which needs a newer sbmlmlmc.")
             tables = {name: np.array(rows, float) for name, rows in saved.pop("states").items()}
             paths, pending = len(tables["times"]), tables["pending"]
@@ -89,7 +110,12 @@ class Ends:
                 pending if len(pending) else np.empty((0, VALUES)),
             )
             states.check()
-            return cls(states, **saved)
+            saved["laws"] = {x: list(map(float, law)) for x, law in saved.get("laws", {}).items()}
+            saved["totals"] = [
+                {name: int(weight) for name, weight in total.items()}
+                for total in saved.get("totals", ())
+            ]
+            return cls(states, format=version, **saved)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
@@ -100,29 +126,41 @@ def counts_firings(method: Method) -> bool:
     return method._noisy and not isinstance(method, Langevin)
 
 
-def event_prints(model: Model) -> list[str]:
-    """Events are the same if they have one trigger, and set the same variables."""
-    seen: Counter[str] = Counter()
-    found = []
-    for event in model._system.events:
-        targets = [assignment.variable for assignment in event.assignments]
-        own = _print([event.trigger, event.delay or ZERO], targets, event.values_from_trigger_time)
-        seen[own] += 1
-        found.append(f"{own} {seen[own]}")
-    return found
+def moving_in(system: System) -> set[str]:
+    """The variables that a reaction, a rate rule or an event changes."""
+    assigned = (assignment.variable for event in system.events for assignment in event.assignments)
+    return {*system.reacting, *dict(system.rate_rules), *assigned}
 
 
-def draw_prints(model: Model) -> dict[str, str]:
+def draw_variables(model: Model) -> dict[Expr, str]:
+    """Each draw of the start, after those that it reads, and a name for a variable to hold it."""
+    nodes = draws(formula for _, formula in model._system.random_start)
+    stamps = history_of(model).draws if nodes else {}
+    return {node: f"draw {stamps[serial_of(node)]}" for node in nodes}
+
+
+def draw_laws(model: Model) -> dict[str, list[float]]:
+    """A draw among the parameters of another counts as one."""
+    variables = draw_variables(model)
+    ones = dict.fromkeys(variables, ONE)
     return {
-        name: _print([formula], [model._values[x] for x in symbols([formula])])
-        for name, formula in model._system.random_start
+        name: evaluate(substitute(node.args, ones), model._values)
+        for node, name in variables.items()
     }
 
 
-def given_values(model: Model) -> dict[str, float | str]:
-    changes = (change for change in model._changes if isinstance(change, NewValues))
-    return {name: value for change in changes for name, value in change.values.items()}
+def with_draws_held(model: Model, source: Model) -> Model:
+    """With a variable for each draw of the start, so that the ends have the draws themselves."""
+    held = tuple((name, node) for node, name in draw_variables(source).items())
+    if not held:
+        return model
+    system = _holding(model._system, held)
+    return replace(
+        model, _system=system, _values={**model._values, **dict.fromkeys(dict(held), math.nan)}
+    )
 
 
-def _print(formulas: list[Expr], *more: object) -> str:
-    return hashlib.sha256(repr((flatten(formulas), more)).encode()).hexdigest()[:16]
+@kept(most=1)
+def _holding(system: System, held: Terms) -> System:
+    variables = (*system.variables, *dict(held))
+    return replace(system, variables=variables, random_start=(*system.random_start, *held))

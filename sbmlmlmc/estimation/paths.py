@@ -12,6 +12,7 @@ import pandas as pd
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.burn_in import burn_in
 from sbmlmlmc.estimation.ends import Ends
+from sbmlmlmc.estimation.extinction import loss_warnings
 from sbmlmlmc.estimation.simulation import Simulation
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
@@ -21,7 +22,7 @@ from sbmlmlmc.results.trajectories import Trajectories, tidy_pieces
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
+from sbmlmlmc.sampling.problem import Absences, Problem, Samples, Stop
 from sbmlmlmc.sampling.tuning import SAMPLING
 
 _LEAST_BATCHES, _USUAL_BATCHES = 4, 32
@@ -46,6 +47,8 @@ class Recorder:
         self._problem = replace(simulation.problem, keeps_ends=keeps_ends)
         self._ends: list[States] = []
         self._said: dict[str, None] = {}
+        self._absences: Absences = ()
+        self._cost = 0.0
 
     def in_memory(self) -> Trajectories:
         simulation, paths = self._simulation, self._simulation.paths
@@ -73,7 +76,8 @@ class Recorder:
             return None
         simulation, states = self._simulation, States.joined(self._ends)
         states = states.from_zero() if simulation.problem.times[-1] == math.inf else states
-        return Ends.of(states, simulation.model, simulation.method, simulation.earlier_legs + 1)
+        legs = simulation.earlier_legs + 1
+        return Ends.of(states, simulation.source, simulation.model, simulation.method, legs)
 
     def _padded(self) -> tuple[Array, Array]:
         """Paths of unequal lengths, filled up with NaN."""
@@ -97,10 +101,13 @@ class Recorder:
             found = runner.locally(partial(burn_in, problem, method))
             problem = replace(problem, times=(*problem.times[:-1], found.times(problem)[1]))
             warn(*found.warnings)
-        if not problem.starts:
-            warn(*extinction_warnings(problem, [method]))
+        foreseen = [] if problem.starts else extinction_warnings(problem, [method])
+        warn(*foreseen)
         yield from (self._firings if self._simulation.every_firing else self._batches)(problem)
         warn(*self._said)
+        if not foreseen:
+            plain = replace(problem, model=self._simulation.model)
+            warn(*loss_warnings(plain, method, self._absences, self._cost))
 
     def _batches(self, problem: Problem) -> Iterator[_Block]:
         # Batches depend on the request alone, so that workers cannot change the paths.
@@ -133,6 +140,8 @@ class Recorder:
     def _note(self, samples: Samples, done: int) -> None:
         paths = self._simulation.paths
         self._said |= dict.fromkeys(samples.warnings)
+        self._absences += samples.absences
+        self._cost += samples.cost
         self._ends += filter(None, [samples.ends])
         self._runner.progress.advance(done, paths, f"{done:,} of {paths:,} paths")
 

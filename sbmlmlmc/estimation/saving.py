@@ -68,6 +68,7 @@ def _saved_level(pilot: Pilot, drawn: Tally) -> dict[str, Any]:
         "moments": [[m.count, m.mean.tolist(), m.sums.tolist()] for m in (drawn.terms, drawn.fine)],
         "cost": drawn.cost,
         "warnings": drawn.warnings,
+        "absences": drawn.absences,
     }
 
 
@@ -88,7 +89,8 @@ def _restored_level(
     )
     if terms.sums.shape != (3, tried.size):
         raise ValueError("wrong shape")
-    return pilot, Tally(terms, own, saved["cost"], tuple(saved["warnings"]))
+    absences = _frozen(saved.get("absences", []))
+    return pilot, Tally(terms, own, saved["cost"], tuple(saved["warnings"]), absences)
 
 
 def _padded(moments: Moments, choices: int, missing: int) -> Moments:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from sbmlmlmc.errors import warn
+from sbmlmlmc.estimation.extinction import is_loss_warning
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
 from sbmlmlmc.estimation.scans import Condition, Outcome, Scan
 from sbmlmlmc.results.voxels import with_voxels
@@ -52,9 +53,12 @@ class ScanRows:
             raise outcome.failure(f"In {self._places[k]}: {outcome.error}")
         self._rows[k] = self._rows_of(k, outcome)
         where = f"In {self._places[k]}, and perhaps others: "
-        said = [] if self._has_lost_species else [where + text for text in outcome.extinction]
-        self._has_lost_species |= bool(said)
-        warn(*said, *(outcome.estimate._warnings if outcome.estimate else ()))
+        said = outcome.estimate._warnings if outcome.estimate else ()
+        losses = outcome.extinction or tuple(filter(is_loss_warning, said))
+        if not self._has_lost_species:
+            warn(*(where + text for text in losses))
+        self._has_lost_species |= bool(losses)
+        warn(*(text for text in said if not is_loss_warning(text)))
 
     def _rows_of(self, k: int, outcome: Outcome) -> Rows:
         found, condition = outcome.estimate, self._conditions[k]

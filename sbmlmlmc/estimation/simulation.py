@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sbmlmlmc.errors import InputError
+from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.continuation import continued
-from sbmlmlmc.estimation.ends import Ends
+from sbmlmlmc.estimation.ends import Ends, counts_firings, with_draws_held
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler
-from sbmlmlmc.model.expression import TIME, substitute
+from sbmlmlmc.model.expression import TIME, ZERO, substitute
+from sbmlmlmc.model.infix import infix
 from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.quantities.observers import observed
 from sbmlmlmc.quantities.path_numbers import Operand, PathNumber, TimeAverage
@@ -21,6 +22,7 @@ from sbmlmlmc.quantities.text import quantity_of
 from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.runtime.provenance import provenance
 from sbmlmlmc.runtime.seeds import Seed, seed_number, stream_key
+from sbmlmlmc.sampling.crossings import crossed_equalities
 from sbmlmlmc.sampling.levels import Level, Method
 from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.arguments import listed, one_of, whole
@@ -34,6 +36,8 @@ class Simulation:
     paths: int
     method: Method
     seed: int
+    source: Model
+    """The user's."""
     model: Model
     """The problem's, before it was made to stop or to show its firings."""
     every_firing: bool
@@ -59,13 +63,14 @@ class Simulation:
         times, outputs, own = checked_moments(times), seen.outputs[: len(operands)], seen.model
         if own._system.until:
             own = replace(own, _system=replace(own._system, until=None))
+        own = with_draws_held(own, model)
         ends, starts, paths = _ends_of(start), None, whole(paths, "paths")
         make_sampler(Problem(own, outputs, times), Level(method))
         if ends and not can_resume(method):
             raise InputError(f"{method!r} cannot take paths up where they ended. Use Exact().")
         if ends:
             paths = _checked_start(ends, paths, times, seen.numbers)
-            own, starts = continued(ends, own, method)
+            own, starts = continued(ends, model, own, method)
         check_steady(times, seen.numbers)
         if times[-1] == math.inf and (every_firing or until is not None):
             raise InputError("until and every_firing need a finite last time. It may be large.")
@@ -77,16 +82,30 @@ class Simulation:
                 stopping(run, seen.outputs[-1]),
                 tuple(substitute(outputs, {TIME: CLOCK})),
             )
+        if method._noisy and not counts_firings(method):
+            _warn_of_equalities(run, method)
         legs, seed = ends.legs if ends else 0, seed_number(seed)
         more = {"until": until and str(until), "every_firing": every_firing, "earlier_legs": legs}
         options = {"method": repr(method), "paths": paths} | {x: v for x, v in more.items() if v}
         problem, names = Problem(run, outputs, times, starts=starts), tuple(map(str, operands))
         metadata = provenance(model, seed, options)
-        return cls(problem, names, paths, method, seed, own, every_firing, legs, metadata)
+        return cls(problem, names, paths, method, seed, model, own, every_firing, legs, metadata)
 
     @property
     def key(self) -> int:
         return stream_key(self.seed, "paths", *[self.earlier_legs] * bool(self.earlier_legs))
+
+
+def _warn_of_equalities(model: Model, method: Method) -> None:
+    """A count that moves by fractions in steps lands on no level but zero, where it is held."""
+    system = model._system
+    met = crossed_equalities(system)
+    for node in crossed_equalities(system, system.reacting):
+        if node not in met and node.op == "eq" and ZERO not in node.args:
+            warn(
+                f"Under {method!r} counts are not whole, so the sides of {infix(node)} are never "
+                "exactly equal. Write >= or <= in its place."
+            )
 
 
 def _or_default(variables: Any, model: Model) -> Any:

@@ -118,6 +118,7 @@ def _translated(problem: Problem, fine: Method, coarse: Method | None) -> Proble
         raise InputError("Hybrid levels that follow each other must leap the same reactions.")
     # A count that only leaps would no longer be rounded.
     model = replace(problem.model, _values=discrete_start(problem.model))
+    model = replace(model, _parts=((problem.model, ""),))
     if coarse is None:
         return replace(problem, model=split(model, sets.pop(), halves[0].step))
     steps = halves[0].step if halves[1:] else None, halves[-1].step

@@ -48,7 +48,7 @@ class _OdeSampler:
         max_cost: float = math.inf,
     ) -> Samples:
         problem, rows, ends, cost = self.problem, [], list[States](), 0.0
-        tables, start = rate_tables_of(problem), problem.model._values
+        tables, start = rate_tables_of(problem, is_answer=True), problem.model._values
         labels = labels_of(problem.model._system)
         is_varied = count > 1 and (problem.starts or self._is_random())
         for index in range(first, first + (count if is_varied else 1)):

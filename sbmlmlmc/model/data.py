@@ -17,6 +17,10 @@ class Origin(Protocol):
     """The file behind a model. The layer that read it hands this down, with what only it can do."""
 
     @property
+    def size(self) -> float | None:
+        """The system size, or None if the file's units gave it."""
+
+    @property
     def reads_rates(self) -> bool:
         """Whether a formula of the file may read the rate of a reaction."""
 
@@ -28,6 +32,18 @@ class Origin(Protocol):
 
     def save(self, model: "ModelData", path: PathLike) -> None:
         """Writes the file again, with the model's changes."""
+
+
+@dataclass(frozen=True)
+class History:
+    """The stamps that tell one act of the user from another. See `model.history`."""
+
+    values: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str] = field(default_factory=dict)
+    draws: Mapping[int, str] = field(default_factory=dict)
+    """By serial number."""
+    former_ids: Mapping[str, str] = field(default_factory=dict)
+    """In a saved copy, the id that each local parameter had before it was made global."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +68,10 @@ class ModelData:
     _origin: Origin | None = None
     _changes: tuple[Callable[[Any], Any], ...] = ()
     """What has been done to the model since it was loaded, in order."""
+    _history: History | None = None
+    _parts: tuple[tuple["ModelData", str], ...] = ()
+    """If it was made to run others, each of them and the mark that ends their names in it. Its
+    counts are rounded as theirs are."""
 
 
 def origin_of(model: ModelData) -> Origin:

@@ -88,4 +88,6 @@ def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model,
     )
     values = {**model._values, **{second[name]: value for name, value in other._values.items()}}
     differences = tuple(output - copy(output) for output in outputs)
-    return Model(model.name, joint, values, model.system_size), differences
+    mark = next((twin.removeprefix(name) for name, twin in second.items()), "")
+    pair = Model(model.name, joint, values, model.system_size, _parts=((model, ""), (other, mark)))
+    return replace(pair, _size_from_start=model._size_from_start), differences

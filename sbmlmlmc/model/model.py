@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model import changes, description
+from sbmlmlmc.model import changes, description, history
 from sbmlmlmc.model.data import ModelData, origin_of
 from sbmlmlmc.model.names import Label, labels_of
 from sbmlmlmc.support.files import PathLike
@@ -37,7 +37,8 @@ class Model(ModelData):
                 name means the value that it had. A random draw, as in `"k * lognormal(0, 0.2)"`,
                 is made once for each path.
         """
-        return changes.NewValues(changes.checked_values(self._system, values, "with_values"))(self)
+        change = changes.NewValues(changes.checked_values(self._system, values, "with_values"))
+        return history.with_stamped_values(self, change(self), change.values)
 
     def with_event(
         self, trigger: str, assignments: Mapping[str, float | str], delay: float | str = 0
@@ -51,7 +52,8 @@ class Model(ModelData):
                 together, when the event executes.
             delay: The time from the trigger to the execution, as a number or a formula.
         """
-        return changes.NewEvent.of(self._system, trigger, assignments, delay)(self)
+        change = changes.NewEvent.of(self._system, trigger, assignments, delay)
+        return history.with_stamped_event(change(self))
 
     def without(self, reactions: str | Iterable[str]) -> Model:
         """A copy with some reactions knocked out. A formula that reads their rates reads zero.
@@ -61,7 +63,9 @@ class Model(ModelData):
         """
         many = isinstance(reactions, Iterable) and not isinstance(reactions, str)
         knock_out = changes.KnockOut.of(self, list(reactions) if many else [reactions])
-        return changes.without(self, knock_out) if knock_out.reactions else self
+        if not knock_out.reactions:
+            return self
+        return changes.without(history.with_whole_history(self), knock_out)
 
     def save(self, path: PathLike) -> None:
         """Write the model as SBML Level 3, with the changes made since `load`.

@@ -6,6 +6,8 @@ import math
 import statistics
 from collections.abc import Mapping
 
+import numpy as np
+
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.model.channels import changed_by_firings
 from sbmlmlmc.model.data import ModelData
@@ -13,7 +15,10 @@ from sbmlmlmc.model.evaluation import evaluate
 from sbmlmlmc.model.expression import symbols
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.ranges import vanishes
+from sbmlmlmc.model.rounding import rounded
+from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.model.wholeness import MOLECULES_IN_A_MOLE
+from sbmlmlmc.support.caching import kept
 
 _LARGEST = 2.0**53
 """Past this, a float cannot count single molecules."""
@@ -21,6 +26,8 @@ _MATERIAL, _MATERIAL_IN_ALL = 0.1, 0.01
 """The share of one count, and of all together, by which rounding starts to change a model."""
 _DUST = 1e-12
 """Of the largest count. Steady states pasted from a solver hold such values in place of zero."""
+_NEARLY_WHOLE = 1e-9
+"""Molecules. A count this near to a whole number misses it only by a conversion of units."""
 _TYPICAL_COUNT, _LARGE_COUNT, _BUSY = 300.0, 1e6, 1e6
 """An automatic size aims at the first as the median count, which has noise of about 6%. It holds
 back for a largest count above the second, or for more firings than the third in a unit of time."""
@@ -32,8 +39,31 @@ def starting_counts(model: ModelData) -> dict[str, float]:
     return {name: model._values[name] for name in changed_by_firings(model) if name not in random}
 
 
+@kept()
+def rounded_counts(model: ModelData) -> dict[str, float]:
+    """The starting counts as whole molecules, with the conserved totals kept."""
+    counts = {name: count for name, count in starting_counts(model).items() if math.isfinite(count)}
+    nearest = {name: float(round(count)) for name, count in counts.items()}
+    if all(abs(count - nearest[name]) < _NEARLY_WHOLE for name, count in counts.items()):
+        return nearest
+    columns = {name: np.array([count]) for name, count in counts.items()}
+    return {name: float(n[0]) for name, n in rounded(columns, conserved_totals(model)).items()}
+
+
+def moved_for_totals(model: ModelData) -> list[str]:
+    """The species that do not start at the nearest whole count, so that a total is kept."""
+    return [x for x, n in rounded_counts(model).items() if n != max(round(model._values[x]), 0)]
+
+
 def discrete_start(model: ModelData) -> Mapping[str, float]:
-    """The model's values with its counts rounded. Refuses where that would be another model."""
+    """The model's values with its counts rounded.
+
+    Refuses where that would be another model, unless the user gave the size.
+    """
+    if model._parts:
+        starts = [(discrete_start(part), part, mark) for part, mark in model._parts]
+        counts = {x + mark: start[x] for start, part, mark in starts for x in starting_counts(part)}
+        return {**model._values, **counts}
     counts = starting_counts(model)
     slack = 1e-9 * max(map(abs, counts.values()), default=0.0)
     for name, count in counts.items():
@@ -47,29 +77,53 @@ def discrete_start(model: ModelData) -> Mapping[str, float]:
                 f"Species {_called(model, name)} starts at {count:.3g} molecules, too many to "
                 f"count. {_advice(model)}"
             )
-    if spoiled := _spoiled_by_rounding(model, counts):
+    whole = rounded_counts(model)
+    if divisor := _vanished_divisor(model, counts, whole):
+        raise ModelError(
+            f"Species {_called(model, divisor)} starts at {counts[divisor]:.3g} molecules, which "
+            f"rounds to none, and a kinetic law divides by it. {_advice(model)}"
+        )
+    if not _is_size_given(model) and (spoiled := _spoiled_by_rounding(model, counts)):
         raise ModelError(
             f"Species {_called(model, spoiled)} starts at {counts[spoiled]:.3g} molecules, and "
-            f"rounding would change the model. {_advice(model)}"
+            f"rounding would change the model. {_advice(model)} If there really are so few "
+            f"molecules, give system_size={model.system_size:.15g}, and they will be rounded."
         )
-    return {**model._values, **{name: float(round(count)) for name, count in counts.items()}}
+    return {**model._values, **whole}
 
 
 def rounding_warnings(model: ModelData) -> list[str]:
-    """About the counts that the user set, and that a stochastic run changes by over a tenth."""
-    counts = starting_counts(model) if model._chosen else {}
-    coarse = [
-        f"{_called(model, name)} from {count:.6g} to {round(count)}"
-        for name, count in counts.items()
-        if name in model._chosen and abs(round(count) - count) > _MATERIAL * count > 0
-    ]
-    if not coarse:
+    """About counts that a stochastic run changes by over a tenth.
+
+    They are named if the user set them, if they keep a total, or if the rounding matters.
+    """
+    if model._parts:
+        return rounding_warnings(model._parts[0][0])
+    counts, whole = starting_counts(model), rounded_counts(model)
+    coarse = [x for x, n in whole.items() if abs(n - counts[x]) > _MATERIAL * abs(counts[x])]
+    moved = moved_for_totals(model) if coarse else []
+    named = [x for x in coarse if x in moved or (x in model._chosen and counts[x] > 0)]
+    if coarse and (spoiled := _spoiled_by_rounding(model, counts)):
+        named = list(dict.fromkeys([spoiled, *named, *coarse]))
+    if not named:
         return []
+    changes = [f"{_called(model, x)} from {counts[x]:.6g} to {whole[x]:.0f}" for x in named[:3]]
+    text = f"A stochastic run starts from whole molecules, so it rounds {', '.join(changes)}"
+    text += ", and more." if named[3:] else "."
+    if moved:
+        text += " Conserved totals are kept."
+    if model._chosen.isdisjoint(named):
+        return [f"{text} To choose the counts yourself, use with_values or --set."]
     return [
-        f"A stochastic run starts from whole molecules, so it rounds {', '.join(coarse[:3])}"
-        f"{', and more' if coarse[3:] else ''}. A species' id sets its count: for a concentration, "
-        "set '[id]', and for more molecules, raise system_size."
+        f"{text} A species' id sets its count: for a concentration, set '[id]', and for more "
+        "molecules, raise system_size."
     ]
+
+
+def _is_size_given(model: ModelData) -> bool:
+    """As a number, to `load` or in a saved file."""
+    has_size = model._origin is not None and model._origin.size is not None
+    return has_size and model._size_from_start is None
 
 
 def refuse_molar_rates(model: ModelData, duration: float) -> None:
@@ -128,21 +182,27 @@ def _spoiled_by_rounding(model: ModelData, counts: Mapping[str, float]) -> str |
         return None
     if sum(errors.values()) > _MATERIAL_IN_ALL * sum(counts.values()):
         return max(coarse, key=errors.__getitem__)
-    vanished = {name: 0.0 for name in coarse if round(counts[name]) == 0}
-    rates = [reaction.rate for reaction in model._system.reactions]
-    sound = [
-        r
-        for r, x in zip(rates, evaluate(rates, {**model._values, **counts}), strict=True)
-        if math.isfinite(x)
-    ]
-    for rate, value in zip(
-        sound, evaluate(sound, {**model._values, **counts, **vanished}), strict=True
-    ):
-        if not math.isfinite(value):
-            return next(name for name in symbols([rate]) if name in vanished)
+    if divisor := _vanished_divisor(model, counts, {name: round(counts[name]) for name in coarse}):
+        return divisor
     made = _makeable(model, {name for name, count in counts.items() if round(count) == 0})
-    read = set(symbols(rates))
+    read = set(symbols(reaction.rate for reaction in model._system.reactions))
     return next((name for name in coarse if name in read and name not in made), None)
+
+
+def _vanished_divisor(
+    model: ModelData, counts: Mapping[str, float], whole: Mapping[str, float]
+) -> str | None:
+    """A species that rounds to none, and so makes a kinetic law NaN or infinite."""
+    dust = _DUST * max(counts.values(), default=0.0)
+    vanished = {name: 0.0 for name, count in whole.items() if count == 0 and counts[name] > dust}
+    if not vanished:
+        return None
+    rates, before = [r.rate for r in model._system.reactions], {**model._values, **counts}
+    pairs = zip(evaluate(rates, before), evaluate(rates, before | vanished), strict=True)
+    for rate, (unrounded, value) in zip(rates, pairs, strict=True):
+        if math.isfinite(unrounded) and not math.isfinite(value):
+            return next(name for name in symbols([rate]) if name in vanished)
+    return None
 
 
 def _makeable(model: ModelData, absent: set[str]) -> set[str]:

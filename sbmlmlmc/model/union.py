@@ -100,6 +100,8 @@ def united(
             system,
             values | {x: m._values[x] for x in m._system.variables} | {_IS_SECOND: float(k)},
             m.system_size,
+            _size_from_start=m._size_from_start,
+            _parts=((m, ""),),
         )
         for k, m in enumerate((first, second))
     ]

@@ -104,7 +104,10 @@ class Wholeness:
             # The kernels round what is assigned to a count.
             if symbol(assignment.variable) not in self._reacting:
                 value = self._decided(assignment.value, self.values([assignment.value])[0])
-            assignments.append(replace(assignment, value=value))
+            scale = assignment.scale
+            if scale is not None and symbol(assignment.variable) not in self._counts:
+                scale = self.values([scale])[0]
+            assignments.append(replace(assignment, value=value, scale=scale))
         trigger, delay, priority = (
             part and self.formulas([part])[0]
             for part in (event.trigger, event.delay, event.priority)

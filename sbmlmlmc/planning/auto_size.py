@@ -1,7 +1,9 @@
 """What `system_size="auto"` learns from the rate equations over time.
 
 `model.scale` chooses a size from the start alone. Loading raises it where that would lose a species
-and more molecules are affordable. A run knows its end time, and warns of what is still lost.
+and more molecules are affordable. A run knows its end time, and warns before it starts of what is
+still lost. That also shows a wave that paths miss, and a loss on a minority of them, which
+`estimation.extinction` cannot see in where they end.
 """
 
 import math
@@ -91,7 +93,7 @@ def extinction_warnings(problem: Problem, methods: object = None) -> list[str]:
     `methods` are the run's, if it has a list of them.
     """
     is_ode = isinstance(methods, list) and not methods[-1]._noisy
-    if problem.model._size_from_start is None or is_ode:
+    if problem.model._size_from_start is None or is_ode or problem.times[-1] == math.inf:
         return []
     text = _extinction(problem.model, problem.outputs, problem.times[-1])
     return [text] if text else []

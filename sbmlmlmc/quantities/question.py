@@ -61,9 +61,6 @@ class Question:
             if isinstance(number, TimeAverage) and problem.times[0] < number.start:
                 raise InputError(f"'{number}' has not begun at time {problem.times[0]:g}.")
         check_steady(problem.times, seen.numbers)
-        if problem.times[-1] == math.inf:
-            # The automatic size is judged over a finite time. The burn-in looks for itself.
-            problem = replace(problem, model=replace(seen.model, _size_from_start=None))
         return cls(problem, given, tuple(asked))
 
     @property

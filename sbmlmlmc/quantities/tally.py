@@ -13,7 +13,7 @@ from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.quantities.columns import Columns, Indices
 from sbmlmlmc.quantities.moments import Array, Moments
 from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem, Stop
+from sbmlmlmc.sampling.problem import Absences, Problem, Stop
 from sbmlmlmc.sampling.tuning import SAMPLING
 
 _LARGEST = 1e70
@@ -28,6 +28,7 @@ class Tally:
     """Of the fine paths alone, likewise."""
     cost: float = 0.0
     warnings: tuple[str, ...] = ()
+    absences: Absences = ()
 
     @classmethod
     def empty(cls, columns: int) -> Tally:
@@ -35,9 +36,8 @@ class Tally:
 
     def __add__(self, other: Tally) -> Tally:
         warnings = tuple(dict.fromkeys(self.warnings + other.warnings))
-        return Tally(
-            self.terms + other.terms, self.fine + other.fine, self.cost + other.cost, warnings
-        )
+        terms, fine, cost = self.terms + other.terms, self.fine + other.fine, self.cost + other.cost
+        return Tally(terms, fine, cost, warnings, self.absences + other.absences)
 
     def select(self, columns: Indices) -> Tally:
         return replace(self, terms=self.terms.select(columns), fine=self.fine.select(columns))
@@ -79,7 +79,8 @@ class Batch:
                 if points > 1:
                     terms = terms.reshape(count, points, -1).mean(axis=1)
                 cost = samples.cost + SAMPLING.column_cost * len(fine) * len(self.columns)
-                total += Tally(Moments.of(terms), Moments.of(fine), cost, samples.warnings)
+                moments = Moments.of(terms), Moments.of(fine)
+                total += Tally(*moments, cost, samples.warnings, samples.absences)
         return total
 
     def _less(self, values: Array, martingales: Array | None) -> Array:

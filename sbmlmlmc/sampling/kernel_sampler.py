@@ -17,7 +17,7 @@ from sbmlmlmc.sampling.lowering import tables_of
 from sbmlmlmc.sampling.problem import PAUSE, Problem, Samples, Stop
 from sbmlmlmc.sampling.runaway import Scouts, Watch
 from sbmlmlmc.sampling.scheme import Scheme
-from sbmlmlmc.sampling.stored import ends_of
+from sbmlmlmc.sampling.stored import absences_of, ends_of
 from sbmlmlmc.support.caching import kept
 
 _LOG_NUMBERS = 2**17
@@ -61,6 +61,7 @@ class KernelSampler:
             cost=job.cost,
             warnings=self._warnings(job),
             ends=ends_of(job, problem),
+            absences=absences_of(job, problem),
         )
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:
@@ -76,11 +77,12 @@ class KernelSampler:
             yield Samples(path.log[: path.logged].copy(), None, None, 0.0)
             path.logged = 0
         rows, ends = path.log[: path.logged].copy(), ends_of(job, self.problem)
-        yield Samples(rows, None, None, job.cost, self._warnings(job), ends=ends)
+        absences = absences_of(job, self.problem)
+        yield Samples(rows, None, None, job.cost, self._warnings(job), ends=ends, absences=absences)
 
     def _pauses(self, job: Job, stop: Stop | None, max_cost: float) -> Iterator[None]:
         """Runs the job to its end."""
-        watch = Watch(job, self.problem, self.level, self.scouts)
+        watch = Watch(job, self.problem, self.level, self.scouts, max_cost)
         while not advance(job, self.problem, self.level, min(job.cost + PAUSE, max_cost)):
             if stop is not None and stop.is_set():
                 raise Cancelled

@@ -9,6 +9,7 @@ from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import discrete_start, refuse_molar_rates
 from sbmlmlmc.model.system import System
+from sbmlmlmc.sampling.crossings import crossed_equalities, with_crossings
 from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sampling.records import with_peaks
 from sbmlmlmc.support.caching import kept
@@ -21,19 +22,29 @@ _KEPT_FOR_A_SYSTEM = 8
 def tables_of(problem: Problem) -> Tables:
     """For the methods that fire channels."""
     firing = channels(problem.model, problem.baseline or problem.model)
-    return _tables(problem.model._system, firing, problem.outputs)
+    return _tables(problem.model._system, firing, problem.outputs, False)
 
 
-def rate_tables_of(problem: Problem) -> Tables:
-    """For the rate equations: a channel is a reaction's net rate, unguarded and of either sign."""
-    return _tables(problem.model._system, None, problem.outputs)
+def rate_tables_of(problem: Problem, is_answer: bool = False) -> Tables:
+    """For the rate equations: a channel is a reaction's net rate, unguarded and of either sign.
+
+    A solution that only guides noisy paths must have their variables. So it is only in one that
+    `is_answer` that a count meets an equality, for which it takes one more variable.
+    """
+    system = problem.model._system
+    finds_counts = is_answer and bool(crossed_equalities(system, system.reacting))
+    return _tables(system, None, problem.outputs, finds_counts)
 
 
 @kept(_KEPT_FOR_A_SYSTEM)
-def _tables(system: System, firing: Channels | None, outputs: tuple[Expr, ...]) -> Tables:
+def _tables(
+    system: System, firing: Channels | None, outputs: tuple[Expr, ...], finds_counts: bool
+) -> Tables:
     if firing is not None:
-        return Tables(*with_drawn_bursts(with_peaks(system), firing), outputs, whole=True)
+        system = with_peaks(with_crossings(system))
+        return Tables(*with_drawn_bursts(system, firing), outputs, whole=True)
     net = [Channel(r.name, r.rate, r.change, False) for r in system.reactions]
+    system = with_crossings(system, system.reacting if finds_counts else ())
     system, rates = with_mean_bursts(system, net)
     return Tables(with_peaks(system, rates), rates, outputs, whole=False)
 

@@ -52,6 +52,10 @@ def _slot(token: uuid.UUID) -> dict[uuid.UUID, Problem]:
     return {}
 
 
+Absences = tuple[tuple[str, ...], ...]
+"""For each of some paths, the counts that were zero at its last time."""
+
+
 @dataclass(frozen=True)
 class Samples:
     """Arrays of shape (paths, rows). A sample is one path or pair, or a Sobol set of them."""
@@ -66,6 +70,8 @@ class Samples:
     fine_control: NDArray[np.float64] | None = None
     ends: States | None = None
     """Of the fine paths, if the problem keeps them."""
+    absences: Absences = ()
+    """Of the fine paths at the head of the stream, if the system size was chosen automatically."""
 
     @property
     def difference(self) -> NDArray[np.float64]:

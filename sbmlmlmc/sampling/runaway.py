@@ -1,10 +1,12 @@
-"""Stops a path that could never finish, and says why."""
+"""Stops a path that could never finish, and says why. Warns of one that will take long."""
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from sbmlmlmc.errors import ModelError, SimulationError
+from sbmlmlmc.errors import ModelError, SimulationError, warn
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.sampling.faults import Explosion, reaction_called
@@ -15,6 +17,12 @@ from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.support.durations import duration
+
+_LONG_PATH = 3e10
+"""Counted nanoseconds. No progress shows within a path, and half a minute of that looks hung."""
+_DEAREST_FIRING = 3e3
+"""Counted nanoseconds. If a path costs more for each firing, something else holds it back."""
 
 Scouts = tuple[tuple[Level, Scheme], ...]
 """Leaps that look ahead of a slow exact path. All must agree, lest one be unstable."""
@@ -23,11 +31,14 @@ Scouts = tuple[tuple[Level, Scheme], ...]
 class Watch:
     """Follows the slowest path of a job from one pause to the next."""
 
-    def __init__(self, job: Job, problem: Problem, level: Level, scouts: Scouts) -> None:
+    def __init__(
+        self, job: Job, problem: Problem, level: Level, scouts: Scouts, max_cost: float
+    ) -> None:
         self._job, self._problem, self._level, self._scouts = job, problem, level, scouts
         self._started = -1
         self._cost = self._time = 0.0
-        self._stalled = 0
+        self._max_cost = max_cost
+        self._forecasts: list[float] = []
 
     def share_done(self) -> float:
         job, path = self._job, self._job.fine
@@ -42,36 +53,56 @@ class Watch:
         clocks = [np.where(p.next_output < math.inf, p.registers[0], math.inf) for p in halves]
         time = sum(map(np.min, clocks)) + end * (2 - len(halves))
         if job.started != self._started:
-            self._started, self._cost, self._time, self._stalled = job.started, job.cost, time, 0
+            self._started, self._cost, self._time, self._forecasts = job.started, job.cost, time, []
         spent = job.cost - self._cost
         if spent > SAMPLING.scout_after and self._level.fine._exact:
             _scout(self._problem, self._scouts)
         if spent > SAMPLING.stall_window:
-            stalled = spent * (2 * end - time) > SAMPLING.longest_path * (time - self._time)
-            self._stalled = self._stalled + 1 if stalled else 0
+            pace = spent / (time - self._time) if time > self._time else math.inf
+            # Both halves have a clock, and a lone path counts as both.
+            self._forecasts.append(pace * (2 * end - time) if time < 2 * end else 0.0)
             self._cost, self._time = job.cost, time
-            if self._stalled == SAMPLING.stalled_windows:
-                raise self._too_slow(halves[0].registers[:, int(clocks[0].argmin())])
+            if len(self._forecasts) >= SAMPLING.stalled_windows:
+                forecast = min(self._forecasts[-SAMPLING.stalled_windows :])
+                self._judge(forecast, halves[0].registers[:, int(clocks[0].argmin())])
 
-    def _too_slow(self, registers: np.ndarray) -> Exception:
+    def _judge(self, forecast: float, registers: np.ndarray) -> None:
+        """`forecast` is the cost of the rest of the path."""
+        method = self._level.fine
+        if forecast > SAMPLING.longest_path:
+            cause = self._cause(registers, forecast)
+            raise SimulationError(f"One path of {method!r} would take an hour or more: {cause}")
+        # A job with a budget ends by itself.
+        if (
+            forecast > _LONG_PATH
+            and self._max_cost == math.inf
+            and next(_notices(self._problem)) == 0
+        ):
+            warn(
+                f"At their present pace, the first paths of {method!r} will take about "
+                f"{duration(forecast / 1e9)} more: {self._cause(registers, forecast)}"
+            )
+
+    def _cause(self, registers: np.ndarray, forecast: float) -> str:
         tables, labels = tables_of(self._problem), labels_of(self._problem.model._system)
-        rates = registers[tables.network.propensity]
-        start = f"One path of {self._level.fine!r} would take an hour or more: at time "
-        start += f"{registers[0]:.6g}"
-        # With under a hundredth of the firings that are allowed, something else is the cause.
-        if rates.sum() * self._problem.times[-1] > SAMPLING.most_firings / 100:
+        rates, when = registers[tables.network.propensity], f"at time {registers[0]:.6g}"
+        firings = rates.sum() * self._problem.times[-1]
+        if firings * _DEAREST_FIRING > min(forecast, SAMPLING.longest_path):
             busiest = reaction_called(tables.channels[int(rates.argmax())], labels)
-            return SimulationError(
-                f"{start} reaction {busiest} fires "
-                f"{rates.max():.3g} times in each unit of time. Use a smaller system_size or an "
-                "earlier time."
+            return (
+                f"{when} reaction {busiest} fires {rates.max():.3g} times in each unit of time. "
+                "Use a smaller system_size, an earlier time or ODE()."
             )
         suspects = [f"the rate rule for {labels.called(name)}" for name in tables.flowing[:3]]
         suspects += [f"event {labels.called(name)}" for name in tables.event_names[:3]]
         cause = f" because of {' or '.join(suspects)}" if suspects else ""
-        return SimulationError(
-            f"{start} its steps are too short{cause}. Try ODE() or an earlier time."
-        )
+        return f"{when} its steps are too short{cause}. Try ODE() or an earlier time."
+
+
+@kept()
+def _notices(problem: Problem) -> Iterator[int]:
+    """Counts them, so that of all the jobs of a run only the first gives one."""
+    return itertools.count()
 
 
 @kept()

@@ -3,10 +3,16 @@
 import numpy as np
 
 from sbmlmlmc.errors import SimulationError
+from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.paths.state import Job, Stored
 from sbmlmlmc.model.states import PATH, VALUES, Array, States
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.sampling.problem import Absences, Problem
+
+_EXAMINED_PATHS = 256
+"""At the head of each stream, for the species that they lose. So many tell a share to about 3%."""
+_MOST_EXAMINED_NUMBERS = 2**24
+"""A job keeps the ends of all its paths or of none, and no more numbers than this unasked."""
 
 
 def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
@@ -32,7 +38,7 @@ def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
         )
         for path in (job.fine, job.coarse):
             path.resumes, path.starts = True, starts
-    if problem.keeps_ends:
+    if problem.keeps_ends or _is_examined(job, problem):
         ends = Stored(size=size, rows=np.empty((job.count, size)), pending_room=job.count)
         lanes_hold = job.width * tables.events.capacity if tables.events else 0
         ends.pending = np.empty((job.count + lanes_hold, entry))
@@ -62,6 +68,28 @@ def ends_of(job: Job, problem: Problem) -> States | None:
         pending[np.argsort(pending[:, PATH], kind="stable")],
         job.first,
     )
+
+
+def absences_of(job: Job, problem: Problem) -> Absences:
+    """A path that has met its condition for ending has told what was asked, and lacks nothing."""
+    if not _is_examined(job, problem):
+        return ()
+    system = problem.model._system
+    rows = job.fine.ends.rows[: _EXAMINED_PATHS - job.first]
+    states = rows[:, 1 : 1 + len(system.variables)]
+    counts = {*system.reacting, *system.species}
+    is_absent = (states <= 0) & [name in counts for name in system.variables]
+    if system.until is not None and is_absent.any():
+        until = Formulas([system.until], system.variables).bind(problem.model._values)
+        is_absent &= until.many(rows[:, 0].copy(), states.copy()) == 0
+    names = np.array(system.variables, object)
+    return tuple(tuple(names[row]) for row in is_absent)
+
+
+def _is_examined(job: Job, problem: Problem) -> bool:
+    model = problem.model
+    fits = 0 < job.count * len(model._system.variables) <= _MOST_EXAMINED_NUMBERS
+    return model._size_from_start is not None and job.first < _EXAMINED_PATHS and fits
 
 
 def _widened(table: Array, columns: int, filler: float) -> Array:

@@ -16,7 +16,7 @@ from sbmlmlmc.sbml.document import read_document
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.importer import Importer
 from sbmlmlmc.sbml.origin import SbmlOrigin, pack
-from sbmlmlmc.sbml.saved_options import saved_size
+from sbmlmlmc.sbml.saved_options import saved_history, saved_size
 from sbmlmlmc.sbml.sources import read_source
 
 
@@ -45,7 +45,8 @@ def read_model(
 
     def at(size: float | None, note: str) -> Model:
         origin = SbmlOrigin(packed, size, combinatorial, elements.reversible, elements.reads_rates)
-        return replace(Importer(elements, size, combinatorial).model(name, note), _origin=origin)
+        imported = Importer(elements, size, combinatorial).model(name, note)
+        return replace(imported, _origin=origin, _history=saved_history(model, imported))
 
     if system_size is None:
         saved = saved_size(model)

@@ -3,16 +3,24 @@
     on the model:   <options xmlns="urn:sbmlmlmc:1" systemSize="100.0" impliedUnits="time"/>
     on a reaction:  <options xmlns="urn:sbmlmlmc:1" reversible="true"/>
 
+`stamps`, on the model too, holds its `History` as JSON, so that paths go on under a saved copy as
+they would under the model.
+
 `impliedUnits` lists those that the original left to the defaults of Levels 1 and 2. Level 3 has no
 defaults, so the saved file spells them out, but they deserve no more trust than before.
 """
 
+import json
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import libsbml
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.model.data import History, ModelData
+from sbmlmlmc.model.expression import draws
+from sbmlmlmc.model.history import history_of, serial_of
 
 _NAMESPACE = "urn:sbmlmlmc:1"
 
@@ -63,6 +71,53 @@ def saved_size(model: Any) -> float | None:
             f"The model's annotation gives systemSize={text!r}, not a positive number."
         )
     return size
+
+
+def annotate_history(sbml: Any, model: ModelData, new_ids: Mapping[str, str]) -> None:
+    """`new_ids` has the parameters and events whose ids differ in the file."""
+    history = history_of(model)
+    # A file numbers its draws anew, so they are listed in the order that each value makes them.
+    drawn = {
+        name: [history.draws[serial_of(node)] for node in draws([formula])]
+        for name, formula in model._system.random_start
+    }
+    promoted = {name: name for name in new_ids if name not in history.events}
+    parts: dict[str, Mapping[str, Any]] = {
+        "values": history.values,
+        "events": history.events,
+        "draws": drawn,
+        "former_ids": {**promoted, **history.former_ids},
+    }
+    content = {
+        kind: {new_ids.get(name, name): entry for name, entry in part.items()}
+        for kind, part in parts.items()
+        if part
+    }
+    annotate(sbml, stamps=json.dumps(content, separators=(",", ":")) if content else None)
+
+
+def saved_history(sbml: Any, model: ModelData) -> History | None:
+    """Less the stamps of what another tool has since removed, or draws otherwise."""
+    text, system = _options(sbml).get("stamps"), model._system
+    if text is None:
+        return None
+    try:
+        content = json.loads(text)
+        values, events, former_ids = (
+            {name: str(entry) for name, entry in content.get(kind, {}).items()}
+            for kind in ("values", "events", "former_ids")
+        )
+        drawn: dict[int, str] = {}
+        for name, formula in system.random_start:
+            nodes, stamps = draws([formula]), content.get("draws", {}).get(name, ())
+            if len(nodes) == len(stamps):
+                drawn |= zip(map(serial_of, nodes), map(str, stamps), strict=True)
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise ModelError(
+            "The model's annotation has stamps that cannot be read. Remove that attribute."
+        ) from None
+    values = {name: stamp for name, stamp in values.items() if name in system.observables}
+    return History(values, events, drawn, former_ids)
 
 
 def implied_units(model: Any) -> list[str]:

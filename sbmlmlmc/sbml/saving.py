@@ -20,7 +20,7 @@ from sbmlmlmc.sbml.editing import Editor
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.importer import Importer
 from sbmlmlmc.sbml.levels import to_level_three
-from sbmlmlmc.sbml.saved_options import annotate, saved_size
+from sbmlmlmc.sbml.saved_options import annotate, annotate_history, saved_size
 from sbmlmlmc.support.files import PathLike, atomic_write, check_writable
 
 _SUFFIXES = (".xml", ".sbml", ".xml.gz", ".sbml.gz")
@@ -52,11 +52,14 @@ def save(
     editor.set_laws({x: law for x, law in laws.items() if x not in removed})
     for name in _values_set(model):
         editor.set_value(name)
+    event_ids = {}
     for change in model._changes:
         if isinstance(change, NewEvent):
             editor.add_event(change)
+            event_ids[change.name] = sbml.getEvent(sbml.getNumEvents() - 1).getId()
     editor.remove(removed)
     annotate(sbml, systemSize=None if size is None else repr(size))
+    annotate_history(sbml, model, editor.promoted | event_ids)
     _keep_directions(model, document, reversible, editor.promoted)
     data = libsbml.writeSBMLToString(document).encode()
     with atomic_write(path) as temporary:

@@ -23,9 +23,9 @@ _PLENTY = 1000.0
 """Molecules at which a bottleneck is behind them."""
 _REGROWN = 10.0
 """Molecules that a species must reach for a passing rise to count as a recovery."""
-_RISE, _HOLD = 2.0, 0.9
+_RISE, HOLD = 2.0, 0.9
 """The ratios of a later count to an earlier one at which it has regrown, and has not decayed."""
-_TRACE = 1e-3
+TRACE = 1e-3
 """Molecules. Less is nothing, and may be the solver's error."""
 
 
@@ -111,7 +111,7 @@ def bottlenecks(model: Model, siphons: Siphons, seen: Glance) -> list[Bottleneck
         arrived = np.maximum.accumulate(total) > 0
         if steps := [step for step in steps if arrived[step]]:
             step = min(steps, key=total.__getitem__)
-            later = step + np.flatnonzero(total[step:] >= _HOLD * total[step:].max())[-1]
+            later = step + np.flatnonzero(total[step:] >= HOLD * total[step:].max())[-1]
             later = min([later, *(step + np.flatnonzero(total[step:] >= _PLENTY))[:1]])
             times = seen.times[[step, later]].tolist()
             found.append(Bottleneck(group, float(total[step]), *times))
@@ -127,9 +127,9 @@ def _few_but_kept(
     ahead = np.maximum.accumulate(counts[::-1])[::-1]
     late = ahead[np.searchsorted(times, 0.75 * times[-1])]
     regrows = ahead >= np.maximum(_RISE * counts, _REGROWN)
-    rises = counts[-1] >= np.maximum(_RISE * counts, _HOLD * ahead)
-    holds = (times <= 0.5 * times[-1])[:, None] & (late >= _HOLD * ahead)
-    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > _TRACE)))
+    rises = counts[-1] >= np.maximum(_RISE * counts, HOLD * ahead)
+    holds = (times <= 0.5 * times[-1])[:, None] & (late >= HOLD * ahead)
+    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > TRACE)))
     steps: dict[bytes, list[int]] = {}
     for step in np.flatnonzero(kept.any(axis=1)).tolist():
         steps.setdefault(kept[step].tobytes(), []).append(step)
