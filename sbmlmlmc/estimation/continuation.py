@@ -13,7 +13,7 @@ import numpy as np
 
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.ends import Ends, counts_firings, draw_laws, draw_variables, moving_in
-from sbmlmlmc.estimation.released_ends import with_stamps
+from sbmlmlmc.estimation.released_ends import kept_values, with_stamps
 from sbmlmlmc.model.changes import NewEvent
 from sbmlmlmc.model.expression import Expr, draws, number, substitute, symbol, symbols
 from sbmlmlmc.model.history import history_of
@@ -41,12 +41,12 @@ def continued(ends: Ends, source: Model, model: Model, method: Method) -> tuple[
             f"The paths were made at system_size={ends.system_size:.6g}, and this model has "
             f"{model.system_size:.6g}. Load it at the same size."
         )
-    kept_formulas: dict[Expr, Expr] = {}
     if ends.format == 1:
-        ends, kept_formulas = with_stamps(ends, source, model)
-    columns = _columns(ends, source)
-    kept_formulas |= _kept_draws(ends, source, columns)
-    names = _carried(ends, source, model, columns).union(symbols(kept_formulas.values()))
+        ends = with_stamps(ends, source, model)
+    columns, set_again = _columns(ends, source), _set_again(ends, source)
+    kept_formulas = kept_values(ends, source, set_again) | _kept_draws(ends, source, columns)
+    names = _carried(ends, source, model, columns) - set_again
+    names.update(symbols(kept_formulas.values()))
     carried = {name: column for name, column in columns.items() if name in names}
     if method._noisy and (counts_firings(method) or not ends.is_noisy):
         carried |= _whole_counts(ends, source, model, carried)
@@ -71,11 +71,11 @@ def _columns(ends: Ends, source: Model) -> dict[str, Array]:
 def _kept_draws(ends: Ends, source: Model, columns: Collection[str]) -> dict[Expr, Expr]:
     """Each draw that the paths have made already, and the variable that holds it."""
     kept: dict[Expr, Expr] = {}
-    laws = draw_laws(source)
+    earlier, laws = ends.laws or {}, draw_laws(source)
     for node, name in draw_variables(source).items():
-        if name not in columns:
+        if name not in columns or name not in earlier:
             continue
-        is_same = np.allclose(ends.laws[name], laws[name], rtol=_SAME_LAW, atol=0, equal_nan=True)
+        is_same = np.allclose(earlier[name], laws[name], rtol=_SAME_LAW, atol=0, equal_nan=True)
         if is_same and all(inner in kept for inner in draws(node.args)):
             kept[node] = symbol(name)
         elif not is_same:
@@ -89,7 +89,7 @@ def _makes(formula: Expr, draw: Expr) -> bool:
 
 
 def _carried(ends: Ends, source: Model, model: Model, columns: Collection[str]) -> set[str]:
-    """The variables that go on from where they ended."""
+    """The variables that go on from where they ended, unless they are set again."""
     system = model._system
     species = (free_values(system).keys() & system.species).union(system.reacting)
     if species and species.isdisjoint(columns):
@@ -97,8 +97,7 @@ def _carried(ends: Ends, source: Model, model: Model, columns: Collection[str]) 
     former_ids, moving = history_of(source).former_ids, moving_in(system)
     unchanged = {*ends.only_drawn, *ends.still_species}
     changed = {name for name in columns if former_ids.get(name, name) not in unchanged}
-    carried = (changed & (species | moving)) | (species & moving).intersection(columns)
-    return carried - _set_again(ends, source)
+    return (changed & (species | moving)) | (species & moving).intersection(columns)
 
 
 def _set_again(ends: Ends, source: Model) -> set[str]:
@@ -159,7 +158,7 @@ def _starting_from(
     if start:
         # An initial assignment reads the values of time zero, and not those that are carried.
         initial = values | rounded_counts(model) if method._noisy else values
-        fixed = carried.keys() - dict(system.random_start).keys()
+        fixed = (carried.keys() & values.keys()) - dict(system.random_start).keys()
         meanings = {symbol(name): number(initial[name]) for name in fixed} | dict(kept)
         start = dict(zip(start, substitute(list(start.values()), meanings), strict=True))
     for name, column in carried.items():

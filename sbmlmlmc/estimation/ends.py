@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
-import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +13,15 @@ import numpy as np
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.langevin import Langevin
 from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ONE, Expr, draws, substitute
+from sbmlmlmc.model.expression import ONE, Expr, draws, flatten, substitute, symbols
 from sbmlmlmc.model.history import history_of, serial_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.starts import free_values
-from sbmlmlmc.model.states import EVENT, VALUES, States
-from sbmlmlmc.model.system import System, Terms
+from sbmlmlmc.model.states import EVENT, VALUES, Array, States
+from sbmlmlmc.model.system import System
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.runtime.provenance import plain
 from sbmlmlmc.sampling.levels import Method
-from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.files import PathLike, atomic_write
 
 _FORMAT, _VERSION = "sbmlmlmc ends", 2
@@ -44,7 +43,7 @@ class Ends:
     given: Mapping[str, float | str]
     """The stamp of each value that `with_values` set. Format 1 has the value."""
     draws: dict[str, str]
-    """Only in format 1: a fingerprint of the law of each value that was drawn at the start."""
+    """A fingerprint of the law of each drawn value that dates from format 1, which has no draws."""
     counted: list[str]
     """The variables that were changed firing by firing, and so are counts as they stand."""
     is_noisy: bool
@@ -56,29 +55,45 @@ class Ends:
     """The variables that follow from draws at the start, and that nothing has changed since."""
     totals: Sequence[Mapping[str, int]] = ()
     """The weights of the conserved totals, if the counts are not whole."""
-    laws: Mapping[str, list[float]] = field(default_factory=dict)
+    laws: Mapping[str, list[float]] | None = None
     """For each variable that holds a draw, the parameters of its distribution."""
 
     @classmethod
-    def of(cls, states: States, source: Model, model: Model, method: Method, legs: int) -> Ends:
-        """`source` is the user's model. Columns beyond those of `model` are left out."""
+    def of(
+        cls,
+        states: States,
+        drawn: Mapping[str, Array],
+        source: Model,
+        model: Model,
+        method: Method,
+        legs: int,
+    ) -> Ends:
+        """`drawn` has the draws of this run, and `source` is the user's model.
+
+        Columns beyond the variables and events of `model` are left out.
+        """
         system, history = model._system, history_of(model)
         variables, events = len(system.variables), len(system.events)
         cut = States(
             states.times,
-            states.variables[:, :variables],
+            np.column_stack([states.variables[:, :variables], *drawn.values()]),
             states.triggers[:, :events],
             states.pending[states.pending[:, EVENT] < events],
         )
         still = (free_values(system).keys() & system.species).difference(system.variables)
         only_drawn = dict(system.random_start).keys() - moving_in(system)
+        inherited = set(system.variables).difference(only_drawn, moving_in(system), system.species)
         return cls(
             cut,
-            variables=[history.former_ids.get(name, name) for name in system.variables],
+            variables=[history.former_ids.get(name, name) for name in (*system.variables, *drawn)],
             events=list(history.events.values()),
             still_species={name: model._values[name] for name in sorted(still)},
             given=history.values,
-            draws={},
+            draws={
+                x: value_print(source, formula)
+                for x, formula in source._system.random_start
+                if x in inherited
+            },
             counted=list(system.reacting) if counts_firings(method) else [],
             is_noisy=method._noisy,
             system_size=model.system_size,
@@ -110,7 +125,9 @@ class Ends:
                 pending if len(pending) else np.empty((0, VALUES)),
             )
             states.check()
-            saved["laws"] = {x: list(map(float, law)) for x, law in saved.get("laws", {}).items()}
+            saved["laws"] = {
+                x: list(map(float, law)) for x, law in (saved.get("laws") or {}).items()
+            }
             saved["totals"] = [
                 {name: int(weight) for name, weight in total.items()}
                 for total in saved.get("totals", ())
@@ -149,18 +166,10 @@ def draw_laws(model: Model) -> dict[str, list[float]]:
     }
 
 
-def with_draws_held(model: Model, source: Model) -> Model:
-    """With a variable for each draw of the start, so that the ends have the draws themselves."""
-    held = tuple((name, node) for node, name in draw_variables(source).items())
-    if not held:
-        return model
-    system = _holding(model._system, held)
-    return replace(
-        model, _system=system, _values={**model._values, **dict.fromkeys(dict(held), math.nan)}
-    )
+def value_print(model: Model, formula: Expr) -> str:
+    """Of a formula of the random start and the values that it reads, as format 1 has it."""
+    return released_print([formula], [model._values[x] for x in symbols([formula])])
 
 
-@kept(most=1)
-def _holding(system: System, held: Terms) -> System:
-    variables = (*system.variables, *dict(held))
-    return replace(system, variables=variables, random_start=(*system.random_start, *held))
+def released_print(formulas: list[Expr], *more: object) -> str:
+    return hashlib.sha256(repr((flatten(formulas), more)).encode()).hexdigest()[:16]

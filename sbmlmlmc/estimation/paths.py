@@ -13,6 +13,7 @@ from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.burn_in import burn_in
 from sbmlmlmc.estimation.ends import Ends
 from sbmlmlmc.estimation.extinction import loss_warnings
+from sbmlmlmc.estimation.replay import starting_draws
 from sbmlmlmc.estimation.simulation import Simulation
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
@@ -76,8 +77,8 @@ class Recorder:
             return None
         simulation, states = self._simulation, States.joined(self._ends)
         states = states.from_zero() if simulation.problem.times[-1] == math.inf else states
-        legs = simulation.earlier_legs + 1
-        return Ends.of(states, simulation.source, simulation.model, simulation.method, legs)
+        legs, drawn = simulation.earlier_legs + 1, starting_draws(simulation)
+        return Ends.of(states, drawn, simulation.source, simulation.model, simulation.method, legs)
 
     def _padded(self) -> tuple[Array, Array]:
         """Paths of unequal lengths, filled up with NaN."""

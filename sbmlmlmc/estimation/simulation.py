@@ -9,7 +9,7 @@ from typing import Any
 
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.continuation import continued
-from sbmlmlmc.estimation.ends import Ends, counts_firings, with_draws_held
+from sbmlmlmc.estimation.ends import Ends, counts_firings
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler
 from sbmlmlmc.model.expression import TIME, ZERO, substitute
 from sbmlmlmc.model.infix import infix
@@ -63,7 +63,6 @@ class Simulation:
         times, outputs, own = checked_moments(times), seen.outputs[: len(operands)], seen.model
         if own._system.until:
             own = replace(own, _system=replace(own._system, until=None))
-        own = with_draws_held(own, model)
         ends, starts, paths = _ends_of(start), None, whole(paths, "paths")
         make_sampler(Problem(own, outputs, times), Level(method))
         if ends and not can_resume(method):

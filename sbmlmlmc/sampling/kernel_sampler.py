@@ -82,7 +82,9 @@ class KernelSampler:
 
     def _pauses(self, job: Job, stop: Stop | None, max_cost: float) -> Iterator[None]:
         """Runs the job to its end."""
-        watch = Watch(job, self.problem, self.level, self.scouts, max_cost)
+        # A job with a budget ends by itself, and so need not warn of a wait.
+        waits = (stop or Stop()).waits if max_cost == math.inf else None
+        watch = Watch(job, self.problem, self.level, self.scouts, waits)
         while not advance(job, self.problem, self.level, min(job.cost + PAUSE, max_cost)):
             if stop is not None and stop.is_set():
                 raise Cancelled

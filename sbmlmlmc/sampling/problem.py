@@ -82,6 +82,14 @@ PAUSE = 1e7
 """Counted nanoseconds between looks at a `Stop`. Pauses alter no result."""
 
 
+@dataclass
+class Waits:
+    """A run's time on slow paths, which `sampling.runaway` keeps so as to warn of it once."""
+
+    cost: float = 0.0
+    is_told: bool = False
+
+
 class Stop:
     """A flag that samplers watch. Once it is set they raise `Cancelled` within 50 ms.
 
@@ -90,6 +98,7 @@ class Stop:
 
     def __init__(self, parent: Stop | None = None, deadline: float = math.inf) -> None:
         self._is_set, self._parent, self.deadline = False, parent, deadline
+        self.waits = Waits()
 
     def set(self) -> None:
         self._is_set = True

@@ -1,8 +1,6 @@
 """Stops a path that could never finish, and says why. Warns of one that will take long."""
 
-import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,14 +11,14 @@ from sbmlmlmc.sampling.faults import Explosion, reaction_called
 from sbmlmlmc.sampling.jobs import advance, job_for
 from sbmlmlmc.sampling.levels import Level
 from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.sampling.problem import Problem, Waits
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.durations import duration
 
-_LONG_PATH = 3e10
-"""Counted nanoseconds. No progress shows within a path, and half a minute of that looks hung."""
+_LONG_WAIT = 2e10
+"""Counted nanoseconds. No progress shows within a path, and twenty seconds of that look hung."""
 _DEAREST_FIRING = 3e3
 """Counted nanoseconds. If a path costs more for each firing, something else holds it back."""
 
@@ -32,12 +30,12 @@ class Watch:
     """Follows the slowest path of a job from one pause to the next."""
 
     def __init__(
-        self, job: Job, problem: Problem, level: Level, scouts: Scouts, max_cost: float
+        self, job: Job, problem: Problem, level: Level, scouts: Scouts, waits: Waits | None
     ) -> None:
         self._job, self._problem, self._level, self._scouts = job, problem, level, scouts
         self._started = -1
         self._cost = self._time = 0.0
-        self._max_cost = max_cost
+        self._waits, self._counted = waits, 0.0
         self._forecasts: list[float] = []
 
     def share_done(self) -> float:
@@ -72,15 +70,19 @@ class Watch:
         if forecast > SAMPLING.longest_path:
             cause = self._cause(registers, forecast)
             raise SimulationError(f"One path of {method!r} would take an hour or more: {cause}")
-        # A job with a budget ends by itself.
-        if (
-            forecast > _LONG_PATH
-            and self._max_cost == math.inf
-            and next(_notices(self._problem)) == 0
-        ):
+        waits = self._waits
+        if waits is None or waits.is_told:
+            return
+        # The heads of streams are pilots and first batches. After them a run shows its progress.
+        if self._job.first == 0:
+            waits.cost += self._job.cost - self._counted
+            self._counted = self._job.cost
+        if waits.cost + forecast > _LONG_WAIT:
+            waits.is_told = True
             warn(
-                f"At their present pace, the first paths of {method!r} will take about "
-                f"{duration(forecast / 1e9)} more: {self._cause(registers, forecast)}"
+                "This run is slow. At their present pace, the paths under way need about "
+                f"{duration(forecast / 1e9)} more, and others may follow: "
+                f"{self._cause(registers, forecast)}"
             )
 
     def _cause(self, registers: np.ndarray, forecast: float) -> str:
@@ -97,12 +99,6 @@ class Watch:
         suspects += [f"event {labels.called(name)}" for name in tables.event_names[:3]]
         cause = f" because of {' or '.join(suspects)}" if suspects else ""
         return f"{when} its steps are too short{cause}. Try ODE() or an earlier time."
-
-
-@kept()
-def _notices(problem: Problem) -> Iterator[int]:
-    """Counts them, so that of all the jobs of a run only the first gives one."""
-    return itertools.count()
 
 
 @kept()

@@ -177,6 +177,16 @@ def test_a_model_that_was_pickled_without_stamps_is_itself():
     assert simulate(model.with_values({"X": 100}), 5, start=first)["X"] == 100
 
 
+@pytest.mark.parametrize("method", [sm.TauLeap(0.1), sm.NextReaction(), sm.ODE()], ids=repr)
+def test_every_method_keeps_the_draws_that_it_ran_under(method):
+    model = cells(k0="gamma(4, 5)", X="binomial(9, 0.5)")
+    first = simulate(model, 1, paths=3, variables="k", method=method)
+    changed = model.with_values({"u": "uniform(1, 2)"})
+    second = simulate(changed, 2, start=first, paths=6, variables=["k0", "k"], method=method)
+    assert (second["k0"] == np.tile(first["k"], (2, 1))).all()
+    assert (simulate(changed, 3, start=second, variables="k")["k"] == second["k"]).all()
+
+
 def test_damaged_stamps_are_refused(tmp_path):
     decay().with_values({"X": 1}).save(path := tmp_path / "m.xml")
     with pytest.raises(sm.ModelError, match="stamps that cannot be read"):
