@@ -95,14 +95,13 @@ def discrete_start(model: ModelData) -> Mapping[str, float]:
 def rounding_warnings(model: ModelData) -> list[str]:
     """About counts that a stochastic run changes by over a tenth.
 
-    They are named if the user set them, if they keep a total, or if the rounding matters.
+    They are named if the user set them, or if the rounding matters.
     """
     if model._parts:
         return rounding_warnings(model._parts[0][0])
     counts, whole = starting_counts(model), rounded_counts(model)
     coarse = [x for x, n in whole.items() if abs(n - counts[x]) > _MATERIAL * abs(counts[x])]
-    moved = moved_for_totals(model) if coarse else []
-    named = [x for x in coarse if x in moved or (x in model._chosen and counts[x] > 0)]
+    named = [x for x in coarse if x in model._chosen and counts[x] > 0]
     if coarse and (spoiled := _spoiled_by_rounding(model, counts)):
         named = list(dict.fromkeys([spoiled, *named, *coarse]))
     if not named:
@@ -110,7 +109,7 @@ def rounding_warnings(model: ModelData) -> list[str]:
     changes = [f"{_called(model, x)} from {counts[x]:.6g} to {whole[x]:.0f}" for x in named[:3]]
     text = f"A stochastic run starts from whole molecules, so it rounds {', '.join(changes)}"
     text += ", and more." if named[3:] else "."
-    if moved:
+    if moved_for_totals(model):
         text += " Conserved totals are kept."
     if model._chosen.isdisjoint(named):
         return [f"{text} To choose the counts yourself, use with_values or --set."]

@@ -83,6 +83,11 @@ def test_slight_rounding_keeps_totals_in_silence_and_leaves_other_counts_at_the_
     assert sm.simulate(model, 0, variables=["A + B", "X"]).values.ravel().tolist() == [301, 50]
 
 
+def test_a_scarce_form_of_a_plentiful_total_earns_no_warning():
+    model = given({"A": 1000.3, "B": 0.4, "C": 0.3}, [*SWITCH, "B -> C: B", "C -> B: C"])
+    assert sm.simulate(model, 0).values.ravel().tolist() == [1000, 1, 0]
+
+
 def test_a_lattice_keeps_its_total_and_stays_even():
     lattice = sm.spatial(given({"A": 2.5}, []), 40, jump_rates={"A": 1})
     counts = np.array([*start(lattice, variables=[f"A[{k}]" for k in range(40)]).values()])
