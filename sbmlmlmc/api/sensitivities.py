@@ -77,8 +77,10 @@ def sensitivity(
 
     with runner_from(keywords) as runner:
         shares = TimeShares(keywords, runner)
+        # A step from zero can open a slow reaction, which the model itself does not have.
+        far = [x.high for x in differences if x.step > abs(x.value) / 2]
         result = (
-            stationary(question, options, runner, answer)
+            stationary(question, options, runner, answer, variants=far)
             if question.is_steady
             else answer(question)
         )

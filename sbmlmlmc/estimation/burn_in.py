@@ -1,261 +1,303 @@
-"""Finds how long paths take to reach their stationary state, or why they do not.
+"""Finds a time by which a model is stationary, or says why there is none.
 
-Legs double in length until one shows no drift, and shows paths forgetting where they began it.
-Then the paths are shaken, to see whether they all come back.
+The rate equations are followed first. They decide alone where they see all that the noise can do.
+Elsewhere noisy paths decide.
 """
 
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from sbmlmlmc.errors import ModelError, OverBudget, SimulationError
-from sbmlmlmc.estimation.outlook import Outlook
-from sbmlmlmc.estimation.probes import SHARES, Probe
+from sbmlmlmc.estimation.ensemble import Ensemble, largest_counts
+from sbmlmlmc.estimation.influences import Influences
+from sbmlmlmc.estimation.mixing import INSTANT, mixing
+from sbmlmlmc.estimation.stability import RateEquations
+from sbmlmlmc.estimation.steady_state import Approach, approach
+from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.methods.dispatch import can_resume
 from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.methods.ode import ODE, is_random
 from sbmlmlmc.model.cautions import upstream
+from sbmlmlmc.model.channels import channels
+from sbmlmlmc.model.derivative import gradients
 from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import TIME, Expr, apply, postorder, symbol, symbols
-from sbmlmlmc.model.infix import infix
-from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.expression import TIME, Expr, postorder, symbol, symbols
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.scale import discrete_start
+from sbmlmlmc.planning.choices import Choices
+from sbmlmlmc.planning.goal import Goal
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.planner import make_plan
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.sampling.levels import Method
-from sbmlmlmc.sampling.lowering import rate_tables_of
 from sbmlmlmc.sampling.problem import Problem, Stop
 
-
-@dataclass(frozen=True)
-class _Tuning:
-    """Costs are counted nanoseconds of one core."""
-
-    pairs: int = 256
-    """Of paths. They show a drift of a fifth of a deviation, and a correlation of a quarter."""
-    false_alarms: float = 0.02
-    """The chance that a settled leg fails a test, which only costs one more leg."""
-    lags: int = 4
-    """Between the burn-in and the check, and again to the answer. A lag leaves under a third of a
-    drift, so the answer keeps under 10^-4 of one that was already too small to see."""
-    most_legs: int = 48
-    """They span a factor of 10^14."""
-    most_cost: float = 3e10
-    memory_cost: float = 4e9
-    """The most to spend while paths drift, and once they only remember their past."""
-    outlook_cost: float = 3e8
-    near_deviations: float = 0.02
-    near_molecules: float = 0.01
-    """The rate equations have settled within so much of a deviation, or of a molecule."""
-    rounding: float = 1e-6
-    """Of a value's size. The solvers' own errors are no drift."""
-    most_shaken_reactions: int = 200
-    """Each adds two variables to a path."""
-    shaken_reach: float = 30.0
-    """A shaken count stops at this multiple of the most that was seen, plus one."""
-    returns: int = 3
-    """Legs, each twice the last, that shaken paths get to come back."""
-    strays: int = 3
-    """Paths that stay further off than the whole range of the rest, to show another basin."""
-
-
-_TUNING = _Tuning()
+_LAGS = 4
+"""From the end of the visible drift to the check, and again to the answer. The answer then keeps
+about 10^-4 of a standard deviation from the start."""
+_NEAR = 1e-4
+"""Of a value. Where the rate equations decide, the visible drift ends once they are so near it."""
+_SOLUTIONS = 16
+"""Of the rate equations, for a model that draws its values or goes on from earlier paths."""
+_DISPERSED_SOLUTIONS, _RETURN_TIME, _RETURNED = 64, 1e3, 1e-3
+"""So many solutions from far afield get this multiple of the burn-in, to come so near again."""
+_PLENTY = 1000.0
+"""Firings' worth of a species. Its noise is then some 3%, over which a law is nearly linear."""
+_SCARCE_GROWTH = 0.1
+"""The logarithm of the most by which a scarce species may multiply, and with it its noise."""
+_PATHS, _FEW_PATHS = 256, 96
+"""They show a drift of a third of a standard deviation, or of a half where paths are costly."""
+_SEARCH_LAGS, _FIRING_COST = 100.0, 10.0
+"""What a search by exact paths is expected to take, and counted nanoseconds for each firing."""
+_QUICK_COST, _LEAST_BUDGET, _MOST_BUDGET = 2e9, 1e10, 3e10
+"""Counted nanoseconds. Past the first, the planner is asked for a cheaper method. A search may take
+ten times what was expected, within the other two."""
+_ODE_BUDGET, _FIRST_ODE_BUDGET = 4e9, 3e8
+"""For the rate equations when they are what is asked, and when noisy paths will follow."""
 _FINITE = "Ask for a finite time."
 
 
 @dataclass(frozen=True)
 class BurnIn:
     settled: float
-    """When no drift could be seen."""
+    """From when no drift could be seen."""
     lag: float
-    """The time in which a path forgets its state."""
+    """The time in which what is left of the start falls by a factor of about e."""
     warnings: tuple[str, ...] = ()
-    """Reasons to doubt that there is one stationary state."""
+    """Reasons to doubt that the model is stationary by then."""
 
     def times(self, problem: Problem) -> tuple[float, float]:
         """When to check, and when to take the answer. Both are after the problem's finite times."""
-        span = _TUNING.lags * self.lag
-        check = max([self.settled, *problem.times[:-1]]) + span
-        return check, check + span
+        latest = max([self.settled, *problem.times[:-1]])
+        span = max(_LAGS * self.lag, INSTANT * latest)
+        return latest + span, latest + 2 * span
 
 
-def burn_in(problem: Problem, method: Method, stop: Stop | None) -> BurnIn:
-    """For the problem's outputs, and all species that bear on them. Raises `ModelError`."""
-    return _Search(problem, method if can_resume(method) else Exact(), stop).run()
+def burn_in(problem: Problem, method: Method, runner: Runner) -> BurnIn:
+    """For the problem's outputs, and all that affects them. Raises `ModelError`."""
+    if not method._noisy:
+        return runner.locally(partial(_of_rate_equations, problem))
+    search = runner.locally(partial(_Search, problem))
+    return runner.locally(search.by_rate_equations) or search.by_paths(runner)
+
+
+def _approaches(
+    influences: Influences, equations: RateEquations, budget: float, stop: Stop | None
+) -> tuple[Ensemble, list[Approach]]:
+    """The solutions at the last switch, and each from there, up to the first that does not rest."""
+    problem = influences.problem
+    count = _SOLUTIONS if is_random(problem.model) else 1
+    count = max(count, min(len(problem.starts), _SOLUTIONS)) if problem.starts else count
+    paths = Ensemble.at(influences.last_switch, problem, ODE(), count, stop)
+    solutions: list[Approach] = []
+    for row in np.arange(count)[:, None]:
+        path = replace(paths, states=paths.states.select(row), values=paths.values[row], cost=0.0)
+        path = replace(path, key=path.key ^ int(row[0]))
+        solutions.append(approach(influences, equations, path, stop, budget))
+        if solutions[-1].trouble:
+            break
+    return paths, solutions
+
+
+def _of_rate_equations(problem: Problem, stop: Stop | None) -> BurnIn:
+    influences = Influences(problem)
+    _, solutions = _approaches(influences, RateEquations(influences), _ODE_BUDGET, stop)
+    if solutions[-1].trouble:
+        raise _refusal(solutions[-1].trouble)
+    settled = max(
+        x.settled(np.where(influences.matters, x.tolerances(), math.inf)) for x in solutions
+    )
+    if influences.is_path_number.any() or TIME in postorder(problem.outputs):
+        settled = max(x.times[-1] for x in solutions)
+    span = (settled - influences.last_switch) or solutions[0].times[-1] - influences.last_switch
+    return BurnIn(settled, span / (2 * _LAGS))
 
 
 class _Search:
-    """Its outputs are the problem's, then those species, then the rate at which they change."""
+    """For a noisy method. It begins with what the rate equations show."""
 
-    def __init__(self, problem: Problem, method: Method, stop: Stop | None) -> None:
-        system, self._method, self._stop = problem.model._system, method, stop
-        causes = set() if system.until else upstream(system, problem.outputs)
-        moving = [*system.reacting, *dict(system.rate_rules)]
-        self._species = [x for x in moving if x in causes and x in system.observables]
-        watched = tuple(dict.fromkeys([*problem.outputs, *map(symbol, self._species)]))
-        self._numbers = own = set(system.variables).difference(system.observables)
-        self._cumulative = np.array([not own.isdisjoint(symbols([x])) for x in watched])
-        """Path numbers never forget. They have settled once they stop changing."""
-        bearing = (r for r in system.reactions if any(x in causes for x, _ in r.change))
-        rates = [apply("abs", law) for r in bearing for law in (r.forward, r.backward) if law]
-        self._problem = replace(problem, outputs=(*watched, apply("add", 0, *rates)), products=())
-        self._begin, self._is_timed = _schedule(problem)
-        self._pace = _pace(problem, self._begin)
-
-    def run(self) -> BurnIn:
-        is_noisy, outputs = self._method._noisy, self._problem.outputs[:-1]
-        plain = tuple(x for x, own in zip(outputs, self._cumulative, strict=True) if not own)
-        seen = replace(self._problem, outputs=plain if is_noisy else outputs)
-        cost = _TUNING.outlook_cost if is_noisy else _TUNING.memory_cost
-        outlook = Outlook.of(seen, self._stop, self._begin, self._pace, cost)
-        for place in outlook.growing:
-            raise _refusal(f"'{infix(seen.outputs[place])}' grows without bound")
-        if is_noisy:
-            return self._by_paths(outlook)
-        if (settled := outlook.settled(_TUNING.rounding * outlook.sizes)) is None:
-            raise _refusal("the rate equations do not come to rest")
-        return BurnIn(settled, (settled - self._begin + self._pace) / _TUNING.lags)
-
-    def _by_paths(self, outlook: Outlook) -> BurnIn:
-        probe = Probe.of(self._problem, self._method, self._stop, _TUNING.pairs)
-        start, culprit, provisional = self._begin, 0, None
-        with suppress(OverBudget):
-            for leg in range(_TUNING.most_legs):
-                end = self._begin + self._pace * 2**leg
-                allowed = _TUNING.memory_cost if provisional else _TUNING.most_cost
-                probe = probe.onward(start, end, allowed)
-                values, length, began, start = self._values(probe), end - start, start, end
-                moved = np.ptp(values, axis=1).any(axis=0)
-                if not (moved.any() or probe.values[..., -1].any() or len(probe.states.pending)):
-                    if not self._is_timed or self._due(outlook, values) <= end:
-                        return BurnIn(began, length / 2)
-                    continue
-                drifts = np.where(self._cumulative, moved, _drifts(values[:, :-1], values[:, -1:]))
-                culprit = int(drifts.argmax()) if drifts.any() else culprit
-                due = self._due(outlook, values)
-                if drifts.any() or due > began:
-                    provisional = None
-                    if probe.cost * (due - self._begin) > _TUNING.most_cost * (end - self._begin):
-                        raise _refusal(f"it takes until about time {due:.3g} to settle, too long")
-                    continue
-                shares = np.where(self._cumulative, 0.0, _forgetting(values))
-                if shares.max() <= 0.5:
-                    lag = length * max(shares.max(), 0.25 if self._cumulative.any() else SHARES[1])
-                    return self._checked_for_basins(BurnIn(began, lag), probe, end)
-                # A provisional answer is worth giving only where it comes cheaply.
-                if provisional is None and probe.cost < _TUNING.memory_cost:
-                    provisional = BurnIn(began, length / _TUNING.lags)
-                culprit = int(shares.argmax())
-        output = self._problem.outputs[culprit]
-        name = next((x for x in symbols([output]) if x in self._numbers), infix(output))
-        if provisional is None:
-            raise _refusal(f"'{name}' has not settled by time {start:.3g}")
-        apart = f"Paths stay apart in '{name}' up to time {start:.3g}, as in different basins."
-        return replace(provisional, warnings=(_warning(apart),))
-
-    def _values(self, probe: Probe) -> Array:
-        """Without the solvers' rounding."""
-        values = np.nan_to_num(probe.values[..., :-1], posinf=0.0, neginf=0.0)
-        first = probe.problem.model._values
-        starts = np.nan_to_num(evaluate(probe.problem.outputs[:-1], first), posinf=0.0, neginf=0.0)
-        sizes = np.maximum(abs(values).max(axis=(0, 1)), np.abs(starts) * ~self._cumulative)
-        is_count = (values == np.round(values)).all(axis=(0, 1))
-        grain = np.where(is_count, 1.0, _TUNING.rounding * sizes + np.finfo(float).tiny)
-        rounded: Array = np.round(values / grain) * grain
-        return rounded
-
-    def _due(self, outlook: Outlook, values: Array) -> float:
-        """When the rate equations come as near their limits as these paths could tell."""
-        spread = values[:, -1, ~self._cumulative].std(axis=0)
-        counts = {symbol(name) for name in self._problem.model._system.reacting}
-        outputs = np.array(self._problem.outputs[:-1])[~self._cumulative]
-        floor = _TUNING.near_molecules * np.array([x in counts for x in outputs])
-        near = np.maximum(
-            _TUNING.near_deviations * spread, floor + _TUNING.rounding * outlook.sizes
+    def __init__(self, problem: Problem, stop: Stop | None) -> None:
+        self._influences = Influences(problem)
+        model = replace(problem.model, _values=discrete_start(problem.model))
+        # Noise may make a passage that the rate equations do not, so they follow only its causes.
+        causes = upstream(model._system, problem.outputs)
+        outputs = [symbol(x) for x in model._system.variables if x in causes]
+        if TIME in postorder(problem.outputs) and self._influences.is_path_number.any():
+            outputs = [x for x in outputs if x.value in model._system.observables]
+        else:
+            outputs = list(problem.outputs)
+        self._mean = Influences(replace(problem, model=model, outputs=tuple(outputs)))
+        self._equations = RateEquations(self._mean)
+        self._starts, self._solutions = _approaches(
+            self._mean, self._equations, _FIRST_ODE_BUDGET, stop
         )
-        settled = outlook.settled(near)
-        if settled is None and self._is_timed and len(outlook.times):
-            raise _refusal("the model depends on time, and does not come to rest")
-        return settled or 0.0
+        last = self._solutions[-1]
+        if last.is_endless and not model._system.until:
+            raise _refusal(last.trouble)
+        self._rests = not last.trouble
+        self._counts = largest_counts(model, np.vstack([x.states for x in self._solutions]))
+        modes = [self._equations.modes(x.times[-1], x.states[-1]) for x in self._solutions]
+        # Where the equations do not rest, a period or a growth sets the time scale.
+        rates = [abs(x.rate.real if self._rests else x.rate) for some in modes for x in some]
+        self._slowest = 1 / min(filter(None, rates), default=math.inf)
+        """The time of the slowest mode, or zero if there is none."""
 
-    def _checked_for_basins(self, found: BurnIn, probe: Probe, time: float) -> BurnIn:
-        system, plain = self._problem.model._system, ~self._cumulative
-        if len(system.reactions) > _TUNING.most_shaken_reactions or not self._species:
-            return found
-        before, span = self._values(probe)[..., plain], 2 * _TUNING.lags * found.lag
-        low, high = before.min(axis=(0, 1)), before.max(axis=(0, 1))
-        room = np.maximum(high - low, _TUNING.near_deviations * abs(high))
-        outputs = np.array(self._problem.outputs[:-1])[plain]
-        tops = zip(outputs, _TUNING.shaken_reach * (abs(high) + 1), strict=True)
-        limits = {x.value: float(top) for x, top in tops if x.value in system.reacting}
-        allowed, away = probe.cost + _TUNING.memory_cost, np.zeros(len(outputs), bool)
-        with suppress(OverBudget, SimulationError):
-            probe = probe.shaken(time, time + span, limits, allowed)
-            for leg in range(_TUNING.returns):
-                probe = probe.onward(time + span * 2**leg, time + span * 2 ** (leg + 1), allowed)
-                after = self._values(probe)[:, -1:, plain]
-                strays = ((after < low - room) | (after > high + room)).sum(axis=(0, 1))
-                away = _drifts(after, before[:, -1:]) | (strays >= _TUNING.strays)
-                if not away.any():
-                    break
-        if not away.any():
-            return found
-        name = infix(outputs[int(away.argmax())])
-        trouble = f"'{name}' has another basin, which paths can reach and do not soon leave."
-        return replace(found, warnings=(_warning(trouble),))
+    def by_rate_equations(self, stop: Stop | None) -> BurnIn | None:
+        """None unless the noise is small wherever a law is not linear, and there is one basin."""
+        if not self._rests or self._influences.is_path_number.any() or not self._is_noise_small():
+            return None
+        expected = self._expected()
+        rows = np.arange(_DISPERSED_SOLUTIONS) % len(self._solutions)
+        span = expected.times(self._mean.problem)[1]
+        try:
+            rested = self._starts.onward([span], stop, _ODE_BUDGET)
+            rested = replace(rested, states=rested.states.select(rows), values=rested.values[rows])
+            copies = rested.dispersed(self._counts, span * (1 + INSTANT), stop, _ODE_BUDGET)
+            copies = copies.onward([_RETURN_TIME * span], stop, _ODE_BUDGET)
+        except (OverBudget, SimulationError):
+            return None
+        here, there = (x.values[..., self._mean.matters] for x in (rested, copies))
+        is_count = [x in self._counts for x in self._mean.model._system.variables]
+        floor = np.where(is_count, 0.5, _RETURNED * self._solutions[0].peaks)[self._mean.matters]
+        is_back = np.allclose(there, here, _RETURNED, floor, equal_nan=True)
+        return expected if is_back and not copies.states.pending.size else None
+
+    def by_paths(self, runner: Runner) -> BurnIn:
+        influences, begin = self._influences, self._influences.last_switch
+        scale = self._time_scale()
+        cost = _PATHS * _SEARCH_LAGS * _FIRING_COST * scale * self._firing_rate()
+        method: Method = Exact()
+        if cost > _QUICK_COST:
+            method = _planned(influences, begin + 2 * _LAGS * scale, runner)
+        count = _FEW_PATHS if cost > _LEAST_BUDGET and method._exact else _PATHS
+        budget = (
+            min(max(10 * cost, _LEAST_BUDGET), _MOST_BUDGET) if method._exact else _LEAST_BUDGET
+        )
+        paths = runner.locally(partial(Ensemble.at, begin, influences.problem, method, count))
+        quiet = max(x.driven_until for x in self._solutions)
+        first = max(scale / 2, 100 * INSTANT * begin)
+        mixed = runner.locally(
+            partial(mixing, influences, paths, self._counts, first, quiet, budget)
+        )
+        if mixed.drifting:
+            is_unseen = self._rests and mixed.settled < self._expected().settled
+            if not is_unseen or influences.is_path_number.any():
+                raise _refusal(
+                    f"{mixed.drifting} has not settled by time {mixed.settled:.3g}, and to follow "
+                    "paths further would take too long"
+                )
+            doubt = "Paths are too slow to simulate to check that the noise has settled."
+            return replace(self._expected(), warnings=(_warning(doubt),))
+        if mixed.apart:
+            doubt = (
+                f"Paths can reach other values of {mixed.apart} that they do not soon leave, as in "
+                "a switch with several basins, or a population that may die out."
+            )
+            return BurnIn(mixed.settled, mixed.lag, (_warning(doubt),))
+        return BurnIn(mixed.settled, max(mixed.lag, scale))
+
+    def _expected(self) -> BurnIn:
+        """As the rate equations have it."""
+        matters = self._mean.matters
+        settled = max(
+            x.settled(np.where(matters, x.tolerances(_NEAR), math.inf)) for x in self._solutions
+        )
+        begin = self._mean.last_switch
+        # Noise builds up from a start that has none, even where the means are at rest already.
+        lag = self._slowest or (settled - begin) / _LAGS or 1.0
+        return BurnIn(max(settled, begin + _LAGS * lag), lag)
+
+    def _time_scale(self) -> float:
+        """That of the slowest mode, unless it is a slow decay of less than one molecule."""
+        begin, scales = self._mean.last_switch, []
+        for solved in self._solutions:
+            is_count = [x in self._counts for x in self._mean.model._system.variables]
+            near = np.where(is_count, 0.5, _NEAR * solved.peaks)
+            elapsed = solved.settled(np.where(self._mean.matters, near, math.inf)) - begin
+            is_fading = (np.abs(solved.states[-1]) < solved.tolerances())[self._mean.matters].any()
+            if self._rests and not (is_fading and elapsed):
+                scales.append(self._slowest or elapsed)
+            elif self._rests:
+                scales.append(min(self._slowest or math.inf, elapsed / _LAGS))
+            else:
+                scales.append(self._equations.shortest_time(begin, solved.states[0]))
+        scale = max(scales)
+        return scale if 0 < scale < math.inf else 1 / (self._firing_rate() or 1.0)
+
+    def _firing_rate(self) -> float:
+        """Of all reactions together, where the rate equations end."""
+        model, solved = self._mean.model, self._solutions[0]
+        laws = Formulas([x.propensity for x in channels(model)], model._system.variables)
+        rates = laws.bind(model._values)(solved.times[-1], solved.states[-1])
+        return float(np.nan_to_num(np.abs(rates), posinf=0.0).sum())
+
+    def _is_noise_small(self) -> bool:
+        """Whether all that reaches a nonlinear law is plentiful, and never grows from a few."""
+        model, names = self._mean.model, self._mean.model._system.variables
+        sources = upstream(model._system, _read_nonlinearly(self._mean))
+        plenty = np.zeros(len(names))
+        places = {name: place for place, name in enumerate(names)}
+        for name, amount in (x for channel in channels(model) for x in channel.change):
+            if name in sources:
+                jump = abs(evaluate([amount], model._values)[0])
+                plenty[places[name]] = np.maximum(plenty[places[name]], _PLENTY * jump)
+        for solved in self._solutions:
+            is_scarce = np.asarray((~(np.abs(solved.states) >= plenty)).any(axis=1))
+            if is_scarce[-1]:
+                return False
+            growth = 0.0
+            for k in np.flatnonzero(is_scarce):
+                modes = self._equations.modes(solved.times[k], solved.states[k])
+                rate = max((mode.rate.real for mode in modes if mode.grows), default=0.0)
+                growth += rate * (solved.times[k + 1] - solved.times[k])
+            if growth > _SCARCE_GROWTH:
+                return False
+        return True
 
 
-def _threshold(tests: int) -> float:
-    return float(-ndtri(_TUNING.false_alarms / 2 / max(tests, 1)))
+def _read_nonlinearly(influences: Influences) -> list[Expr]:
+    """The variables that a law reads other than in proportion, or that an event reads."""
+    system = influences.model._system
+    matter = {x for x, matters in zip(system.variables, influences.matters, strict=True) if matters}
+    noisy = matter.intersection([*system.reacting, *dict(system.rate_rules)])
+    laws = [rate for name, rate in system.rate_rules if name in matter]
+    for channel in channels(influences.model):
+        laws += [channel.propensity * amount for name, amount in channel.change if name in matter]
+    parts = [slope for gradient in gradients(laws, noisy) for slope in gradient.values()]
+    # A step has no slope.
+    parts += [x for x in postorder(laws) if x.op not in ("add", "sub", "mul", "div", "symbol")]
+    for event in system.events:
+        if any(a.variable in matter for a in event.assignments):
+            parts += event.formulas
+    return [symbol(name) for name in symbols(parts) if name in noisy]
 
 
-def _drifts(earlier: Array, last: Array) -> NDArray[np.bool_]:
-    """By output, whether its mean or its variance differs at any of the earlier times."""
-    centre = last.mean(axis=0)
-    changes = np.stack([earlier - last, (earlier - centre) ** 2 - (last - centre) ** 2])
-    errors = changes.std(axis=1) / math.sqrt(len(last))
-    found: NDArray[np.bool_] = abs(changes.mean(axis=1)) > _threshold(errors.size) * errors
-    return np.asarray(found.any(axis=(0, 1)))
-
-
-def _forgetting(values: Array) -> Array:
-    """By output, the share of the leg after which twins no longer differ as they did at first."""
-    gaps = values[::2] - values[1::2]
-    sizes = np.sqrt((gaps**2).sum(axis=0))
-    limit = _threshold(sizes.size) / math.sqrt(len(gaps))
-    remembers = abs((gaps[:, :1] * gaps).sum(axis=0)) > limit * sizes[0] * sizes
-    shares: Array = (remembers * np.append(SHARES[1:], 1.0)[:, None]).max(axis=0)
-    return shares
-
-
-def _schedule(problem: Problem) -> tuple[float, bool]:
-    """A time after every switch and dose whose time is fixed, and whether anything reads time."""
-    tables, model = rate_tables_of(problem), problem.model
-
-    def latest(formulas: list[Expr]) -> float:
-        fixed = [x for x in formulas if all(n.op not in ("time", "draw") for n in postorder([x]))]
-        return max([0.0, *filter(math.isfinite, evaluate(fixed, model._values))])
-
-    delays = [event.delay for event in model._system.events if event.delay]
-    begin = max(latest(tables.switches), problem.starts.times.max() if problem.starts else 0.0)
-    is_timed = TIME in postorder([*tables.propensities, *tables.rates, *tables.triggers])
-    return float(begin + latest(delays)), is_timed
-
-
-def _pace(problem: Problem, begin: float) -> float:
-    """The length of the first leg: about the time to a firing, and no less than `begin` can add."""
-    system = problem.model._system
-    laws = [law for r in system.reactions for law in (r.forward, r.backward) if law]
-    rates = np.nan_to_num(evaluate(laws, problem.model._values), posinf=0.0, neginf=0.0)
-    return float(max(1 / (np.abs(rates).sum() or 1.0), _TUNING.rounding * begin))
+def _planned(influences: Influences, time: float, runner: Runner) -> Method:
+    """The finest leap that the planner would use for the species at that time, or exact paths."""
+    model: Model = influences.model
+    species = [
+        name
+        for name, matters in zip(model._system.variables, influences.matters, strict=True)
+        if matters and name in model._system.observables
+    ]
+    options = Options(Goal(1.0, 0.05, 0.95), Choices("auto", True, "random"), seed=0)
+    with suppress(ModelError, SimulationError):
+        levels = make_plan(Question.of(model, species, time), options, runner).levels
+        return next((x for x in reversed(levels) if can_resume(x) and not x._exact), Exact())
+    return Exact()
 
 
 def _refusal(reason: str) -> ModelError:
-    return ModelError(f"No stationary state was found: {reason}. {_FINITE}")
+    return ModelError(f"No stationary state was found: {reason.rstrip('.')}. {_FINITE}")
 
 
-def _warning(trouble: str) -> str:
+def _warning(doubt: str) -> str:
     return (
-        f"{trouble} So what is given for the stationary state depends on the start, and on how "
+        f"{doubt} So what is given for the stationary state may depend on the start, and on how "
         f"long the paths ran. {_FINITE}"
     )

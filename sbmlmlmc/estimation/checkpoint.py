@@ -46,6 +46,13 @@ class Checkpoint:
         self.seed: int = (self._saved or {}).get("seed", options.seed)
         self._identity["seed"] = self.seed
         self._saved_at = self._saved_cost = 0.0
+        self.burn_in: dict[str, Any] | None = (self._saved or {}).get("burn_in")
+        """Of a stationary state. It fixes the times at which the samples were taken."""
+        if self._saved is not None and question.is_steady and not self.burn_in:
+            raise self._refusal(
+                "is from an earlier release, whose search for the stationary state has since been "
+                "corrected. Its samples were taken at a time that may have been too early"
+            )
 
     def resumed(self, question: Question, options: Options, runner: Runner) -> State | None:
         if self._saved is None:
@@ -67,6 +74,7 @@ class Checkpoint:
             return
         if state.cost >= self._saved_cost:
             saved = {"seed": self.seed, **snapshot(state)}
+            saved |= {"burn_in": self.burn_in} if self.burn_in else {}
             content = {_FORMAT: _VERSION, "identity": self._identity, "state": saved}
             try:
                 with atomic_write(self._path) as temporary:

@@ -26,6 +26,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
 
+_LEVEL_COLUMNS = (
+    *("level", "fine", "coarse", "coupling", "sampling", "control_variate"),
+    *("paths", "mean", "variance", "kurtosis", "cost"),
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -90,7 +95,7 @@ class Estimate:
     @property
     def levels(self) -> pd.DataFrame:
         """Each level's methods, paths, mean, variance and cost, for the hardest row."""
-        return pd.DataFrame(list(self._levels))
+        return pd.DataFrame(list(self._levels), columns=None if self._levels else _LEVEL_COLUMNS)
 
     def save(self, path: PathLike) -> None:
         """Write the table and its provenance as CSV, TSV, JSON or Parquet, by the extension."""
@@ -131,12 +136,13 @@ class Estimate:
 
     @property
     def _is_inexact(self) -> bool:
-        return self.biased and not (self.plan.levels and self.plan.levels[-1]._exact)
+        return self.biased and bool(self.plan.levels) and not self.plan.levels[-1]._exact
 
     def _remarks(self) -> list[str]:
         stopped = {"interrupted": "Interrupted.", "max_seconds": "Out of time."}
         is_difference = "steps" in self.metadata["options"]
         burn_in = self.metadata.get("burn_in", 0.0)
+        is_searching = "burn_in" in self.metadata and not burn_in
         is_inside = self.plan._stops_short
         needed, settled = self.metadata.get("seconds_needed"), self.metadata.get("settled_rows")
         in_all = (needed or 0) + self.metadata.get("planning_cost", 0) / 1e9
@@ -146,15 +152,17 @@ class Estimate:
             stopped.get(self.metadata["stopped"], ""): self.metadata["stopped"],
             "The tolerance was NOT reached.": not self.converged,
             f"It would take about {duration(in_all)} of one core in all.": needed,
-            "Not every level was sampled, so there is no estimate.": not self._levels
-            or any(level["paths"] < 2 for level in self._levels),
-            "BIASED: the levels do not end at an exact method.": self._is_inexact
-            and not (is_difference or is_inside),
+            "The stationary state had not been found yet, so there is no estimate.": is_searching,
+            "Not every level was sampled, so there is no estimate.": not is_searching
+            and (not self._levels or any(level["paths"] < 2 for level in self._levels)),
+            "BIASED: the method only approximates the model's random firings, and the interval "
+            "leaves out that error.": self._is_inexact and not (is_difference or is_inside),
             "BIASED: the levels stop short of exact. The interval includes that bias.": is_inside,
             "There are too few paths yet to bound the bias, so some intervals are infinite.": (
                 is_inside and self._table["bias"].eq(math.inf).any()
             ),
-            f"BIASED: the stationary state is taken at time {burn_in:.4g}.": burn_in,
+            f"BIASED: the stationary state is taken at time {burn_in:.4g}.": burn_in
+            and self._levels,
             "BIASED: the interval is that of a finite difference, not of the derivative. To see "
             "whether they differ, halve the step.": is_difference,
         }

@@ -99,9 +99,9 @@ class Recorder:
         problem, method, runner = self._problem, self._simulation.method, self._runner
         runner.progress.say("Simulating")
         if problem.times[-1] == math.inf:
-            found = runner.locally(partial(burn_in, problem, method))
-            problem = replace(problem, times=(*problem.times[:-1], found.times(problem)[1]))
-            warn(*found.warnings)
+            wait = burn_in(problem, method, runner)
+            problem = replace(problem, times=(*problem.times[:-1], wait.times(problem)[1]))
+            warn(*wait.warnings)
         foreseen = [] if problem.starts else extinction_warnings(problem, [method])
         warn(*foreseen)
         yield from (self._firings if self._simulation.every_firing else self._batches)(problem)

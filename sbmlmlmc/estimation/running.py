@@ -46,8 +46,8 @@ def answer(
 ) -> Estimate:
     """Resume, or take the plan that `planned` gives, or make one. Then run it."""
     if question.is_steady:
-        at_finite_times = partial(answer, options=options, runner=runner, checkpoint=checkpoint)
-        return stationary(question, options, runner, at_finite_times, may_repeat=not checkpoint)
+        at_finite_times = partial(answer, options=options, runner=runner)
+        return stationary(question, options, runner, at_finite_times, checkpoint)
     # A checkpoint's plan must also serve the later runs that resume it.
     deadline = 1e9 * runner.max_seconds if runner.max_seconds and not checkpoint else math.inf
     state, stopped, trail = None, None, Trail(deadline=deadline)

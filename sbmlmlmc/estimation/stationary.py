@@ -1,16 +1,21 @@
 """The stationary state, as a question about two late times: one to answer, and one to check."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
+from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.burn_in import BurnIn, burn_in
+from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
 from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.methods.ode import is_random
+from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
@@ -18,23 +23,26 @@ from sbmlmlmc.runtime.runner import OutOfTime, Runner
 _FALSE_ALARM = 1e-3
 """The chance that the two times are taken to differ, when they do not."""
 _ROUNDING = 1e-5
-"""Of an estimate. The rate equations' own answers may differ by this."""
+"""Of an estimate. Two answers with no sampling error may differ by this."""
 _LONGER, _TRIES = 4.0, 3
 """While they differ, the burn-in is made so much longer, for up to so many runs in all."""
 
 
-def burn_in_for(question: Question, options: Options, runner: Runner) -> BurnIn:
+def burn_in_for(
+    question: Question, options: Options, runner: Runner, variants: Sequence[Model] = ()
+) -> BurnIn:
+    """Long enough for the question's model, and for it with the values of each variant."""
     method = options.levels[-1] if isinstance(options.levels, list) else Exact()
     runner.progress.say("Finding the burn-in")
-    try:
-        return runner.locally(partial(burn_in, question.problem, method))
-    except (KeyboardInterrupt, OutOfTime):
-        # The runner raises again at once, so the estimate is marked as stopped.
-        return BurnIn(0.0, 1.0)
+    problem, model = question.problem, question.problem.model
+    models = [model, *(replace(model, _values={**model._values, **x._values}) for x in variants)]
+    waits = [burn_in(replace(problem, model=x), method, runner) for x in models]
+    warnings = dict.fromkeys(text for wait in waits for text in wait.warnings)
+    return BurnIn(max(x.settled for x in waits), max(x.lag for x in waits), tuple(warnings))
 
 
-def finite(question: Question, found: BurnIn) -> Question:
-    times = (*question.problem.times[:-1], *found.times(question.problem))
+def finite(question: Question, wait: BurnIn) -> Question:
+    times = (*question.problem.times[:-1], *wait.times(question.problem))
     return replace(question, problem=replace(question.problem, times=times))
 
 
@@ -42,36 +50,65 @@ def stationary(
     question: Question,
     options: Options,
     runner: Runner,
-    answer: Callable[[Question], Estimate],
-    may_repeat: bool = True,
+    answer: Callable[..., Estimate],
+    checkpoint: Checkpoint | None = None,
+    variants: Sequence[Model] = (),
 ) -> Estimate:
-    """`answer` is for finite times. A checkpoint holds one run, and so may not repeat."""
-    found = burn_in_for(question, options, runner)
-    for tries in range(_TRIES if may_repeat else 1, 0, -1):
-        asked = finite(question, found)
+    """`answer` is for finite times. A checkpoint holds one run at one burn-in, so none follows."""
+    try:
+        wait = _saved(checkpoint) or burn_in_for(question, options, runner, variants)
+    except (KeyboardInterrupt, OutOfTime) as stop:
+        reason = "max_seconds" if isinstance(stop, OutOfTime) else "interrupted"
+        return _unanswered(question, answer, reason)
+    if checkpoint:
+        checkpoint.burn_in, answer = asdict(wait), partial(answer, checkpoint=checkpoint)
+    is_noisy = not isinstance(options.levels, list) or options.levels[-1]._noisy
+    is_noisy = is_noisy or is_random(question.problem.model)
+    for _ in range(1 if checkpoint else _TRIES):
+        asked = finite(question, wait)
         result, (check, last) = answer(asked), asked.problem.times[-2:]
-        drifting = _drifting(result, check, last)
-        if not drifting or found.warnings or result.metadata["stopped"]:
+        # One solution of the rate equations was shown to rest, so it needs no check.
+        drifting = _drifting(result, check, last) if is_noisy else []
+        if not drifting or wait.warnings or result.metadata["stopped"]:
             break
-        found = BurnIn(last, _LONGER * found.lag) if tries > 1 else found
-    said = found.warnings or tuple(
+        wait = BurnIn(last, _LONGER * wait.lag)
+    said = wait.warnings or tuple(
         f"'{name}' still differs between times {check:.4g} and {last:.4g}, so it is not stationary "
         "to this tolerance. Ask for a later, finite time."
         for name in drifting[:1]
     )
-    options_given = {**result.metadata["options"], **question.described()}
+    result = _at_infinity(result, question, asked, burn_in=last)
+    return replace(
+        result, converged=result.converged and not said, _warnings=(*said, *result._warnings)
+    )
+
+
+def _saved(checkpoint: Checkpoint | None) -> BurnIn | None:
+    if checkpoint is None or not (saved := checkpoint.burn_in):
+        return None
+    try:
+        return BurnIn(float(saved["settled"]), float(saved["lag"]), tuple(saved["warnings"]))
+    except (KeyError, TypeError, ValueError):
+        raise InputError("The checkpoint is damaged. Give another path for it.") from None
+
+
+def _unanswered(question: Question, answer: Callable[..., Estimate], reason: str) -> Estimate:
+    """The search was stopped. So is a run at any other time, which gives the rows of the table."""
+    asked = finite(question, BurnIn(0.0, 1.0))
+    result = _at_infinity(answer(asked), question, asked, burn_in=0.0, stopped=reason)
+    rows = tuple(row | dict.fromkeys(INTERVAL_COLUMNS, math.nan) for row in result._rows)
+    return replace(result, _rows=rows, converged=False)
+
+
+def _at_infinity(result: Estimate, question: Question, asked: Question, **more: object) -> Estimate:
+    check, last = asked.problem.times[-2:]
     rows = (row for row in result._rows if row["time"] != check)
+    options = {**result.metadata["options"], **question.described()}
     return replace(
         result,
         _rows=tuple(row | {"time": math.inf} if row["time"] == last else row for row in rows),
-        converged=result.converged and not said,
         biased=True,
-        metadata={
-            **result.metadata,
-            "options": options_given,
-            "burn_in": last if result._levels else 0.0,
-        },
-        _warnings=(*said, *result._warnings),
+        metadata={**result.metadata, "options": options, **more},
     )
 
 
@@ -84,4 +121,6 @@ def _drifting(result: Estimate, check: float, last: float) -> list[str]:
         for a, b in zip(early, late, strict=True)
         if abs(a["estimate"] - b["estimate"])
         > limit * np.hypot(a["std_error"], b["std_error"]) + _ROUNDING * max(abs(b["estimate"]), 1)
+        # A path that has yet to make its passage adds the time at which it was stopped.
+        or b.get("share", 1.0) < 1 - _ROUNDING
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from sbmlmlmc.errors import OverBudget
 from sbmlmlmc.model.expression import draws
+from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.states import States
 from sbmlmlmc.sampling.levels import Level, Method
@@ -49,11 +50,19 @@ class _OdeSampler:
     ) -> Samples:
         problem, rows, ends, cost = self.problem, [], list[States](), 0.0
         tables, start = rate_tables_of(problem, is_answer=True), problem.model._values
-        labels = labels_of(problem.model._system)
-        is_varied = count > 1 and (problem.starts or self._is_random())
+        system = problem.model._system
+        labels, plain = labels_of(system), filter(system.observables.__contains__, system.variables)
+        units = {name: system.substance_units.get(name, 1.0) for name in plain}
+        is_varied = count > 1 and (problem.starts or is_random(problem.model))
         for index in range(first, first + (count if is_varied else 1)):
             solution = Solution(
-                tables, start, problem.times, _TOLERANCE, stream=(key, index), labels=labels
+                tables,
+                start,
+                problem.times,
+                _TOLERANCE,
+                stream=(key, index),
+                labels=labels,
+                units=units,
             )
             attach_states(solution._job, problem, tables)
             if problem.starts:
@@ -69,11 +78,13 @@ class _OdeSampler:
         joined = States.joined(ends).part(first, count) if ends else None
         return Samples(values, None, None, cost, ends=joined)
 
-    def _is_random(self) -> bool:
-        system = self.problem.model._system
-        formulas = [formula for event in system.events for formula in event.formulas]
-        ties = sum(event.priority is not None for event in system.events) > 1
-        return ties or bool(system.random_start or draws(formulas))
+
+def is_random(model: Model) -> bool:
+    """Whether two solutions of its rate equations can differ."""
+    system = model._system
+    formulas = [formula for event in system.events for formula in event.formulas]
+    ties = sum(event.priority is not None for event in system.events) > 1
+    return ties or bool(system.random_start or draws(formulas))
 
 
 SCHEMES = (Scheme((ODE,), (), sampler=_OdeSampler, resumes=True),)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 from sbmlmlmc.errors import ModelError, SimulationError, warn
 from sbmlmlmc.estimation.burn_in import burn_in
@@ -42,11 +41,11 @@ class Settler:
         where = f"In the pre-equilibration {name!r}:" if name else "In the pre-equilibration:"
         try:
             with Runner(1, max_seconds=self._max_seconds) as runner:
-                found = runner.locally(partial(burn_in, problem, self._method))
+                wait = burn_in(problem, self._method, runner)
         except OutOfTime:
             return Settling(error=f"{where} Out of time.")
         except (ModelError, SimulationError) as error:
             return Settling(error=f"{where} {error}")
-        warn(*(f"{where} {text}" for text in found.warnings))
+        warn(*(f"{where} {text}" for text in wait.warnings))
         # A power of two, to which the times of measurements are added with the least rounding.
-        return Settling(2.0 ** math.ceil(math.log2(found.times(problem)[1])), bool(found.warnings))
+        return Settling(2.0 ** math.ceil(math.log2(wait.times(problem)[1])), bool(wait.warnings))

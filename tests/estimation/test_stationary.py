@@ -108,9 +108,9 @@ def test_a_model_with_no_stationary_state_is_refused(reactions, quantity, words)
 
 
 @pytest.mark.verification
-@pytest.mark.parametrize(("start", "words"), [(250, "stay apart"), (570, "another basin")])
-def test_basins_get_a_warning(start, words):
-    with pytest.warns(sm.ModelWarning, match=words):
+@pytest.mark.parametrize("start", [250, 570])
+def test_basins_get_a_warning(start):
+    with pytest.warns(sm.ModelWarning, match="other values of 'S1' .* several basins"):
         result = sm.estimate(
             example("schlogl").with_values({"S1": start}), "S1", math.inf, paths=64
         )

@@ -63,6 +63,8 @@ class Solver(Record):
     """How far the path has come."""
     state: Floats
     kinds: Ints
+    units: Floats
+    """What one of the file's units is in each variable. Zero if it tells nothing of the others."""
     landmarks: Floats
     landmark: int
     triggers: Sums
@@ -172,11 +174,12 @@ def _set_tolerances(solver: Solver) -> None:
 
     Those are the variables, and how far their slopes would take them in the whole run, up to the
     largest variable. No size is above their median, and a variable at zero takes the least.
+    They are compared in the file's units, lest counts of molecules dwarf a voltage.
     """
     bdf, largest = solver.bdf, 0.0
     for i in range(bdf.size):
-        if solver.kinds[i] != STILL:
-            largest = max(largest, abs(solver.state[i]))
+        if solver.kinds[i] != STILL and solver.units[i]:
+            largest = max(largest, abs(solver.state[i]) / solver.units[i])
     # A slope seldom lasts the whole run, and with no variable to bound it, it is trusted little.
     trust, most = (1.0, largest) if largest > 0.0 else (_LEAST_SIZE, math.inf)
     # The polynomials are about to be replaced, and serve as scratch space.
@@ -184,7 +187,7 @@ def _set_tolerances(solver: Solver) -> None:
     for k in range(2 * bdf.size):
         i = k // 2
         size = abs(trust * bdf.slopes.values[i] * solver.end if k % 2 else solver.state[i])
-        size = min(size, most)
+        size = min(size / solver.units[i], most) if solver.units[i] else 0.0
         if solver.kinds[i] != STILL and 0.0 < size < math.inf:
             sizes[count], low, high = size, min(low, size), max(high, size)
             count += 1
@@ -198,7 +201,8 @@ def _set_tolerances(solver: Solver) -> None:
         low, high = (low, middle) if 2 * below > count else (middle, high)
     least = max(least, _LEAST_SIZE * high)
     for i in range(bdf.size):
-        size = max(least, min(high, abs(solver.state[i])))
+        unit = solver.units[i] if solver.units[i] else 1.0
+        size = max(least * unit, min(high * unit, abs(solver.state[i])))
         absolute = max(_ABSOLUTE * bdf.relative * size, _SHORTEST)
         bdf.absolute[i] = _FAINTEST if solver.kinds[i] == FAINT else absolute
 

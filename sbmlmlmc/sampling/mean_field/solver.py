@@ -38,7 +38,8 @@ _VECTORS = (
 class Solution:
     """One path of the rate equations. The stream matters only to a model that draws values.
 
-    The variables named in `faint` are held to the relative tolerance alone.
+    The variables named in `faint` are held to the relative tolerance alone. `units` has the
+    molecules in one of the file's units, or 1, for all variables but the numbers along a path.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Solution:
         faint: Collection[str] = (),
         stream: tuple[int, int] = (0, 0),
         labels: Labels | None = None,
+        units: Mapping[str, float] | None = None,
     ) -> None:
         self._labels = labels or Labels()
         self._tables, self._values, equations = tables, values, equations_of(tables)
@@ -73,11 +75,15 @@ class Solution:
         kinds = np.full(size, stepper.STILL)
         for name, place in equations.moving.items():
             kinds[place] = stepper.FAINT if name in faint else stepper.MOVING
+        sizes = np.ones(size)
+        if units and not units.keys().isdisjoint(equations.moving):
+            sizes = np.array([units.get(name, 0.0) for name in tables.variables], float)
         self.solver = stepper.Solver(
             bdf=bdf,
             end=end,
             state=np.zeros(size),
             kinds=kinds,
+            units=sizes,
             landmarks=landmarks(tables, values, end),
             triggers=triggers.record,
             find_triggers=triggers,
