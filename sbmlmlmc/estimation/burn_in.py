@@ -59,6 +59,7 @@ _QUICK_COST, _LEAST_BUDGET, _MOST_BUDGET = 2e9, 1e10, 3e10
 ten times what was expected, within the other two."""
 _ODE_BUDGET, _FIRST_ODE_BUDGET = 4e9, 3e8
 """For the rate equations when they are what is asked, and when noisy paths will follow."""
+_UNCHECKED = "It would take too long to check that the noise has settled."
 _FINITE = "Ask for a finite time."
 
 
@@ -141,6 +142,7 @@ class _Search:
             raise _refusal(last.trouble)
         self._rests = not last.trouble
         self._counts = largest_counts(model, np.vstack([x.states for x in self._solutions]))
+        self._is_count = np.array([x in self._counts for x in model._system.variables], bool)
         modes = [self._equations.modes(x.times[-1], x.states[-1]) for x in self._solutions]
         # Where the equations do not rest, a period or a growth sets the time scale.
         rates = [abs(x.rate.real if self._rests else x.rate) for some in modes for x in some]
@@ -148,7 +150,7 @@ class _Search:
         """The time of the slowest mode, or zero if there is none."""
 
     def by_rate_equations(self, stop: Stop | None) -> BurnIn | None:
-        """None unless the noise is small wherever a law is not linear, and there is one basin."""
+        """None unless the noise is small wherever a law is not linear."""
         if not self._rests or self._influences.is_path_number.any() or not self._is_noise_small():
             return None
         expected = self._expected()
@@ -156,16 +158,30 @@ class _Search:
         span = expected.times(self._mean.problem)[1]
         try:
             rested = self._starts.onward([span], stop, _ODE_BUDGET)
-            rested = replace(rested, states=rested.states.select(rows), values=rested.values[rows])
-            copies = rested.dispersed(self._counts, span * (1 + INSTANT), stop, _ODE_BUDGET)
-            copies = copies.onward([_RETURN_TIME * span], stop, _ODE_BUDGET)
+            # Only whole molecules can die out.
+            counts = np.where(
+                self._is_count, rested.states.variables.round(), rested.states.variables
+            )
+            rested = replace(rested, states=replace(rested.states, variables=counts))
+            copies = replace(rested, states=rested.states.select(rows))
+            copies = copies.dispersed(self._counts, span * (1 + INSTANT), stop, _ODE_BUDGET)
+            rested, copies = (
+                x.onward([_RETURN_TIME * span], stop, _ODE_BUDGET) for x in (rested, copies)
+            )
         except (OverBudget, SimulationError):
             return None
-        here, there = (x.values[..., self._mean.matters] for x in (rested, copies))
-        is_count = [x in self._counts for x in self._mean.model._system.variables]
-        floor = np.where(is_count, 0.5, _RETURNED * self._solutions[0].peaks)[self._mean.matters]
-        is_back = np.allclose(there, here, _RETURNED, floor, equal_nan=True)
-        return expected if is_back and not copies.states.pending.size else None
+        here, there = (x[..., self._mean.matters] for x in (rested.values[rows], copies.values))
+        floor = np.where(self._is_count, 0.5, _RETURNED * self._solutions[0].peaks)[
+            self._mean.matters
+        ]
+        is_back = np.isclose(there, here, _RETURNED, floor, equal_nan=True).all(axis=(0, 1))
+        if is_back.all():
+            return None if copies.states.pending.size else expected
+        if not _read_nonlinearly(self._mean):
+            # A linear model has no basins, but noise can carry it along a line of steady states.
+            return None
+        name = self._mean.variable_called(int(np.flatnonzero(self._mean.matters)[is_back.argmin()]))
+        return replace(expected, warnings=(_basin_warning(name),))
 
     def by_paths(self, runner: Runner) -> BurnIn:
         influences, begin = self._influences, self._influences.last_switch
@@ -191,14 +207,10 @@ class _Search:
                     f"{mixed.drifting} has not settled by time {mixed.settled:.3g}, and to follow "
                     "paths further would take too long"
                 )
-            doubt = "Paths are too slow to simulate to check that the noise has settled."
-            return replace(self._expected(), warnings=(_warning(doubt),))
-        if mixed.apart:
-            doubt = (
-                f"Paths can reach other values of {mixed.apart} that they do not soon leave, as in "
-                "a switch with several basins, or a population that may die out."
-            )
-            return BurnIn(mixed.settled, mixed.lag, (_warning(doubt),))
+            return replace(self._expected(), warnings=(_warning(_UNCHECKED),))
+        if not mixed.is_shown:
+            doubt = _basin_warning(mixed.apart) if mixed.apart else _warning(_UNCHECKED)
+            return BurnIn(mixed.settled, max(mixed.lag, scale), (doubt,))
         return BurnIn(mixed.settled, max(mixed.lag, scale))
 
     def _expected(self) -> BurnIn:
@@ -216,8 +228,7 @@ class _Search:
         """That of the slowest mode, unless it is a slow decay of less than one molecule."""
         begin, scales = self._mean.last_switch, []
         for solved in self._solutions:
-            is_count = [x in self._counts for x in self._mean.model._system.variables]
-            near = np.where(is_count, 0.5, _NEAR * solved.peaks)
+            near = np.where(self._is_count, 0.5, _NEAR * solved.peaks)
             elapsed = solved.settled(np.where(self._mean.matters, near, math.inf)) - begin
             is_fading = (np.abs(solved.states[-1]) < solved.tolerances())[self._mean.matters].any()
             if self._rests and not (is_fading and elapsed):
@@ -237,7 +248,10 @@ class _Search:
         return float(np.nan_to_num(np.abs(rates), posinf=0.0).sum())
 
     def _is_noise_small(self) -> bool:
-        """Whether all that reaches a nonlinear law is plentiful, and never grows from a few."""
+        """Whether all that reaches a nonlinear law ends plentiful or used up, and none booms.
+
+        A species that multiplies from a few molecules does so at a random time, if at all.
+        """
         model, names = self._mean.model, self._mean.model._system.variables
         sources = upstream(model._system, _read_nonlinearly(self._mean))
         plenty = np.zeros(len(names))
@@ -247,11 +261,14 @@ class _Search:
                 jump = abs(evaluate([amount], model._values)[0])
                 plenty[places[name]] = np.maximum(plenty[places[name]], _PLENTY * jump)
         for solved in self._solutions:
-            is_scarce = np.asarray((~(np.abs(solved.states) >= plenty)).any(axis=1))
-            if is_scarce[-1]:
+            few = ~(np.abs(solved.states) >= plenty)
+            is_used_up = (np.abs(solved.states[-1]) < solved.tolerances()) & (
+                solved.peaks >= plenty
+            )
+            if (few[-1] & ~is_used_up).any():
                 return False
             growth = 0.0
-            for k in np.flatnonzero(is_scarce):
+            for k in np.flatnonzero(few[:-1].any(axis=1)):
                 modes = self._equations.modes(solved.times[k], solved.states[k])
                 rate = max((mode.rate.real for mode in modes if mode.grows), default=0.0)
                 growth += rate * (solved.times[k + 1] - solved.times[k])
@@ -294,6 +311,13 @@ def _planned(influences: Influences, time: float, runner: Runner) -> Method:
 
 def _refusal(reason: str) -> ModelError:
     return ModelError(f"No stationary state was found: {reason.rstrip('.')}. {_FINITE}")
+
+
+def _basin_warning(name: str) -> str:
+    return _warning(
+        f"Paths can reach other values of {name} that they do not soon leave, as in a switch with "
+        "several basins, or a population that may die out."
+    )
 
 
 def _warning(doubt: str) -> str:

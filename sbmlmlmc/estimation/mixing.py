@@ -51,6 +51,8 @@ class Mixing:
     """What had not settled when the search ended."""
     apart: str = ""
     """What the dispersed copies had not come back in."""
+    is_shown: bool = False
+    """Whether they came back in everything."""
 
 
 def mixing(
@@ -90,7 +92,7 @@ def mixing(
                 continue
             drift = _drift(drift, history)
             settled, lag = _fading(drift)
-            result = Mixing(max(settled, quiet), max(lag, first), apart=result.apart or "the state")
+            result = Mixing(max(settled, quiet), max(lag, first), apart=result.apart)
             if copies is None:
                 seen = largest_counts(influences.model, ends[:size])
                 counts = {name: max(count, seen[name]) for name, count in counts.items()}
@@ -113,7 +115,7 @@ def mixing(
             elif apart:
                 result = replace(result, apart=influences.watched_called(apart[0]))
             elif delayed <= start:
-                return Mixing(result.settled, max(result.lag, _fading(returning)[1]))
+                return Mixing(result.settled, max(result.lag, _fading(returning)[1]), is_shown=True)
     except OverBudget:
         pass
     except SimulationError:
