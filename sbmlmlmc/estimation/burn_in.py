@@ -44,10 +44,13 @@ _NEAR = 1e-4
 """Of a value. Where the rate equations decide, the visible drift ends once they are so near it."""
 _SOLUTIONS = 16
 """Of the rate equations, for a model that draws its values or goes on from earlier paths."""
-_DISPERSED_SOLUTIONS, _RETURN_TIME, _RETURNED = 64, 1e3, 1e-3
-"""So many solutions from far afield get this multiple of the burn-in, to come so near again."""
-_PLENTY = 1000.0
-"""Firings' worth of a species. Its noise is then some 3%, over which a law is nearly linear."""
+_DISPERSED_SOLUTIONS, _RETURN_TIMES, _RETURNED = 64, (3.0, 30.0, 1000.0), 1e-3
+"""So many solutions from far afield get these multiples of the burn-in, to come so near again."""
+_PLENTY, _SMALL_NOISE = 1000.0, 0.05
+"""A species is plentiful with so many firings' worth, and a deviation under this share of its mean.
+A law is nearly linear over that range, and to die out takes some e^200 relaxation times."""
+_TRACE = 1e-3
+"""Molecules. A plentiful species keeps so many in a walk: if it grows back, it does not die out."""
 _SCARCE_GROWTH = 0.1
 """The logarithm of the most by which a scarce species may multiply, and with it its noise."""
 _PATHS, _FEW_PATHS = 256, 96
@@ -154,34 +157,38 @@ class _Search:
         if not self._rests or self._influences.is_path_number.any() or not self._is_noise_small():
             return None
         expected = self._expected()
-        rows = np.arange(_DISPERSED_SOLUTIONS) % len(self._solutions)
-        span = expected.times(self._mean.problem)[1]
         try:
-            rested = self._starts.onward([span], stop, _ODE_BUDGET)
-            # Only whole molecules can die out.
-            counts = np.where(
-                self._is_count, rested.states.variables.round(), rested.states.variables
-            )
-            rested = replace(rested, states=replace(rested.states, variables=counts))
-            copies = replace(rested, states=rested.states.select(rows))
-            copies = copies.dispersed(self._counts, span * (1 + INSTANT), stop, _ODE_BUDGET)
-            rested, copies = (
-                x.onward([_RETURN_TIME * span], stop, _ODE_BUDGET) for x in (rested, copies)
-            )
+            apart = self._apart(expected.times(self._mean.problem)[1], stop)
         except (OverBudget, SimulationError):
             return None
-        here, there = (x[..., self._mean.matters] for x in (rested.values[rows], copies.values))
-        floor = np.where(self._is_count, 0.5, _RETURNED * self._solutions[0].peaks)[
-            self._mean.matters
-        ]
-        is_back = np.isclose(there, here, _RETURNED, floor, equal_nan=True).all(axis=(0, 1))
-        if is_back.all():
-            return None if copies.states.pending.size else expected
-        if not _read_nonlinearly(self._mean):
-            # A linear model has no basins, but noise can carry it along a line of steady states.
-            return None
-        name = self._mean.variable_called(int(np.flatnonzero(self._mean.matters)[is_back.argmin()]))
-        return replace(expected, warnings=(_basin_warning(name),))
+        if not apart:
+            return expected
+        # A linear model has no basins, but noise can carry it along a line of steady states.
+        has_basins = _read_nonlinearly(self._mean)
+        return replace(expected, warnings=(_basin_warning(apart),)) if has_basins else None
+
+    def _apart(self, time: float, stop: Stop | None) -> str:
+        """The name of a variable that does not return, in solutions dispersed from rest."""
+        rested = self._starts.onward([time], stop, _ODE_BUDGET)
+        # A walk moves whole molecules.
+        counts = np.where(self._is_count, rested.states.variables.round(), rested.states.variables)
+        rested = replace(rested, states=replace(rested.states, variables=counts))
+        rows = np.arange(_DISPERSED_SOLUTIONS) % len(counts)
+        copies = replace(rested, states=rested.states.select(rows))
+        copies = copies.dispersed(self._counts, time * (1 + INSTANT), stop, _ODE_BUDGET)
+        kept = np.where(self._is_count & (counts[rows] >= _PLENTY), _TRACE, -math.inf)
+        walked = np.maximum(copies.states.variables, kept)
+        copies = replace(copies, states=replace(copies.states, variables=walked))
+        floor = np.where(self._is_count, 0.5, _RETURNED * self._solutions[0].peaks)
+        for multiple in _RETURN_TIMES:
+            rested, copies = (
+                x.onward([multiple * time], stop, _ODE_BUDGET) for x in (rested, copies)
+            )
+            is_back = np.isclose(copies.values, rested.values[rows], _RETURNED, floor, True)
+            away = np.flatnonzero(~is_back.all(axis=(0, 1)) & self._mean.matters)
+            if not (away.size or copies.states.pending.size):
+                return ""
+        return self._mean.variable_called(int(away[0])) if away.size else "a delayed event"
 
     def by_paths(self, runner: Runner) -> BurnIn:
         influences, begin = self._influences, self._influences.last_switch
@@ -267,6 +274,11 @@ class _Search:
             )
             if (few[-1] & ~is_used_up).any():
                 return False
+            needed, end = (plenty > 0) & ~is_used_up, solved.states[-1]
+            if needed.any():
+                deviations = self._equations.deviations(solved.times[-1], end, self._slowest)
+                if not (deviations <= _SMALL_NOISE * end)[needed].all():
+                    return False
             growth = 0.0
             for k in np.flatnonzero(few[:-1].any(axis=1)):
                 modes = self._equations.modes(solved.times[k], solved.states[k])

@@ -26,10 +26,11 @@ _REACH, _LEAST_COUNT = 100.0, 4.0
 The stable states of known switches are nearer to each other than that."""
 _WEIGHTS = 3.0
 """The logarithm of the most by which a walk favours one reaction over another."""
-_MOST_EXACT_FIRINGS, _LEAPS, _SHORTER = 3e4, 200, 30.0
-"""Of one channel in a walk. A longer walk takes the second number of leaps. A leap stops short of
-zero, so walks follow that are each shorter by the third number, down to an exact one."""
-_RATE = "walk rate"
+_LENGTH, _SHORTEST = 400.0, 0.01
+"""The most firings of a channel in a walk, for each molecule of the commonest species, and the
+share of that in the shortest walks. Most walks can then reach a bound, and some end on the way."""
+_MOST_EXACT_FIRINGS, _LEAPS = 1e5, 400
+"""Of one channel in a walk. A longer walk takes the second number of leaps."""
 
 
 @dataclass(frozen=True)
@@ -77,23 +78,19 @@ class Ensemble:
         but only to states that the model can reach: totals are conserved, and what has died out
         stays so. `counts` has the most that was seen of each species.
         """
-        model = _walking(self.problem.model, counts)
-        lengths = [_REACH * max([_LEAST_COUNT, *counts.values()])]
-        while lengths[-1] > _MOST_EXACT_FIRINGS:
-            lengths.append(lengths[-1] / _SHORTER)
-        walk, duration = replace(self, key=stream_key(self.key, "walk")), until - self.time
-        duration /= len(lengths)
-        for firings in lengths:
-            timed = replace(model, _values={**model._values, _RATE: firings / duration})
-            method = TauLeap(duration / _LEAPS) if firings > _MOST_EXACT_FIRINGS else Exact()
-            walk = replace(walk, problem=replace(self.problem, model=timed), method=method)
-            walk = walk.onward([walk.time + duration], stop, budget)
+        firings, duration = _LENGTH * max([_LEAST_COUNT, *counts.values()]), until - self.time
+        problem = replace(
+            self.problem, model=_walking(self.problem.model, counts, firings / duration)
+        )
+        method = TauLeap(duration / _LEAPS) if firings > _MOST_EXACT_FIRINGS else Exact()
+        walk = replace(self, problem=problem, method=method, key=stream_key(self.key, "walk"))
+        walk = walk.onward([until], stop, budget)
         variables = walk.states.variables[:, : len(self.problem.model._system.variables)]
         states = replace(walk.states, variables=variables)
         return replace(walk, problem=self.problem, method=self.method, states=states)
 
 
-def _walking(model: Model, counts: Mapping[str, float]) -> Model:
+def _walking(model: Model, counts: Mapping[str, float], fastest: float) -> Model:
     """Each path draws how often it fires, how high it may go, and a weight for each channel."""
     starts: dict[str, Expr] = {}
 
@@ -102,8 +99,7 @@ def _walking(model: Model, counts: Mapping[str, float]) -> Model:
         starts[name] = apply("exp", draw("uniform", -1 - len(starts), ends))
         return symbol(name)
 
-    # Most walks are long enough to use up the commonest species, and the rest end on the way.
-    rate = log_uniform(-math.log(_REACH), 0.0) * symbol(_RATE)
+    rate = log_uniform(math.log(_SHORTEST), 0.0) * fastest
     reach = log_uniform(0.0, math.log(_REACH))
     reactions = []
     for channel in channels(model):
@@ -124,7 +120,7 @@ def _walking(model: Model, counts: Mapping[str, float]) -> Model:
         random_start=(*model._system.random_start, *starts.items()),
         lattice=None,
     )
-    return replace(model, _system=system, _values={**model._values, **dict.fromkeys(starts, 1.0)})
+    return replace(model, _system=system, _values={**model._values, **dict.fromkeys(starts, 0.0)})
 
 
 def largest_counts(model: Model, states: Array) -> dict[str, float]:

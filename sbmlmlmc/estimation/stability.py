@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import solve_continuous_lyapunov
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sbmlmlmc.estimation.influences import Influences
 from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.derivative import gradients
+from sbmlmlmc.model.evaluation import evaluate
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.sampling.lowering import rate_tables_of
 from sbmlmlmc.sampling.mean_field.landmarks import landmarks
@@ -27,6 +30,8 @@ _NEUTRAL = 1e-13
 """Of the fastest rate among variables that affect each other. A smaller one is a rounded zero."""
 _GROWING = 1e-8
 """The same, for a mode to count as growing. A state near a line of steady states has small ones."""
+_DAMPING = 1e-3
+"""Of the slowest mode's rate. It changes a variance by about that share."""
 _LATER = np.geomspace(1, 1e15, 600)
 """Multiples of the time so far, at which inputs are looked at."""
 _STEADY_INPUT, _FADED_INPUT = 1e-7, 1e-12
@@ -134,6 +139,26 @@ class RateEquations:
                 grows = present[group[0]] and rate.real > _GROWING * fastest
                 modes.append(Mode(complex(rate), int(self.places[group[0]]), bool(grows)))
         return modes
+
+    def deviations(self, time: float, state: Array, slowest: float) -> Array:
+        """Of each of the model's variables about a steady state, by the linear noise approximation.
+
+        All modes are damped a little, since those of conserved totals are zero.
+        """
+        model, firing = self._influences.model, channels(self._influences.model)
+        names = model._system.variables
+        values = {**model._values, **dict(zip(names, state, strict=True))}
+        rows = {names[place]: row for row, place in enumerate(self.places)}
+        jumps = np.zeros((len(rows), len(firing)))
+        for k, channel in enumerate(firing):
+            for name, amount in (term for term in channel.change if term[0] in rows):
+                jumps[rows[name], k] = np.nan_to_num(evaluate([amount], values, time)[0])
+        rates = np.nan_to_num(evaluate([x.propensity for x in firing], values, time), posinf=0.0)
+        damped = self.jacobian(time, state) - np.eye(len(rows)) * _DAMPING / (slowest or 1.0)
+        covariance = solve_continuous_lyapunov(damped, -(jumps * np.abs(rates)) @ jumps.T)
+        deviations = np.zeros(len(names))
+        deviations[self.places] = np.sqrt(np.abs(covariance.diagonal()))
+        return deviations
 
     def is_driven(self, time: float, state: Array, span: float) -> bool:
         """Whether time alone would yet change a rate or a trigger, as a late pulse does."""
