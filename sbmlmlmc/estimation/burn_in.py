@@ -41,7 +41,7 @@ _LAGS = 4
 """From the end of the visible drift to the check, and again to the answer. The answer then keeps
 about 10^-4 of a standard deviation from the start."""
 _NEAR = 1e-4
-"""Of a value. Where the rate equations decide, the visible drift ends once they are so near it."""
+"""Of a value, or in molecules if that is zero. The rate equations' drift ends so near to it."""
 _SOLUTIONS = 16
 """Of the rate equations, for a model that draws its values or goes on from earlier paths."""
 _DISPERSED_SOLUTIONS, _RETURN_TIMES, _RETURNED = 64, (3.0, 30.0, 1000.0), 1e-3
@@ -222,10 +222,11 @@ class _Search:
 
     def _expected(self) -> BurnIn:
         """As the rate equations have it."""
-        matters = self._mean.matters
-        settled = max(
-            x.settled(np.where(matters, x.tolerances(_NEAR), math.inf)) for x in self._solutions
-        )
+        settled = 0.0
+        for solved in self._solutions:
+            near = solved.tolerances(_NEAR)
+            near = np.where(solved.faded & self._is_count, np.minimum(near, _NEAR), near)
+            settled = max(settled, solved.settled(np.where(self._mean.matters, near, math.inf)))
         begin = self._mean.last_switch
         # Noise builds up from a start that has none, even where the means are at rest already.
         lag = self._slowest or (settled - begin) / _LAGS or 1.0
@@ -237,7 +238,7 @@ class _Search:
         for solved in self._solutions:
             near = np.where(self._is_count, 0.5, _NEAR * solved.peaks)
             elapsed = solved.settled(np.where(self._mean.matters, near, math.inf)) - begin
-            is_fading = (np.abs(solved.states[-1]) < solved.tolerances())[self._mean.matters].any()
+            is_fading = (solved.faded & (solved.peaks > 0) & self._mean.matters).any()
             if self._rests and not (is_fading and elapsed):
                 scales.append(self._slowest or elapsed)
             elif self._rests:
@@ -269,9 +270,7 @@ class _Search:
                 plenty[places[name]] = np.maximum(plenty[places[name]], _PLENTY * jump)
         for solved in self._solutions:
             few = ~(np.abs(solved.states) >= plenty)
-            is_used_up = (np.abs(solved.states[-1]) < solved.tolerances()) & (
-                solved.peaks >= plenty
-            )
+            is_used_up = solved.faded & (solved.peaks >= plenty)
             if (few[-1] & ~is_used_up).any():
                 return False
             needed, end = (plenty > 0) & ~is_used_up, solved.states[-1]

@@ -89,6 +89,10 @@ class RateEquations:
         np.add.at(matrix, self._entries, np.nan_to_num(entries, posinf=0.0, neginf=0.0))
         return matrix
 
+    def moving(self, time: float, state: Array) -> NDArray[np.intp]:
+        """The places of the variables whose slopes are not zero."""
+        return np.asarray(self.places[self._slopes(time, state)[0] != 0])
+
     def shortest_time(self, time: float, state: Array) -> float:
         """In which a variable relaxes, or else changes by its own size. Infinite if none does."""
         if rate := np.abs(self.jacobian(time, state).diagonal()).max(initial=0.0):

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbmlmlmc.errors import OverBudget, SimulationError
 from sbmlmlmc.estimation.ensemble import Ensemble, uneven_shares
@@ -24,11 +24,11 @@ TOLERANCE = 1e-7
 """Of a variable's value, the longest Newton step at rest. The solver is good to about this."""
 _LEG_SLACK = 100.0
 """Tolerances by which a variable at rest may have moved in the last leg, by the solver's errors."""
-_GONE, _FADING, _FADING_LEGS = 1e-15, 1e-9, 8
-"""A variable on its way to zero is there at the first share of its peak. One that falls only as a
-power of time is there once it has been under the second for so many legs."""
+_GONE, _FADING = 1e-18, 1e-9
+"""A variable is zero at the first share of its peak. So is one under the second, if it has long
+fallen as a power of time and nothing supplies it."""
 _RISING, _RISING_LEGS = 1.2, 12
-"""Growth is without bound if a variable gains this factor in each of so many legs at the end."""
+"""A variable goes as a power of time, or faster, if it changes by this factor in so many legs."""
 _EXPLODING = 1e12
 """A gain in one leg. Exponential growth overflows a few legs after it."""
 _TRACE = 1e-50
@@ -47,6 +47,8 @@ class Approach:
     times: Array
     states: Array
     """By time and variable."""
+    faded: NDArray[np.bool_]
+    """By variable, whether it has gone to zero."""
     trouble: str = ""
     """Why it is not at rest at the end."""
     is_endless: bool = False
@@ -67,8 +69,7 @@ class Approach:
 
     def tolerances(self, share: float = TOLERANCE) -> Array:
         """That share of each last value, or the level under which it has faded away."""
-        last, peaks = np.abs(self.states[-1]), self.peaks
-        return np.where(last <= _FADING * peaks, _FADING * peaks, share * last)
+        return np.where(self.faded, _FADING * self.peaks, share * np.abs(self.states[-1]))
 
 
 def approach(
@@ -82,9 +83,9 @@ def approach(
     begin, state = path.time, path.values[0, -1]
     first = equations.shortest_time(begin, state)
     first = max(first if first < math.inf else 1.0, _LEAST_LEG * begin)
-    solved = Approach(np.array([begin]), state[None])
+    solved = Approach(np.array([begin]), state[None], state == 0)
     legs: list[Array] = []
-    name, failure, legs_at_rest = "", "", 0
+    name = failure = ""
     for leg in range(_MOST_LEGS):
         span = first * _GROWTH**leg
         times = path.time + (begin + span - path.time) * (_SHARES if leg else _FIRST_SHARES)
@@ -97,28 +98,22 @@ def approach(
         legs.append(path.values[0])
         states = np.vstack([solved.states, legs[-1]])
         solved = replace(solved, times=np.append(solved.times, times), states=states)
-        changing = partial(_changing, influences, equations, solved, legs[-1])
+        solved = replace(solved, faded=_faded(equations, solved, legs))
         if path.states.pending.size or equations.is_driven(path.time, states[-1], span):
-            solved = replace(solved, driven_until=begin + _GROWTH * span)
-            name, legs_at_rest = "", 0
-        elif name := changing(_FADING):
-            legs_at_rest = 0
-        elif (place := _unstable(equations, solved, span, trace=0.0)) is not None:
-            trouble = (
-                "the rate equations are balanced on an unstable state of "
-                f"{influences.variable_called(place)}, which the least disturbance would leave"
-            )
-            return replace(solved, trouble=trouble)
-        elif _unstable(equations, solved, span, _TRACE) is None:
-            legs_at_rest += 1
-            if legs_at_rest == _FADING_LEGS or path.cost > _PATIENCE or not changing(_GONE):
-                break
+            name, solved = "", replace(solved, driven_until=begin + _GROWTH * span)
+        elif not (name := _changing(influences, equations, solved, legs[-1])):
+            if (place := _unstable(equations, solved, span, trace=0.0)) is not None:
+                trouble = (
+                    "the rate equations are balanced on an unstable state of "
+                    f"{influences.variable_called(place)}, which the least disturbance would leave"
+                )
+                return replace(solved, trouble=trouble)
+            if _unstable(equations, solved, span, _TRACE) is None:
+                return solved
         if path.cost > _PATIENCE and (
             _cycling(influences, legs) or _growing(influences, legs, 2 * _RISING_LEGS)
         ):
             break
-    if legs_at_rest:
-        return solved
     if growing := _growing(influences, legs, _RISING_LEGS):
         trouble = f"{growing} grows without bound, as far as it was followed (time {path.time:.3g})"
         return replace(solved, trouble=trouble, is_endless=True)
@@ -140,24 +135,33 @@ def _unstable(equations: RateEquations, solved: Approach, span: float, trace: fl
     What has faded may come back from a trace, as an epidemic does.
     """
     state = solved.states[-1].copy()
-    is_faded = np.abs(state) <= _FADING * solved.peaks
-    state[is_faded] = trace * np.abs(state[is_faded])
+    state[solved.faded] = trace * np.abs(state[solved.faded])
     modes = equations.modes(solved.times[-1], state)
     return next((x.variable for x in modes if x.grows and x.rate.real * span > _GONE), None)
 
 
+def _faded(equations: RateEquations, solved: Approach, legs: list[Array]) -> NDArray[np.bool_]:
+    state, ends = solved.states[-1], np.abs([leg[-1] for leg in legs[-_RISING_LEGS:]])
+    is_gone: NDArray[np.bool_] = np.abs(state) <= _GONE * solved.peaks
+    falls = (ends[1:] < ends[:-1] / _RISING).all(axis=0) & (len(ends) == _RISING_LEGS)
+    faded = is_gone | (falls & (np.abs(state) <= _FADING * solved.peaks))
+    supplied = equations.moving(solved.times[-1], np.where(faded, 0.0, state))
+    faded[supplied] = is_gone[supplied]
+    return np.asarray(faded)
+
+
 def _changing(
-    influences: Influences, equations: RateEquations, solved: Approach, leg: Array, floor: float
+    influences: Influences, equations: RateEquations, solved: Approach, leg: Array
 ) -> str:
-    """The name of something that is not at rest. `floor` is the share of a peak that is zero."""
+    """The name of something that is not at rest."""
     time, state = solved.times[-1], solved.states[-1]
-    tolerances = TOLERANCE * np.abs(state) + floor * solved.peaks
+    tolerances = solved.tolerances()
     restless = equations.restless(time, state, tolerances, time - solved.times[0])
     if restless is not None:
         return influences.variable_called(restless)
     # What events and path numbers do has no slope, so it is judged by the last leg.
     values = influences.watched(solved.times, solved.states)
-    allowed = TOLERANCE * np.abs(values[-1]) + floor * np.abs(values).max(axis=0)
+    allowed = TOLERANCE * np.abs(values[-1]) + _FADING * np.abs(values).max(axis=0)
     for place in np.flatnonzero(np.ptp(values[-len(leg) :], axis=0) > _LEG_SLACK * allowed):
         return influences.watched_called(int(place))
     with np.errstate(invalid="ignore"):

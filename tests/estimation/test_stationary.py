@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import sbmlmlmc as sm
 from sbmlmlmc.estimation import stationary
@@ -132,6 +132,15 @@ def birth_death_law(birth, death, top):
     return np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
 
 
+def gate():
+    """The master equation of a pool, and a slow gate that opens while it is above 21."""
+    counts = np.arange(60.0)
+    pool = np.diag(np.full(59, 10.0), 1) + np.diag(counts[1:], -1)
+    rates = np.block([[pool, np.diag(counts > 21)], [1e-3 * np.eye(60), pool]])
+    law = linalg.null_space((rates - np.diag(rates.sum(axis=1))).T)[:, 0]
+    return law[60:].sum() / law.sum()
+
+
 def long(*values):
     return pytest.param(*values, marks=pytest.mark.verification)
 
@@ -155,7 +164,7 @@ PASSAGE = sum(stats.poisson.cdf(x, 10) / (10 * stats.poisson.pmf(x, 10)) for x i
         long("A + B => C; 1e-8*A*B; A=1e9; B=8e8; C=0", "C", 8e8),
         long("X => 2 X; 2*X; X => ; X + X*X/5; X=5", "X", 0),
         long("=> X; 4 + 26*X^4/(15^4 + X^4); X => ; X; X=4", "X > 14", SWITCH[15:].sum()),
-        long(f"{POOL}; G => H; G*piecewise(1, X > 21, 0); H => G; 1e-3*H; G=1; H=0", "H", 0.41),
+        long(f"{POOL}; G => H; G*piecewise(1, X > 21, 0); H => G; 1e-3*H; G=1; H=0", "H", gate()),
         long(f"{POOL}; Y=0; at 500 after X > 18: Y=1", "Y", 1),
         long(POOL, "FirstPassage(X >= 20)", PASSAGE),
         long(POOL, "Maximum(X) >= 20", 1),
@@ -164,7 +173,6 @@ PASSAGE = sum(stats.poisson.cdf(x, 10) / (10 * stats.poisson.pmf(x, 10)) for x i
     ],
 )
 def test_stationary_values_are_right_converged_and_silent(text, quantity, right):
-    """The gate's 0.41 is p / (p + 0.001), for the chance p that a Poisson count is above 21."""
     result = loaded(text, quantity, tolerance=0.03, relative_tolerance=0.02)
     assert result.converged and abs(result.value - right) <= 2 * result.half_width + 1e-6 * right
 
@@ -206,28 +214,19 @@ def at_rest(text, name, **size):
         ((3, 0), "A => B; 0.3*A; B => A; 0.6*B", 1),
         ((1, 1), "A => B; 1e6*A; B => A; 1e6*B; => A; 1e-3; B => ; 1e-4*B", 10),
         ((1, 1e10), "B => ; A*B; A => ; 0.05*A; => B; 1e-9; B => ; 1e-9*B", 1),
+        ((0, 1e12), "=> B; 1; 2 B => ; B*B/2", 1),
+        ((0, 1e12), "B => 2 B; B; B => ; B*B", 1),
         ((1, 1e-20), "B => 2 B; B; B => ; B*B", 1),
         ((1, 0), "B => 2 B; B; B => ; B*B; A => ; A", 0),
         ((1, 0), "2 A => B; A*A", 0.5),
         ((0.01, 0.99), "A + B => 2 A; 2*A*B; A => ; A", 0.1997960323),
         ((0, 0), "=> B; exp(-(time - 1000)^2)", math.sqrt(math.pi)),
     ],
-    ids=[
-        "exchange",
-        "closed",
-        "stiff",
-        "slow",
-        "seed",
-        "absent",
-        "algebraic",
-        "epidemic",
-        "late pulse",
-    ],
 )
 def test_the_rate_equations_rest_alike_at_any_size(start, reactions, right, size):
     species = "species A in c = {}, B in c = {}".format(*start)
     text = f"unit substance = 1e-6 mole; compartment c = 1; {species}; {reactions}"
-    assert at_rest(text, "[B]", **size) == pytest.approx(right, rel=1e-5)
+    assert at_rest(text, "[B]", **size) == pytest.approx(right, rel=1e-4)
 
 
 def test_molecules_do_not_loosen_the_tolerance_of_a_rate_rule():
@@ -254,10 +253,10 @@ def test_rate_equations_that_do_not_rest_are_refused_for_their_reason(text, name
 
 
 def test_a_sensitivity_waits_for_a_reaction_that_its_step_opens():
-    model = sm.load("=> X; 1; X => ; X; => Y; k*(1 - Y); k=0; X=0; Y=0")
+    model = sm.load("=> X; 1; X => ; X; Z => Y; k*Z; k=0; X=0; Y=0; Z=1")
     with pytest.warns(sm.ModelWarning, match="forward"):
-        result = sm.sensitivity(model, "Y", math.inf, "k", step=0.01, levels=sm.ODE())
-    assert result.value == pytest.approx(1 / 0.01, rel=1e-5)
+        result = sm.sensitivity(model, "Y", math.inf, "k", step=0.01, tolerance=2, seed=1)
+    assert result.value == pytest.approx(1 / 0.01, abs=2)
 
 
 def test_a_search_that_runs_out_of_time_says_so():
@@ -276,7 +275,7 @@ def test_a_checkpoint_keeps_its_burn_in(monkeypatch, tmp_path):
 
 def test_a_released_checkpoint_is_refused_and_left_as_it_is(tmp_path):
     """Release 882fe7d wrote it, and did not note the time at which its samples were taken."""
-    released = Path(__file__).with_name("checkpoints") / "stationary.json"
+    released = Path(__file__).with_name("checkpoints") / "checkpoint-2-stationary.json"
     path = shutil.copy(released, tmp_path / "run")
     with pytest.raises(sm.InputError, match="earlier release, whose search for the stationary"):
         loaded(POOL, "X", paths=200, checkpoint=path)

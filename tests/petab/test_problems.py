@@ -253,6 +253,16 @@ def test_each_path_starts_from_the_stationary_distribution(tmp_path):
         sm.scan(path, "TimeAverage(X)")
 
 
+def test_a_model_in_moles_is_pre_equilibrated(tmp_path):
+    sbml = birth_death(volume=1).replace(
+        "<model ", '<model substanceUnits="mole" extentUnits="mole" '
+    )
+    tables = {"targets": "b", "conditions": ["pre|20", "c|0"], "measurements": ["y|c|1|0||pre"]}
+    path = problem(tmp_path, sbml=sbml, **tables)
+    assert sm.load(tmp_path / "model.xml").system_size > 1e23
+    close(solved(path)["estimate"], [20 / math.e])
+
+
 def test_a_condition_with_no_steady_state_fails_alone(tmp_path):
     rows = ["y|c|1|0||pre", "y|c|1|0"]
     path = problem(tmp_path, targets="d", conditions=["pre|0", "c|1"], measurements=rows)
