@@ -62,7 +62,6 @@ def _saved_level(pilot: Pilot, drawn: Tally) -> dict[str, Any]:
         "coarse": _method(level.coarse),
         "control_variate": level.control_variate,
         "sobol_points": level.sobol_points,
-        "follows_state": level.follows_state,
         "coefficients": pilot.coefficients.tolist(),
         "pilot_cost": pilot.cost,
         "moments": [[m.count, m.mean.tolist(), m.sums.tolist()] for m in (drawn.terms, drawn.fine)],
@@ -77,7 +76,6 @@ def _restored_level(
 ) -> tuple[Pilot, Tally]:
     fine, coarse = _parsed(saved["fine"], given), _parsed(saved["coarse"], given)
     level = Level(fine, coarse, saved["coupling"], saved["control_variate"], saved["sobol_points"])
-    level = replace(level, follows_state=saved.get("follows_state", False))
     missing = len(table.columns) - len(saved["coefficients"])
     if missing not in (0, table.share_columns):
         raise ValueError("wrong shape")

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.dispatch import unsupported
-from sbmlmlmc.methods.registry import couplings, scheme_for
+from sbmlmlmc.methods.registry import couplings
 from sbmlmlmc.planning.tuning import PLANNING
-from sbmlmlmc.sampling.following.pilot import can_follow
 from sbmlmlmc.sampling.levels import Level, Method
 from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.arguments import one_of
@@ -40,15 +39,6 @@ class Choices:
             else:
                 found += [sobol] if self.sampling == "sobol" else [level, sobol]
         return found
-
-    def following(self, problem: Problem, level: Level) -> Level | None:
-        """The level with weights that follow the state, if it can have them.
-
-        `levels` does not list it, as its fit takes about a second: see `following_cost`.
-        """
-        found, scheme = replace(level, control_variate=True, follows_state=True), scheme_for(level)
-        is_able = self.control_variate and scheme and scheme.stepper and can_follow(problem)
-        return found if is_able and not unsupported(problem, found) else None
 
     def allow(self, level: Level) -> bool:
         """Whether a level that was planned under other choices may be used as it is."""

@@ -27,8 +27,6 @@ def short_note(problem: Problem, exact_cost: float) -> str:
 
 def control_notes(problem: Problem, levels: Sequence[Level]) -> tuple[str, ...]:
     """What became of the control variate, unless it is the usual one."""
-    if any(level.follows_state for level in levels):
-        return ("The control variate's weights follow the state.",)
     if any(level.control_variate for level in levels):
         return ()
     return (dropped_because(problem) or "There is no control variate, as it did not pay.",)

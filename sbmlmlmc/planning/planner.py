@@ -11,7 +11,6 @@ import numpy as np
 from sbmlmlmc.errors import InputError, SimulationError
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.planning.candidates import edges, families, screened
-from sbmlmlmc.planning.following import with_following
 from sbmlmlmc.planning.graph import Graph
 from sbmlmlmc.planning.ladder import Ladder, Rungs, costs_more_than_exact, longest_step
 from sbmlmlmc.planning.notes import control_notes, exact_note, short_note
@@ -197,8 +196,6 @@ class _Planner:
 
     def _plan(self, draft: _Draft) -> Plan:
         graph, choices = draft.graph, self._options.choices
-        if not self._options.goal.paths:
-            graph = with_following(graph, self._pilots, choices)
         pilots = tuple(map(_with_larger_sets, graph.path, graph.counts))
         levels, shown = [pilot.level.fine for pilot in pilots], graph.shown(draft.vertices)
         notes = draft.notes

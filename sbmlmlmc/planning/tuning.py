@@ -81,10 +81,6 @@ class PlanningTuning:
     fitting_margin: float = 1.05
     fitting_paths: float = 10.0
     """A fitted coefficient must beat zero and one by the first, plus the second over the paths."""
-    following_gain: float = 30.0
-    """What weights that follow the state may divide a level's variance by, net of their cost."""
-    fitting_share: float = 0.3
-    """Of what they might save, the most that their fit may cost. It is all lost if they fail."""
 
     # Screening candidates.
     most_candidate_cost: float = 0.3

@@ -1,88 +1,35 @@
 """One call's worth of paths: the kernels' records for a level, put together and advanced."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-
-from sbmlmlmc.errors import Cancelled
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.assembly import new_job, new_path, set_stream
 from sbmlmlmc.kernels.paths.driver import drive
 from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.kernels.paths.state import Job, Weights
-from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.sampling.faults import raise_fault
-from sbmlmlmc.sampling.following.pilot import can_follow, following_weights
-from sbmlmlmc.sampling.levels import Level, Method
+from sbmlmlmc.sampling.levels import Level
 from sbmlmlmc.sampling.lowering import start_of, tables_of
-from sbmlmlmc.sampling.problem import PAUSE, Problem, Stop
+from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.sobol_sets import sobol_set
 from sbmlmlmc.sampling.stored import attach_states, make_room
 from sbmlmlmc.sampling.weights import weights_for
 
-_FITTING_KEY = 0x5EED
-"""Of the paths on which weights are fitted. Other streams have hashes for keys."""
-
 
 def job_for(
-    problem: Problem,
-    level: Level,
-    scheme: Scheme,
-    key: int,
-    first: int,
-    count: int,
-    stop: Stop | None = None,
+    problem: Problem, level: Level, scheme: Scheme, key: int, first: int, count: int
 ) -> Job:
-    """Paths `first` up to `first + count` of the random stream `key`, ready to start.
-
-    `stop` is watched if paths must first be run to fit the weights.
-    """
-    halves = _halves(problem, level)
-    weights: list[Weights | Propagators | None] = [None] * len(halves)
-    if level.control_variate and level.follows_state and can_follow(problem):
-        run = partial(_finished, replace(level, sobol_points=0), scheme, stop)
-        weights = [following_weights(problem, level, run)] * len(halves)
-    elif level.control_variate and not problem.starts:
-        weights = [weights_for(problem, model, method) for method, model in halves]
-    return _assembled(problem, level, scheme, weights, key, first, count)
-
-
-def _halves(problem: Problem, level: Level) -> list[tuple[Method, Model]]:
-    coarse = [(level.coarse, problem.baseline or problem.model)] if level.coarse else []
-    return [(level.fine, problem.model), *coarse]
-
-
-def _finished(
-    level: Level,
-    scheme: Scheme,
-    stop: Stop | None,
-    problem: Problem,
-    weights: Propagators | None,
-    count: int,
-) -> Job:
-    both = [weights] * len(_halves(problem, level))
-    job = _assembled(problem, level, scheme, both, _FITTING_KEY, 0, count)
-    while not advance(job, problem, level, job.cost + PAUSE):
-        if stop is not None and stop.is_set():
-            raise Cancelled
-    return job
-
-
-def _assembled(
-    problem: Problem,
-    level: Level,
-    scheme: Scheme,
-    weights: Sequence[Weights | Propagators | None],
-    key: int,
-    first: int,
-    count: int,
-) -> Job:
+    """Paths `first` up to `first + count` of the random stream `key`, ready to start."""
     assert scheme.stepper is not None
+    halves = [(level.fine, problem.model)]
+    if level.coarse:
+        halves.append((level.coarse, problem.baseline or problem.model))
+    weights: list[Weights | Propagators | None] = [None] * len(halves)
+    if level.control_variate and not problem.starts:
+        weights = [weights_for(problem, model, method) for method, model in halves]
     tables, width = tables_of(problem), LANES if scheme.lanes(problem, level, count) else 1
-    job, halves = new_job(tables, width, problem.times, count), _halves(problem, level)
+    job = new_job(tables, width, problem.times, count)
     set_stream(job, key, first)
     paths = [
         new_path(

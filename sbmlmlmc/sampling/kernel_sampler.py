@@ -47,7 +47,7 @@ class KernelSampler:
     ) -> Samples:
         problem, level = self.problem, self.level
         first, count = first * level.paths, count * level.paths
-        job = job_for(problem, level, self.scheme, key, first, count, stop)
+        job = job_for(problem, level, self.scheme, key, first, count)
         for _ in self._pauses(job, stop, max_cost):
             pass
         own = control = job.fine.controls if job.fine.controlled else None

@@ -143,8 +143,6 @@ class Level:
     control_variate: bool = False
     sobol_points: int = 0
     """Above zero, a sample is the mean over one randomised Sobol set of this power of two."""
-    follows_state: bool = False
-    """Whether the control's weights are functions of the state, fitted on pilot paths."""
 
     @property
     def paths(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.kernels.machine.vector_type import LANES
-from sbmlmlmc.kernels.paths.forward import Propagators, Regions
+from sbmlmlmc.kernels.paths.forward import Propagators
 
 Array = NDArray[np.float64]
 
@@ -45,10 +45,9 @@ def new_propagators(
     steps: Array,
     weights: Array,
     readings: Readings,
-    regions: Regions,
-    products: int = 0,
+    products: int,
 ) -> Propagators:
-    """`products` counts those that have no reading of their own."""
+    """`products` counts the pairs of outputs whose product has a control too."""
     size, inputs = weights.shape[1:]
     output = np.full(len(edges), -1)
     output[np.searchsorted(edges, times)] = np.arange(len(times))
@@ -62,7 +61,6 @@ def new_propagators(
         steps=_in_blocks(steps),
         input_count=inputs,
         weights=_in_blocks(weights),
-        regions=regions,
         reading_count=readings.row_count,
         reading_start=np.searchsorted(readings.rows, np.arange(readings.row_count + 1)),
         reading_place=readings.places,

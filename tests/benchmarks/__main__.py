@@ -15,7 +15,6 @@ PARTS = [
     "heuristics",
     "overhead",
     "output_times",
-    "following",
     "findings",
     "allocation",
     "sobol",

@@ -29,7 +29,7 @@ from sbmlmlmc.sampling.problem import Samples
 from sbmlmlmc.sampling.scheme import Scheme
 from tests.building import build, draw, example
 from tests.estimation.test_estimate import TEXTBOOK, agrees
-from tests.references import GENE_EXPRESSION, schlogl_law
+from tests.references import GENE_EXPRESSION
 
 
 def test_a_plan_is_the_shortest_path_of_its_graph():
@@ -129,15 +129,6 @@ def test_levels_that_the_user_edits_are_the_ones_that_run():
     plan = sm.plan(*asked, seed=1)
     del plan.levels[:-1]
     assert len(sm.estimate(*asked, tolerance=30, levels=plan, seed=1).levels) == 1
-
-
-@pytest.mark.verification
-def test_a_switch_gets_weights_that_follow_the_state_once_the_run_repays_their_fit():
-    model, exact = example("schlogl"), schlogl_law() @ np.arange(900)
-    short = sm.plan(model, "S1", 4, tolerance=20, seed=1)
-    long = sm.estimate(model, "S1", 4, tolerance=0.8, seed=1)
-    assert not any(pilot.level.follows_state for pilot in short._pilots)
-    assert any("follow the state" in note for note in long.plan.notes) and agrees(long, exact)
 
 
 def test_the_notes_say_why_there_is_no_control_variate():

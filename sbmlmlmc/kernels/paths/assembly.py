@@ -96,8 +96,6 @@ def _carry_forward(job: Job, path: Path, table: Propagators) -> None:
         job.width,
         table=table,
         inputs=table.input_count,
-        roots=table.regions.feature_count,
-        region=np.zeros(job.width),
         vectors=np.zeros((job.width, room)),
         variations=np.zeros((job.width, squared, room)),
         column=np.zeros(max(table.input_count, table.size)),
@@ -107,7 +105,7 @@ def _carry_forward(job: Job, path: Path, table: Propagators) -> None:
     forward.borrow(job=job, path=path)
     path.carried, path.carry = True, Hook(carry, forward)
     # No cell ends at time zero, so the controls of an output there stay as they are.
-    each = table.reading_count + path.product_count * table.squares
+    each = table.reading_count + path.product_count
     path.controls = np.zeros((job.count, job.time_count * each))
 
 

@@ -3,32 +3,18 @@
 Each path has a vector z, which starts at zero. At the end of each cell of time, z becomes P z + d,
 where d is linear in the cell's noise. A control is a linear reading of z at an output time.
 
-The mean of z is zero exactly, on two conditions. The weights that make d are chosen before the
-noise is drawn, so they may depend on the state at the start of the cell. P does not depend on the
-path at all: it multiplies past noise, with which the path's later states are correlated.
+The mean of z is zero exactly, because neither P nor the weights that make d depend on the path.
+P multiplies past noise, with which the path's later states are correlated.
 
 Lanes are seldom in the same cell, so each is served alone, and the vectors run along z.
 """
 
 from sbmlmlmc.kernels.machine.compilation import inline, kernel
-from sbmlmlmc.kernels.machine.lanes import absolute, lane_set, like, lowest, sqrt, where
+from sbmlmlmc.kernels.machine.lanes import lane_set, like, lowest, where
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
 from sbmlmlmc.kernels.machine.record_type import lane_rows, wide_rows
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.state import Job, Path
-
-
-class Regions(Record):
-    """A binary tree that divides the states, by planes in the signed roots of some registers."""
-
-    scalar = True
-    feature_count: int
-    """Zero for no tree."""
-    features: Ints
-    planes: Floats
-    """For each node, a coefficient for each feature and then a threshold."""
-    children: Ints
-    """For each node, the one below the threshold and the one above. Region r is written -1 - r."""
 
 
 class Propagators(Record):
@@ -48,10 +34,9 @@ class Propagators(Record):
     input_count: int
     """Each channel's noise, and perhaps then that noise times how long before the end it came."""
     weights: Floats
-    """From those inputs to d: for each region if there are regions, and otherwise for each kind."""
-    regions: Regions
+    """From those inputs to d, for each kind."""
     reading_count: int
-    """At each time: one for each output, and any more in the places of the products."""
+    """At each time, one for each output."""
     reading_start: Ints
     reading_place: Ints
     readings: Floats
@@ -68,8 +53,6 @@ class Forward(Record):
     table: Propagators
     inputs: Rows
     """So far in the present cell."""
-    roots: Rows
-    region: Ints
     vectors: Floats
     """z, by lane."""
     variations: Floats
@@ -88,9 +71,8 @@ def carry(forward: Forward) -> None:
     while lanes:
         _begin(forward, lowest(lanes))
         lanes &= lanes - 1
-    if not table.regions.feature_count:
-        # A leap's noise counts as of its end. With regions it must stay in the cell where it began.
-        _close_cells(forward, lane_set(due & (time > path.cell_end)), False)
+    # A leap's noise counts as of its end.
+    _close_cells(forward, lane_set(due & (time > path.cell_end)), False)
     early = path.cell_end - time
     for j in range(channels):
         noise = where(due & ~new, path.noise[j], 0.0)
@@ -99,10 +81,7 @@ def carry(forward: Forward) -> None:
             forward.inputs[channels + j] += where(due & ~new, noise * early + path.lag[j], 0.0)
         path.noise[j] = where(due, 0.0, path.noise[j])
         path.lag[j] = where(due, 0.0, path.lag[j])
-    closing = lane_set(due & (time >= path.cell_end))
-    _close_cells(forward, closing, True)
-    if table.regions.feature_count and closing | lane_set(new):
-        _find_regions(forward, closing | lane_set(new))
+    _close_cells(forward, lane_set(due & (time >= path.cell_end)), True)
     forward.job.work[0] += 20.0 + 4.0 * channels
 
 
@@ -140,8 +119,7 @@ def _close(forward: Forward, lane: int, cell: int) -> None:
     for i in range(inputs):
         forward.column[i] = forward.inputs[i, lane]
         forward.inputs[i, lane] = 0.0
-    own = forward.region[lane] + 0 if table.regions.feature_count else kind
-    _multiply(table.weights, own, blocks, inputs, forward.column, 0, forward.change, 0)
+    _multiply(table.weights, kind, blocks, inputs, forward.column, 0, forward.change, 0)
     _multiply(table.steps, kind, blocks, size, forward.vectors, lane * blocks, forward.spare, 0)
     vectors, change = wide_rows(forward.vectors), wide_rows(forward.change)
     for block in range(blocks):
@@ -187,7 +165,7 @@ def _carry_variation(forward: Forward, lane: int, kind: int) -> None:
 def _read(forward: Forward, lane: int, k: int) -> None:
     job, path, table = forward.job, forward.path, forward.table
     outputs, room, start = path.network.output_count, table.blocks * LANES, table.reading_start
-    extra = path.product_count if table.squares else table.reading_count - outputs
+    extra = path.product_count
     sample = int(lane_rows(job, "sample")[0, lane]) * job.time_count * (outputs + extra)
     rows, more = sample + k * outputs, sample + job.time_count * outputs + k * extra
     entries, place = k * start[table.reading_count], table.reading_place
@@ -195,8 +173,8 @@ def _read(forward: Forward, lane: int, k: int) -> None:
         total = 0.0
         for e in range(start[q], start[q + 1]):
             total += table.readings[entries + e] * forward.vectors[lane * room + place[e]]
-        path.controls[rows + q if q < outputs else more + q - outputs] = total
-    for p in range(extra if table.squares else 0):
+        path.controls[rows + q] = total
+    for p in range(extra):
         a, b = path.products[2 * p], path.products[2 * p + 1]
         total = path.controls[rows + a] * path.controls[rows + b]
         for e in range(start[a], start[a + 1]):
@@ -204,23 +182,3 @@ def _read(forward: Forward, lane: int, k: int) -> None:
                 variation = forward.variations[(lane * table.size + place[e]) * room + place[f]]
                 total -= table.readings[entries + e] * table.readings[entries + f] * variation
         path.controls[more + p] = total
-
-
-@kernel
-def _find_regions(forward: Forward, lanes: int) -> None:
-    regions, roots = forward.table.regions, forward.roots
-    count = regions.feature_count
-    for i in range(count):
-        value = forward.path.registers[regions.features[i]]
-        root = sqrt(absolute(value))
-        roots[i] = where(value < 0.0, -root, root)
-    while lanes:
-        lane, node = lowest(lanes), 0
-        lanes &= lanes - 1
-        while node >= 0:
-            at, total = node * (count + 1), 0.0
-            for i in range(count):
-                total += regions.planes[at + i] * roots[i, lane]
-            node = regions.children[2 * node + (total > regions.planes[at + count])] + 0
-        forward.region[lane] = -1 - node
-    forward.job.work[0] += 12.0 * count

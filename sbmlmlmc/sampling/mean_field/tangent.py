@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.kernels.paths.forward import Propagators, Regions
+from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.kernels.rate_equations.sweep import SDIRK_GAMMA
 from sbmlmlmc.sampling.mean_field.equations import Array
 from sbmlmlmc.sampling.mean_field.linearisation import Linearisation, smoothing
@@ -54,7 +54,7 @@ def propagators(
     sound = np.abs(slopes) * _growth(steps, kind)[nodes][:, places] < _BLOWN_UP
     readings = Readings(len(problem.outputs), rows, places, np.where(sound, slopes, 0.0))
     return new_propagators(
-        problem.times, edges, kind, steps, weights, readings, Regions(), len(problem.products)
+        problem.times, edges, kind, steps, weights, readings, len(problem.products)
     )
 
 

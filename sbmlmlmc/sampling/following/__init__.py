@@ -1,1 +1,0 @@
-"""Weights of the control variate that follow a path's state, fitted on pilot paths."""
