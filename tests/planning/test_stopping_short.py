@@ -73,8 +73,8 @@ def test_with_no_evidence_the_levels_go_on_to_exact_paths(monkeypatch):
 
 def test_a_trigger_that_coarse_steps_both_step_over_is_seen():
     """B peaks at a quarter of A's start, and is over the threshold for a hundredth of the time."""
-    reactions, events = ["A -> B: 2*A", "B -> : B", "-> C: 1e9*on"], [("B > 4.9998e9", {"on": "1"})]
-    model = build({"A": 1e10, "B": 0, "C": 0}, reactions, {"on": 0}, events=events)
+    reactions, events = ["A -> B: 2*A", "B -> : B", "-> C: 1e9*on"], [("B > 4.9998e12", {"on": "1"})]
+    model = build({"A": 1e13, "B": 0, "C": 0}, reactions, {"on": 0}, events=events)
     limit = sm.simulate(model, 3, method=sm.ODE(), variables="C").values.item()
     found = sm.estimate(model, "C", 3, tolerance=5e7, seed=1)
     assert limit > 2e9 and abs(found.value - limit) <= found.half_width

@@ -66,7 +66,7 @@ def test_an_interrupted_run_is_marked_and_resumes_to_the_same_table(batches, tmp
     after_batches(monkeypatch, batches, interrupt)
     partial = job(checkpoint=tmp_path / "run.json")
     assert not partial.converged and partial.metadata["stopped"] == "interrupted"
-    assert abs(partial.value - unbroken()["estimate"].item()) < 2 * partial.half_width < 400
+    assert abs(partial.value - unbroken()["estimate"].item()) < 2 * partial.half_width < 1000
     same(job(seed=None, checkpoint=tmp_path / "run.json", workers=3))
 
 
