@@ -10,13 +10,13 @@ from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.deficits import deficit_warnings
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.extinction import without_repeated_losses
+from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.running import answer
 from sbmlmlmc.estimation.stationary import burn_in_for, finite
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.auto_size import extinction_warnings
 from sbmlmlmc.planning.options import checked_methods
 from sbmlmlmc.planning.plan import Plan
-from sbmlmlmc.planning.planner import make_plan
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.sampling.levels import Method
@@ -63,10 +63,10 @@ def plan(
     candidates: Method | Sequence[Method] | None = None,
     **keywords: Unpack[Planning],
 ) -> Plan:
-    """The cheapest ensemble of levels, by Dijkstra's search on pilot runs.
+    """The cheapest ensemble of levels, by Dijkstra's search on trial runs.
 
-    With a tolerance, this is the plan that `estimate` would make from the same seed. With none, it
-    is the plan for a long run.
+    This is the search that `estimate` makes, stopped once its choice is settled. With no tolerance,
+    it is the plan for a long run.
 
     Args:
         model: From `load`.
@@ -81,4 +81,4 @@ def plan(
     with runner_from(keywords) as runner:
         if question.is_steady:
             question = finite(question, burn_in_for(question, options, runner))
-        return make_plan(question, options, runner, long_run=options.goal.is_default)._detached()
+        return make_plan(question, options, runner, is_long_run=options.goal.is_default)

@@ -15,6 +15,7 @@ from sbmlmlmc.errors import ModelError, OverBudget, SimulationError
 from sbmlmlmc.estimation.ensemble import Ensemble, largest_counts
 from sbmlmlmc.estimation.influences import Influences
 from sbmlmlmc.estimation.mixing import INSTANT, mixing
+from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.stability import RateEquations
 from sbmlmlmc.estimation.steady_state import Approach, approach
 from sbmlmlmc.kernels.evaluator import Formulas
@@ -31,7 +32,6 @@ from sbmlmlmc.model.scale import discrete_start
 from sbmlmlmc.planning.choices import Choices
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.planning.planner import make_plan
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.sampling.levels import Method

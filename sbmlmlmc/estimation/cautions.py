@@ -8,30 +8,60 @@ from numpy.typing import NDArray
 from sbmlmlmc.estimation.extinction import loss_warnings
 from sbmlmlmc.estimation.interval import Intervals
 from sbmlmlmc.estimation.rounds import given_up
-from sbmlmlmc.estimation.state import State
+from sbmlmlmc.estimation.unstable_steps import stability_warnings
 from sbmlmlmc.planning.goal import Goal
+from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.statistic import Mean
 from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.support.durations import duration
 
 _ROUNDING = 1e-9
 """Of an estimate. An error that is so small comes from rounding, not from rare paths."""
 
 
 def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
-    found = [text for tally in state.drawn for text in tally.warnings]
+    found = [text for edge in state.ladder for text in edge.kept.warnings]
     found += [*_low_shares(state, rows), *_near_zero(state, rows, goal), *_few_paths(state, rows)]
-    found += _blind(state, rows)
-    problem, finest = state.plan._question.problem, state.levels[-1].fine
-    found += loss_warnings(problem, finest, state.drawn[-1].absences, state.cost)
+    found += [*_unsized(state, rows), *_distrusted(state)]
+    problem, last = state.question.problem, state.ladder[-1]
+    found += loss_warnings(problem, last.level.fine, last.kept.absences, state.cost)
+    if not (state.stops_short or state.doubt):
+        found += stability_warnings(problem, last.level.fine)
     return list(dict.fromkeys(found))
+
+
+def doubt_warning(state: State, ending: str | None) -> str:
+    """For a ladder that must serve although nothing shows it to be valid."""
+    exact = ""
+    if state.exact_cost > 0:
+        exact = f" One exact path takes about {duration(state.exact_cost / 1e9)}."
+    cause = {
+        None: "The checkpoint's levels are no longer trusted",
+        "out of reach": "Exact paths are out of reach",
+    }.get(ending, "The run was stopped before it had exact paths")
+    return (
+        f"{cause}. This number comes from {state.path[-1].fine!r}, and may be wrong by any "
+        f"amount, because {state.doubt}.{exact}"
+    )
+
+
+def _distrusted(state: State) -> Iterator[str]:
+    """Of an earlier release's ladder that needed more rungs."""
+    if state.question.problem.rounds_alike and state.pinned and not state.doubt:
+        verdict = state.verdicts.get(last := state.pinned[-1].fine)
+        if verdict and verdict.doubt:
+            yield (
+                f"The checkpoint's levels ended at {last!r}, which is no longer trusted, because "
+                f"{verdict.doubt}. Its samples are kept, and finer levels were added."
+            )
 
 
 def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
     """A first passage is judged at the last time, as earlier ones may well be meant to cap it."""
     if (shares := rows.shares) is None:
         return
-    question, table = state.plan._question, state.plan._table
+    question, table = state.question, state.table
     for q, statistic in enumerate(asked.statistic for asked in question.asked):
         own = np.flatnonzero(table.owners == q)
         if isinstance(statistic, Histogram):
@@ -45,6 +75,12 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
                     f"{100 * shares[worst]:.2g}% of paths. Give wider edges"
                     f"{', or a later time' * statistic._is_capped}."
                 )
+        elif shares[own[-1]] == 0:
+            yield (
+                f"No path reached '{statistic._operands[0].condition}' by time "
+                f"{question.problem.times[-1]:.6g}, so '{statistic}' is only a lower bound. "
+                "Ask for a later time."
+            )
         elif shares[own[-1]] < statistic._least_share(SAMPLING.low_share):
             yield (
                 f"Only {100 * shares[own[-1]]:.2g}% of paths reach "
@@ -55,14 +91,14 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
             )
 
 
-def _blind(state: State, rows: Intervals) -> Iterator[str]:
-    unbounded = rows.blind & np.isinf(rows.error)
-    is_late = np.array([label["time"] > 0 for label in state.plan._table.labels])
+def _unsized(state: State, rows: Intervals) -> Iterator[str]:
+    unbounded = rows.unsized & np.isinf(rows.error)
+    is_late = np.array([label["time"] > 0 for label in state.table.labels])
     troubles = {
-        "is undefined: it divides by zero": np.isnan(rows.estimate) & ~rows.blind & is_late,
+        "is undefined: it divides by zero": np.isnan(rows.estimate) & ~rows.unsized & is_late,
         "has no bounded interval: too few paths bear on it, or it divides by zero": unbounded,
         "lies at a step of its distribution, so its interval holds but does not narrow": (
-            rows.blind & rows.unmet & ~unbounded
+            rows.unsized & rows.unmet & ~unbounded
         ),
     }
     for trouble, where in troubles.items():
@@ -72,13 +108,20 @@ def _blind(state: State, rows: Intervals) -> Iterator[str]:
 
 def _first_of(state: State, where: NDArray[np.bool_]) -> str:
     more = f" (and {where.sum() - 1} more)" if where.sum() > 1 else ""
-    return state.plan._table.columns.names[int(where.argmax())] + more
+    return state.table.columns.names[int(where.argmax())] + more
 
 
 def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
-    if (where := given_up(state, rows, goal)).any():
+    where = given_up(state, rows, goal)
+    if (zeros := where & (rows.wanted == 0)).any():
         yield (
-            f"{_first_of(state, where)} is too near zero, beside its noise, for a relative "
+            f"{_first_of(state, zeros)} was zero on every path, so its size is at most about "
+            f"{rows.half_width[zeros][0]:.2g}. That is only an upper bound, and cannot meet a "
+            "relative tolerance. To narrow it, give an absolute tolerance."
+        )
+    if (small := where & ~zeros).any():
+        yield (
+            f"{_first_of(state, small)} is too near zero, beside its noise, for a relative "
             "tolerance. Its interval holds. To narrow it, give an absolute tolerance."
         )
 
@@ -86,10 +129,12 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
 def _few_paths(state: State, rows: Intervals) -> Iterator[str]:
     size = len(rows.error)
     for moments in (tally.terms for tally in state.tallies):
-        weighty = moments.variance[:size] / moments.count > SAMPLING.weighty_share * rows.error**2
+        weighty = (
+            moments.variance[:size] / moments.count[:size] > SAMPLING.weighty_share * rows.error**2
+        )
         shaky = moments.rests_on_few[:size] & weighty
         if (shaky & (rows.error > _ROUNDING * np.abs(rows.estimate))).any():
             yield (
-                f"The interval of {state.plan._table.columns.names[int(shaky.argmax())]} rests on "
+                f"The interval of {state.table.columns.names[int(shaky.argmax())]} rests on "
                 "a few rare paths, and may be too narrow. A tighter tolerance will tell."
             )

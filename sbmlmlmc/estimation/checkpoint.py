@@ -1,6 +1,6 @@
 """The state of a run in a file of versioned JSON.
 
-Format 2 adds the layouts of histograms and variances, and is of models as they now run.
+Format 3 holds every edge of the plan graph. `released.py` reads the earlier ones.
 """
 
 import json
@@ -10,11 +10,12 @@ from typing import Any
 
 from sbmlmlmc.errors import Aborted, Error, InputError
 from sbmlmlmc.estimation.corrected import later_corrections
+from sbmlmlmc.estimation.released import upgraded
 from sbmlmlmc.estimation.saving import restore, snapshot
-from sbmlmlmc.estimation.state import State
 from sbmlmlmc.model.corrections import corrections
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.preview import table_for
+from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.provenance import plain
 from sbmlmlmc.runtime.runner import Runner
@@ -22,9 +23,11 @@ from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.files import PathLike, atomic_write, check_writable
 
 _FORMAT = "sbmlmlmc checkpoint"
-_VERSION = 2
+_VERSION = 3
 _INTERVAL = 1.0
 """Seconds between writes."""
+_WRITING_SHARE = 0.1
+"""Of the time, the most that writing a large one may take."""
 
 
 class Checkpoint:
@@ -45,14 +48,10 @@ class Checkpoint:
         self._saved = self._read(question.problem)
         self.seed: int = (self._saved or {}).get("seed", options.seed)
         self._identity["seed"] = self.seed
-        self._saved_at = self._saved_cost = 0.0
+        self._goal, self._due = options.goal, 0.0
+        self.is_resuming = self._saved is not None
         self.burn_in: dict[str, Any] | None = (self._saved or {}).get("burn_in")
         """Of a stationary state. It fixes the times at which the samples were taken."""
-        if self._saved is not None and question.is_steady and not self.burn_in:
-            raise self._refusal(
-                "is from an earlier release, whose search for the stationary state has since been "
-                "corrected. Its samples were taken at a time that may have been too early"
-            )
 
     def resumed(self, question: Question, options: Options, runner: Runner) -> State | None:
         if self._saved is None:
@@ -60,8 +59,10 @@ class Checkpoint:
         try:
             layouts = self._saved.get("layouts")
             table = table_for(question, options, runner, layouts, as_released=layouts is None)
-            state = restore(self._saved, question, table, options.given_methods)
-            self._saved_cost = float(state.cost)
+            saved, goal = self._saved, options.goal
+            if "terms" in saved:
+                saved = upgraded(saved, table, is_biased=bool(goal.target_rmse))
+            state = restore(saved, question, table, goal, options.given_methods)
         except Error:
             raise
         except (KeyError, IndexError, TypeError, ValueError):
@@ -69,20 +70,18 @@ class Checkpoint:
         return state
 
     def save(self, state: State, force: bool = False) -> None:
-        """A run that starts again on another plan leaves the file alone until it has done more."""
-        if not force and time.monotonic() - self._saved_at <= _INTERVAL:
+        began = time.monotonic()
+        if not force and began < self._due:
             return
-        if state.cost >= self._saved_cost:
-            saved = {"seed": self.seed, **snapshot(state)}
-            saved |= {"burn_in": self.burn_in} if self.burn_in else {}
-            content = {_FORMAT: _VERSION, "identity": self._identity, "state": saved}
-            try:
-                with atomic_write(self._path) as temporary:
-                    temporary.write_text(json.dumps(content, default=plain), "utf-8")
-            except Error as error:
-                raise Aborted(error) from None
-            self._saved_cost = state.cost
-        self._saved_at = time.monotonic()
+        saved = {"seed": self.seed, "burn_in": self.burn_in, **snapshot(state, self._goal)}
+        content = {_FORMAT: _VERSION, "identity": self._identity, "state": saved}
+        try:
+            with atomic_write(self._path) as temporary:
+                temporary.write_text(json.dumps(content, default=plain), "utf-8")
+        except Error as error:
+            raise Aborted(error) from None
+        now = time.monotonic()
+        self._due = now + max(_INTERVAL, (now - began) / _WRITING_SHARE)
 
     def _read(self, problem: Problem) -> dict[str, Any] | None:
         if not self._path.exists() or not self._path.stat().st_size:

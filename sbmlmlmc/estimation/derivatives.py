@@ -10,11 +10,11 @@ import numpy as np
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.differences import Difference
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.running import answer
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.plan import Plan
-from sbmlmlmc.planning.planner import make_plan
 from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
@@ -54,14 +54,14 @@ def derivative(
     plans: list[Plan] = []
     # The runner raises again at once, so the estimate is marked as stopped.
     with suppress(KeyboardInterrupt, OutOfTime):
-        for way in ways:
+        for way in ways if ways[1:] else ():
             plans.append(make_plan(*way, runner))
             if plans[-1]._run_cost < PLANNING.cheap_run:
                 break
     best = min(range(len(plans)), key=lambda k: plans[k]._run_cost, default=0)
-    spent = sum(plan._cost for plan in plans)
-    chosen = replace(plans[best], _cost=spent) if plans else None
-    result = answer(*ways[best], runner, planned=lambda: chosen)
+    result = answer(*ways[best], runner, borrowed=plans[best] if plans else None)
+    planning = result.metadata["planning_cost"] + sum(plan._cost for plan in plans)
+    result = replace(result, metadata={**result.metadata, "planning_cost": planning})
     return result if means is None else _with_error_of_means(result, means, goal)
 
 
@@ -90,7 +90,9 @@ def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Esti
         key: sum(p.metadata[key] or 0 for p in parts)
         for key in ("planning_cost", "sampling_cost", "settled_rows", "seconds_needed")
     }
-    totals["seconds_needed"] = totals["seconds_needed"] or None
+    why_unknown = next(filter(None, (part._why_time_is_unknown for part in parts)), "")
+    if why_unknown or not totals["seconds_needed"]:
+        totals["seconds_needed"] = None
     has_bias = any(part.plan._stops_short for part in parts)
     stopped = next(filter(None, (part.metadata["stopped"] for part in parts)), None)
     return replace(
@@ -106,6 +108,7 @@ def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Esti
         _levels=tuple({"parameter": x.name, **row} for x, p in named for row in p._levels),
         converged=all(part.converged for part in parts),
         biased=True,
+        _why_time_is_unknown=why_unknown,
         metadata=totals | {"stopped": stopped},
         _warnings=tuple(dict.fromkeys(text for part in parts for text in part._warnings)),
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.methods.dispatch import unsupported
 from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.doubling import doubled, shares_every_draw
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import rounded_counts, starting_counts
@@ -72,6 +73,15 @@ class Difference:
             replace(problem.model, _values={**problem.model._values, **side._values})
             for side in (self.low, self.high)
         )
+        changed = {
+            x
+            for x, value in low._values.items()
+            if not (value == high._values[x] or value != value)
+        }
+        read = ([problem.outputs[k] for k in asked.outputs] for asked in question.asked)
+        causes = (upstream(problem.model._system, outputs) for outputs in read)
+        unaffected = tuple(q for q, names in enumerate(causes) if changed.isdisjoint(names))
+        question = replace(question, unaffected=unaffected)
         pair = Problem(high, problem.outputs, problem.times, baseline=low)
         on_lattice = problem.model._system.lattice is not None
         couplings = (

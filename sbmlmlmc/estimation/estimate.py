@@ -57,6 +57,7 @@ class Estimate:
     """
     _warnings: tuple[str, ...] = ()
     _captions: Captions = field(default_factory=Captions)
+    _why_time_is_unknown: str = ""
 
     @cached_property
     def _table(self) -> pd.DataFrame:
@@ -152,13 +153,17 @@ class Estimate:
             stopped.get(self.metadata["stopped"], ""): self.metadata["stopped"],
             "The tolerance was NOT reached.": not self.converged,
             f"It would take about {duration(in_all)} of one core in all.": needed,
+            f"How long it would take is not known: {self._why_time_is_unknown}.": (
+                self._why_time_is_unknown
+            ),
             "The stationary state had not been found yet, so there is no estimate.": is_searching,
             "Not every level was sampled, so there is no estimate.": not is_searching
-            and (not self._levels or any(level["paths"] < 2 for level in self._levels)),
+            and (not self._levels or any(level["paths"] < 1 for level in self._levels)),
             "BIASED: the method only approximates the model's random firings, and the interval "
             "leaves out that error.": self._is_inexact and not (is_difference or is_inside),
-            "BIASED: the levels stop short of exact. The interval includes that bias.": is_inside,
-            "There are too few paths yet to bound the bias, so some intervals are infinite.": (
+            "BIASED: exact paths would be slow, so an approximation stands in for them. The "
+            "interval includes that bias.": is_inside,
+            "Nothing bounds that bias, so the intervals are infinite.": (
                 is_inside and self._table["bias"].eq(math.inf).any()
             ),
             f"BIASED: the stationary state is taken at time {burn_in:.4g}.": burn_in

@@ -15,6 +15,7 @@ from sbmlmlmc.estimation.ends import Ends
 from sbmlmlmc.estimation.extinction import loss_warnings
 from sbmlmlmc.estimation.replay import starting_draws
 from sbmlmlmc.estimation.simulation import Simulation
+from sbmlmlmc.estimation.unstable_steps import stability_warnings
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
 from sbmlmlmc.model.states import Array, States
@@ -103,7 +104,7 @@ class Recorder:
             problem = replace(problem, times=(*problem.times[:-1], wait.times(problem)[1]))
             warn(*wait.warnings)
         foreseen = [] if problem.starts else extinction_warnings(problem, [method])
-        warn(*foreseen)
+        warn(*foreseen, *stability_warnings(problem, method))
         yield from (self._firings if self._simulation.every_firing else self._batches)(problem)
         warn(*self._said)
         if not foreseen:

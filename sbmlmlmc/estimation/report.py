@@ -1,79 +1,63 @@
 """From the state of a run to the result that users hold."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sbmlmlmc.estimation.captions import estimate_captions
-from sbmlmlmc.estimation.cautions import cautions
+from sbmlmlmc.estimation.cautions import cautions, doubt_warning
 from sbmlmlmc.estimation.estimate import Estimate
-from sbmlmlmc.estimation.rounds import cost_to_goal
-from sbmlmlmc.estimation.state import State
+from sbmlmlmc.estimation.forecast import Forecast, forecast
+from sbmlmlmc.estimation.interval import Intervals, intervals
+from sbmlmlmc.estimation.plans import plan_of
+from sbmlmlmc.estimation.stopped import narrowest
 from sbmlmlmc.model.names import single_of
+from sbmlmlmc.planning.edge import Edge
+from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
-from sbmlmlmc.quantities.tally import Tally
 from sbmlmlmc.results.levels import sampling_of
 from sbmlmlmc.runtime.provenance import provenance
-from sbmlmlmc.sampling.levels import Level
 
 INTERVAL_COLUMNS = ("estimate", "std_error", "ci_low", "ci_high")
 
 
-def report(state: State, options: Options, stopped: str | None) -> Estimate:
-    """Until every level has samples, the sum estimates nothing, and the table holds NaN."""
-    plan, levels, tallies = state.plan, state.levels, state.tallies
-    table, question, goal = plan._table, plan._question, options.goal
-    estimate = error = half_width = unknown = np.full(table.size, math.nan)
-    shares = table.shares(np.full(len(table.columns), math.nan))
-    converged, hardest, said, bias, settled = False, 0, [], unknown, 0
-    needed = plan._run_cost if stopped and plan._run_cost < math.inf else 0.0
-    if state.is_sampled:
-        rows = state.rows(goal)
-        estimate, error, half_width, shares = (
-            rows.estimate,
-            rows.error,
-            rows.half_width,
-            rows.shares,
-        )
-        converged = not stopped and not (rows.unmet & (rows.blind | (rows.wanted > 0))).any()
-        hardest, said = rows.hardest, cautions(state, rows, goal)
-        bias, settled = rows.bias, int(rows.settled.sum())
-        if stopped and not (needed and np.isinf(bias).any()):
-            needed = cost_to_goal(state, goal)
-    # Levels and controls can add up to what no path can be, such as a probability below zero.
-    bounds = table.bounds if levels and levels[-1].fine._noisy else (None, None)
-    estimate = np.clip(estimate, *bounds)
-    error = np.where(np.isnan(estimate), math.nan, error)
-    ends = (np.clip(estimate + sign * half_width, *bounds) for sign in (-1, 1))
-    numbers = dict(zip(INTERVAL_COLUMNS, (estimate, error, *ends), strict=True))
-    if goal.target_rmse:
-        numbers["bias"] = unknown if state.bias is None else state.bias
-    if shares is not None:
-        numbers["share"] = shares
-    if plan._stops_short:
-        numbers["bias"] = bias
+def report(state: State, options: Options, ending: str | None) -> Estimate:
+    """`ending` says why the run could not go on to its goal, if it could not."""
+    goal, question, table = options.goal, state.question, state.table
+    needed = forecast(state, goal) if ending else Forecast()
+    state = narrowest(state, options) if ending else state
+    rows, plan = _rows_so_far(state, goal), plan_of(state, options)
+    said = cautions(state, rows, goal) if rows and state.is_sampled else []
+    if state.doubt:
+        said.insert(0, doubt_warning(state, ending))
+        plan = replace(plan, _stops_short=True)
+    if needed.why_unknown:
+        note = f"The time that the whole run would take is not known: {needed.why_unknown}."
+        plan = replace(plan, notes=(*plan.notes, note))
+    stopped = None if ending == "out of reach" else ending
     metadata = provenance(question.problem.model, options.seed, described(question, options))
     metadata |= {"stopped": stopped, "default_tolerance": goal.is_default}
-    metadata |= {"planning_cost": plan._cost, "sampling_cost": state.cost}
-    metadata |= {"settled_rows": settled, "seconds_needed": needed / 1e9 or None}
-    model = question.problem.model
+    metadata |= {"planning_cost": plan._cost, "sampling_cost": state.sampling_cost}
+    metadata |= {"settled_rows": int(rows.settled.sum()) if rows else 0}
+    metadata |= {"seconds_needed": needed.cost and needed.cost / 1e9}
+    model, hardest = question.problem.model, rows.hardest if rows else 0
     varied = () if question.factor is None else single_of(model._system).settable
     return Estimate(
-        _rows(table, numbers),
-        converged=converged,
-        biased=bool(levels) and not levels[-1].fine._exact,
-        _levels=tuple(
-            {"level": k, **_level_row(level, tally, hardest)}
-            for k, (level, tally) in enumerate(zip(levels, tallies, strict=True))
-        ),
-        plan=plan._detached(),
+        _labelled(table, _numbers(state, rows, goal)),
+        converged=rows is not None and not (ending or state.doubt) and _is_met(state, rows, goal),
+        biased=bool(state.path) and not state.path[-1].fine._exact,
+        _levels=tuple({"level": k, **_level_row(x, hardest)} for k, x in enumerate(state.ladder)),
+        plan=plan,
         metadata=metadata,
         _warnings=tuple(said),
         _captions=estimate_captions(model, question, varied),
+        _why_time_is_unknown=needed.why_unknown,
     )
 
 
@@ -81,24 +65,69 @@ def described(question: Question, options: Options) -> dict[str, Any]:
     return question.described() | options.described() | options.described_goal()
 
 
-def _rows(table: Table, numbers: dict[str, Array]) -> tuple[dict[str, Any], ...]:
+def _rows_so_far(state: State, goal: Goal) -> Intervals | None:
+    """Until every level has a sample, the sum estimates nothing. One sample has no interval."""
+    if state.is_sampled:
+        return intervals(state, goal)
+    if not (state.path and all(edge.kept.size for edge in state.ladder)):
+        return None
+    doubled = (replace(edge, kept=edge.kept + edge.kept) for edge in state.ladder)
+    rows, unbounded = (
+        intervals(state.with_edges(*doubled), goal),
+        np.full(state.table.size, math.inf),
+    )
+    return replace(rows, error=unbounded, half_width=unbounded)
+
+
+def _is_met(state: State, rows: Intervals, goal: Goal) -> bool:
+    """A row of zeros has not met a relative tolerance, but is excused from the default one."""
+    is_excused = (rows.wanted == 0) & ~rows.unsized & goal.is_default
+    return not (rows.unmet & ~is_excused).any()
+
+
+def _numbers(state: State, rows: Intervals | None, goal: Goal) -> dict[str, Array]:
+    table = state.table
+    estimate = error = half_width = bias = np.full(table.size, math.nan)
+    shares = table.shares(np.full(len(table.columns), math.nan))
+    if rows:
+        estimate, error, half_width = rows.estimate, rows.error, rows.half_width
+        shares, bias = rows.shares, rows.bias
+    if state.doubt:
+        half_width = bias = np.full(table.size, math.inf)
+    # Levels and controls can add up to what no path can be, such as a probability below zero.
+    low, high = table.bounds if state.path and state.path[-1].fine._noisy else (-math.inf, math.inf)
+    estimate = np.clip(estimate, low, high)
+    error = np.where(np.isnan(estimate), math.nan, error)
+    ends = (np.clip(estimate + sign * half_width, low, high) for sign in (-1, 1))
+    numbers = dict(zip(INTERVAL_COLUMNS, (estimate, error, *ends), strict=True))
+    if goal.target_rmse:
+        numbers["bias"] = bias
+    if shares is not None:
+        numbers["share"] = shares
+    if state.stops_short or state.doubt:
+        numbers["bias"] = bias
+    return numbers
+
+
+def _labelled(table: Table, numbers: dict[str, Array]) -> tuple[dict[str, Any], ...]:
     blank = {key: math.nan for label in table.labels for key in label}
     values = np.transpose(list(numbers.values())).tolist()
     return tuple(
-        blank | label | dict(zip(numbers, own, strict=True))
-        for label, own in zip(table.labels, values, strict=True)
+        blank | label | dict(zip(numbers, row, strict=True))
+        for label, row in zip(table.labels, values, strict=True)
     )
 
 
-def _level_row(level: Level, tally: Tally, row: int) -> dict[str, Any]:
-    moments, known = tally.terms, tally.terms.count > 1
+def _level_row(edge: Edge, row: int) -> dict[str, Any]:
+    level, moments = edge.level, edge.chosen(edge.kept).terms
+    is_known = moments.count[row] > 1
     return {
         "fine": repr(level.fine),
         "coarse": repr(level.coarse) if level.coarse else "",
         **sampling_of(level),
-        "paths": moments.count * level.paths,
-        "mean": moments.mean[row] if known else math.nan,
-        "variance": moments.variance[row] * level.paths if known else math.nan,
+        "paths": edge.kept.size * level.paths,
+        "mean": moments.mean[row] if is_known else math.nan,
+        "variance": moments.variance[row] * level.paths if is_known else math.nan,
         "kurtosis": moments.kurtosis[row],
-        "cost": tally.unit_cost / level.paths if known else math.nan,
+        "cost": edge.cost() / level.paths if is_known else math.nan,
     }

@@ -1,77 +1,101 @@
-"""What to sample next: dynamic calibration (Lester, Algorithm 3.3).
-
-The moments so far fix a round's batches, which are merged in order, so neither the workers nor an
-interruption can change the result.
-"""
+"""What to sample next on the best path: dynamic calibration (Lester, Algorithm 3.3)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.interval import Intervals
-from sbmlmlmc.estimation.state import Round, State
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.planning.allocation import allocate, first_samples, least_samples
+from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
+from sbmlmlmc.planning.state import PLAIN_PATHS, Draw, Round, State
+from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.sampling.tuning import SAMPLING
-from sbmlmlmc.support.durations import duration
+
+_Needs = list[tuple[int, Array, Array]]
+"""For each horizon, from the latest: the samples that each level has up to it, and needs."""
 
 
-def next_round(state: State, goal: Goal, has_deadline: bool = False) -> Round | None:
-    """None once every row has met its goal, or is given up."""
-    have = np.array([tally.terms.count for tally in state.drawn], float)
-    least = np.array(list(map(least_samples, state.levels)), float)
-    cost = _unit_costs(state)
-    if goal.paths:
-        return _counted_round(state, int(have[0]), goal.paths)
-    if (have < least).any():
-        look = list(map(first_samples, state.levels, cost))
-        return _round(state, have, np.maximum(least, np.where(have > 0, have, look)))
-    if _has_seen_little(state):
-        return _round(state, have, np.array([2 * have[0], *have[1:]]))
-    wanted = _wanted(state, goal, have, has_deadline)
-    if wanted is None:
-        return None
-    run_cost = float(wanted @ cost)
-    most = SAMPLING.round_growth * (state.cost + SAMPLING.least_batch_cost)
-    most = min(most, max(SAMPLING.long_growth * state.cost, state.cost + SAMPLING.long_round))
-    share = min(1.0, most / run_cost)
-    if run_cost > SAMPLING.cautious_growth * state.cost + SAMPLING.first_paths_cost:
-        share = min(share, SAMPLING.cautious_share)
-    aim = np.where(wanted > have, np.maximum(have, SAMPLING.overshoot * share * wanted), have)
-    return _round(state, have, aim, run_cost)
+def trial_round(edge: Edge, count: int, max_cost: float) -> Round:
+    """A costly one is cut in two, for two threads."""
+    is_shared = count * edge.cost() > 2 * SAMPLING.least_batch_cost and count % (2 * LANES) == 0
+    draw = Draw(edge.level, edge.trial.size, count, count // 2 if is_shared else count)
+    return Round((draw,), is_trial=True, max_cost=max_cost)
 
 
-def cost_to_goal(state: State, goal: Goal) -> float:
-    """Of the whole run, as its samples predict it."""
-    have = np.array([tally.terms.count for tally in state.drawn], float)
-    # A handful of samples has a wide margin of error, which the whole run will not need.
-    copies = np.ceil(SAMPLING.least_samples / have).astype(int)
-    ample = [sum([tally] * (n - 1), tally) for tally, n in zip(state.drawn, copies, strict=True)]
-    wanted = goal.paths or _counts(state, replace(state, drawn=tuple(ample)).rows(goal), goal, have)
-    least = np.maximum(list(map(least_samples, state.levels)), have if wanted is None else wanted)
-    return float(least @ _unit_costs(state))
+def opening_round(state: State, goal: Goal, deadline: float, edge: Edge | None = None) -> Round:
+    """The first samples of the path's levels that have none, or of one with its control variate.
 
-
-def is_outrun(state: State, goal: Goal) -> bool:
-    """Whether what is left would cost more than starting again on exact paths.
-
-    Small pilots miss the rare pairs that come apart, which can make most of a level's variance.
+    They are few, since they tell only what more would cost.
     """
-    table, each = state.plan._table, state.plan._exact_cost
-    if each is None or goal.target_rmse or not state.is_sampled:
-        return False
-    rows = state.rows(goal)
-    allowed = np.maximum(rows.wanted, goal.errors(table.scales(rows.estimate), table.owners))
-    spread = np.maximum(rows.spread, rows.variance[0] * state.levels[0].paths)
-    paths = np.divide(spread, allowed**2, out=np.full_like(spread, np.inf), where=allowed > 0)
-    exact = each * paths[rows.unmet].max(initial=SAMPLING.first_paths)
-    has_had_its_trial = state.cost > SAMPLING.trial_share * exact
-    return bool(has_had_its_trial and cost_to_goal(state, goal) - state.cost > exact)
+    edges = [edge] if edge else [edge for edge in state.ladder if not edge.is_sampled]
+    draws = []
+    for edge in edges:
+        cheap = PLANNING.call_cost / edge.cost() if edge.cost() > 0 else 0.0
+        unit = 1 if edge.level.sobol_points else LANES
+        count = max(
+            int(min(cheap, SAMPLING.first_paths) // unit * unit), least_samples(edge.level) // 2
+        )
+        if goal.paths:
+            count = min(count, goal.paths - edge.kept.size)
+        if _goes_alone(edge, deadline):
+            count = 1
+        draws.append(Draw(edge.level, edge.kept.size, count, count))
+    # Exact paths that were predicted to be quick are abandoned if they are not, and predicted anew.
+    is_unsure = state.path == (PLAIN_PATHS,) and not edges[0].seen.size
+    is_unsure &= not LANES * edges[0].cost() > SAMPLING.first_paths_cost
+    limit = PLANNING.overrun * SAMPLING.first_paths_cost if is_unsure else math.inf
+    return Round(tuple(draws), max_cost=limit)
+
+
+def next_round(state: State, rows: Intervals | None, goal: Goal, deadline: float) -> Round | None:
+    """None once every row has met its goal, or is given up."""
+    if not all(edge.is_sampled for edge in state.ladder):
+        return opening_round(state, goal, deadline)
+    needs = _needs(state, rows, goal)
+    spent, left = state.sampling_cost, _cost(state, needs)
+    if not left:
+        return None
+    # An outlier inflates a variance until more samples dilute it.
+    has_outlier = rows and any(tally.terms.rests_on_few[rows.hardest] for tally in state.tallies)
+    growth = math.sqrt(SAMPLING.round_growth) if has_outlier else SAMPLING.round_growth
+    most = growth * (spent + SAMPLING.round_growth * SAMPLING.least_batch_cost)
+    share = min(most / (spent + left), SAMPLING.cautious_share if left > spent else 1.0)
+    if rows and not goal.paths and (rows.unmet & ~rows.unsized).any():
+        least = [least_samples(edge.level) for edge in state.ladder]
+        scaled = (
+            np.maximum(SAMPLING.overshoot * share * n, np.minimum(n, least)) for _, _, n in needs
+        )
+        aims = [(horizon, have, n) for (horizon, have, _), n in zip(needs, scaled, strict=True)]
+        needs = aims if _cost(state, aims) else needs
+    round_cost = _cost(state, needs)
+    batch_cost = np.clip(
+        min((spent + left) / SAMPLING.batches, round_cost / 2),
+        SAMPLING.least_batch_cost,
+        min(SAMPLING.most_batch_cost, max(deadline / SAMPLING.batches, SAMPLING.least_batch_cost)),
+    )
+    draws = [
+        draw
+        for k, edge in enumerate(state.ladder)
+        for draw in _draws(edge, _extras(needs, k), float(batch_cost), goal, deadline)
+    ]
+    return Round(tuple(draws), run_cost=spent + left)
+
+
+def cost_to_come(state: State, rows: Intervals | None, goal: Goal) -> float:
+    return _cost(state, _needs(state, rows, goal))
+
+
+def surely_needed(state: State, rows: Intervals, goal: Goal) -> float:
+    """The cost to come without the charge for unseen fates, which fades with more samples."""
+    if state.sampling_cost * (rows.error**2).max() < SAMPLING.long_wait * (rows.wanted**2).min():
+        return 0.0
+    return cost_to_come(state, replace(rows, unseen=0 * rows.unseen), goal)
 
 
 def needs_rung(state: State, rows: Intervals, goal: Goal) -> bool:
@@ -80,93 +104,129 @@ def needs_rung(state: State, rows: Intervals, goal: Goal) -> bool:
 
 def given_up(state: State, rows: Intervals, goal: Goal) -> NDArray[np.bool_]:
     """A relative tolerance is never reached at zero, and at great cost near it."""
-    length = np.sqrt(rows.variance * _unit_costs(state)[:, None]).sum(axis=0)
-    costly = length > rows.wanted * math.sqrt(SAMPLING.patience_with_small)
-    small = rows.estimate**2 < SAMPLING.small_mean**2 * rows.spread
-    patience = SAMPLING.patience_by_default if goal.is_default else SAMPLING.patience_with_small
-    too_small = costly & small & (_near_zero(rows) | goal.is_default) & (state.cost > patience)
-    zeros = (rows.wanted == 0) & (state.cost > SAMPLING.patience_with_zeros)
-    is_relative = goal.is_relative(state.plan._table.owners)
-    found: NDArray[np.bool_] = rows.unmet & ~rows.blind & is_relative & (zeros | too_small)
-    return found
+    costs = np.array([edge.cost() for edge in state.ladder])
+    length = np.sqrt(rows.variance * costs[:, None]).sum(axis=0)
+    is_costly = length > rows.wanted * math.sqrt(SAMPLING.patience_with_small)
+    is_small = rows.estimate**2 < PLANNING.least_scale**2 * rows.spread
+    is_hopeless = is_costly & is_small & (_near_zero(rows) | goal.is_default)
+    is_hopeless &= state.sampling_cost > _patience(goal)
+    is_zero = (rows.wanted == 0) & (state.sampling_cost > SAMPLING.patience_with_zeros)
+    is_relative = goal.is_relative(state.table.owners)
+    return np.asarray(rows.unmet & ~rows.unsized & is_relative & (is_zero | is_hopeless))
 
 
-def _counted_round(state: State, have: int, paths: int) -> Round | None:
-    if have >= paths:
-        return None
-    whole = _round(state, np.array([have]), np.array([paths]), paths * _unit_costs(state)[0])
-    return replace(whole, count=[paths - have])
+def _needs(state: State, rows: Intervals | None, goal: Goal) -> _Needs:
+    """Paths stop at the last time whose row is still open."""
+    ladder = state.ladder
+    if goal.paths:
+        return [(0, np.array([ladder[0].kept.size]), np.array([goal.paths]))]
+    width = len(state.table.columns)
+    have = np.array([edge.kept.terms.count[width:].min() for edge in ladder])
+    least = np.maximum([first_samples(edge.level, edge.cost()) for edge in ladder], have)
+    if rows is None:
+        return [(0, have, least)]
+    if (least <= have).all() and _has_seen_little(state, rows):
+        return [(0, have, np.array([2 * have[0], *have[1:]]))]
+    is_open = rows.unmet & ~rows.unsized & ~given_up(state, rows, goal)
+    if not is_open.any():
+        doubles = (rows.unmet & rows.unsized).any() and _has_patience(state, goal)
+        return [(0, have, np.maximum(least, 2 * have) if doubles else least)]
+    errors, times = _aims(state, rows, goal), state.table.time_places
+    last_times = np.unique(times[is_open])
+    groups = np.array_split(last_times, min(len(last_times), SAMPLING.horizons))
+    needs = [(0, have, least)]
+    for group in reversed(groups):
+        horizon = (int(group[-1]) + 1) % len(state.question.problem.times)
+        where = np.flatnonzero(is_open & np.isin(times, group))
+        variance, unseen = (x[:, where] / errors[where] ** 2 for x in (rows.variance, rows.unseen))
+        counts = rows.counts[:, where[np.argmax(rows.error[where] / errors[where])]]
+        costs = np.array([edge.cost(horizon) for edge in ladder])
+        wanted = allocate(variance, unseen, costs, counts)
+        needs.append((horizon, counts, wanted if (wanted > counts).any() else counts + 1))
+    return needs
+
+
+def _aims(state: State, rows: Intervals, goal: Goal) -> Array:
+    """Until a row stands clear of zero, its relative tolerance is taken at the interval's end."""
+    table = state.table
+    at_end = goal.errors(table.scales(np.abs(rows.estimate) + rows.error), table.owners)
+    at_end -= goal.errors(table.scales(rows.estimate), table.owners)
+    errors = rows.wanted + np.where(_near_zero(rows) & ~rows.settled, np.nan_to_num(at_end), 0.0)
+    return np.minimum(errors, np.maximum(rows.wanted, rows.error / SAMPLING.clear_errors))
+
+
+def _extras(needs: _Needs, k: int) -> list[tuple[int, float]]:
+    """The new samples of level k that stop at each horizon. Longer paths serve the earlier rows."""
+    extras: dict[int, float] = {}
+    for horizon, have, wanted in needs:
+        if (extra := wanted[k] - have[k] - sum(extras.values())) > 0:
+            extras[horizon] = extras.get(horizon, 0.0) + extra
+    return list(extras.items())
+
+
+def _cost(state: State, needs: _Needs) -> float:
+    levels = enumerate(state.ladder)
+    return float(
+        sum(n * edge.cost(horizon) for k, edge in levels for horizon, n in _extras(needs, k))
+    )
+
+
+def _draws(
+    edge: Edge, extras: Sequence[tuple[int, float]], batch_cost: float, goal: Goal, deadline: float
+) -> list[Draw]:
+    unit = 1 if edge.level.sobol_points or _goes_alone(edge, deadline) else LANES
+    draws: list[Draw] = []
+    first, surplus = edge.kept.size, 0.0
+    for horizon, extra in extras:
+        count = int(extra) if goal.paths else unit * math.ceil((extra - surplus) / unit)
+        surplus += max(count, 0) - extra
+        if count <= 0:
+            continue
+        # A lane takes several paths only where that still leaves as many batches as lanes.
+        for_a_lane = np.clip(count // LANES**2, 1, SAMPLING.paths_for_a_lane) if unit > 1 else 1
+        batch = unit * max(math.ceil(batch_cost / edge.cost(horizon) / unit), int(for_a_lane))
+        if draws and count * edge.cost(draws[-1].level.horizon) < SAMPLING.least_batch_cost:
+            draws[-1] = draws[-1]._replace(count=draws[-1].count + count)
+        else:
+            draws.append(Draw(replace(edge.level, horizon=horizon), first, count, batch))
+        first += count
+    return draws
+
+
+def _goes_alone(edge: Edge, deadline: float) -> bool:
+    """Whether a full set of lanes would leave the user long with no number at all."""
+    cost = LANES * min(edge.predicted_cost, edge.cost()) if edge.seen.size < LANES else 0.0
+    is_first = not edge.seen.size and cost > min(SAMPLING.first_number_cost, deadline / 2)
+    return edge.level.coarse is None and (is_first or cost > deadline)
+
+
+def _patience(goal: Goal) -> float:
+    return SAMPLING.settling_cost if goal.is_default else SAMPLING.patience_with_small
 
 
 def _has_patience(state: State, goal: Goal) -> bool:
     """Whether to double the samples for a row whose error tells nothing of its needs."""
-    patience = SAMPLING.patience_by_default if goal.is_default else SAMPLING.patience_with_small
-    is_small = state.drawn[0].fine.count < SAMPLING.blind_samples
-    return 2 * state.cost < (SAMPLING.wary_cost if is_small else patience)
+    is_small = state.ladder[0].kept.fine.size < SAMPLING.unsized_samples
+    return 2 * state.sampling_cost < (SAMPLING.doubling_cost if is_small else _patience(goal))
 
 
-def _unit_costs(state: State) -> Array:
-    pairs = zip(state.drawn, state.plan._pilots, strict=True)
-    return np.array([tally.unit_cost if tally.cost else pilot.cost for tally, pilot in pairs])
+def _has_seen_little(state: State, rows: Intervals) -> bool:
+    """Whether a tail may hide from the base level's paths, and more of them are worth drawing.
 
-
-def _round(state: State, have: Array, aim: Array, run_cost: float = 0.0) -> Round:
-    unit = np.array([1 if level.sobol_points else LANES for level in state.levels])
-    count, cost = np.ceil((aim - have) / unit) * unit, _unit_costs(state)
-    batch_cost = np.clip(
-        count @ cost / SAMPLING.batches, SAMPLING.least_batch_cost, SAMPLING.most_batch_cost
-    )
-    # A lane takes several paths only where that still leaves as many batches as lanes.
-    for_a_lane = np.clip(count // LANES**2, 1, SAMPLING.paths_for_a_lane) * (unit > 1)
-    batch = np.maximum(np.ceil(batch_cost / cost / unit), for_a_lane) * unit
-    first, counts, batches = np.array([have, count, batch]).astype(int).tolist()
-    return Round(first, counts, batches, run_cost=run_cost)
-
-
-def _has_seen_little(state: State) -> bool:
-    """Whether the base level's paths are all or nearly all alike, so that a tail may hide."""
-    base = state.tallies[0]
-    affordable = base.fine.count < SAMPLING.wary_samples and 2 * base.cost < SAMPLING.wary_cost
-    may_vary = state.levels[0].fine._noisy and state.plan._question.problem.model._system.reactions
-    alike = base.fine.rests_on_few.any() or not base.fine.variance.any()
-    return bool(affordable and may_vary and alike)
+    It may if they are all or nearly all alike. It also may if they have all made a passage early,
+    since one that strayed could take until the end.
+    """
+    base, table = state.tallies[0], state.table
+    if not (state.path[0].fine._noisy and state.question.problem.model._system.reactions):
+        return False
+    is_cheap = base.fine.size < 2 * SAMPLING.first_paths and 2 * base.cost < SAMPLING.doubling_cost
+    if is_cheap and (base.fine.rests_on_few.any() or not base.fine.variance.any()):
+        return True
+    if base.fine.size >= SAMPLING.unsized_samples or base.cost > SAMPLING.patience_with_zeros:
+        return False
+    one_stray = (table.bounds[1] - rows.estimate) / base.fine.size
+    return bool((one_stray > rows.half_width)[table.passages].any())
 
 
 def _near_zero(rows: Intervals) -> NDArray[np.bool_]:
-    return np.abs(rows.estimate) < SAMPLING.clear_of_zero * rows.error
-
-
-def _wanted(state: State, goal: Goal, have: Array, has_deadline: bool) -> Array | None:
-    """The samples that each level needs in all."""
-    rows = state.rows(goal)
-    if needs_rung(state, rows, goal):
-        return None
-    if (counts := _counts(state, rows, goal, have, refuses=not has_deadline)) is None:
-        return 2 * have if (rows.unmet & rows.blind).any() and _has_patience(state, goal) else None
-    return counts if (counts > have).any() else have + 1
-
-
-def _counts(
-    state: State, rows: Intervals, goal: Goal, have: Array, refuses: bool = False
-) -> Array | None:
-    """None if no row is open whose error tells of its needs."""
-    table, cost = state.plan._table, _unit_costs(state)
-    open_rows = rows.unmet & ~rows.blind & ~given_up(state, rows, goal)
-    if not open_rows.any():
-        return None
-    # Until a row stands clear of zero, its relative tolerance is taken at the interval's end.
-    at_end = goal.errors(table.scales(np.abs(rows.estimate) + rows.error), table.owners)
-    at_end -= goal.errors(table.scales(rows.estimate), table.owners)
-    errors = rows.wanted + np.where(_near_zero(rows) & ~rows.settled, np.nan_to_num(at_end), 0.0)
-    errors = np.minimum(errors, np.maximum(rows.wanted, rows.error / SAMPLING.blind_gain))
-    variance, unseen = (
-        x[:, open_rows] / errors[open_rows] ** 2 for x in (rows.variance, rows.unseen)
-    )
-    counts = allocate(variance, unseen, cost, have)
-    # The charge for an unseen fate fades with more samples, so it is no ground to give up.
-    if np.sqrt(variance.max(axis=1) * cost).sum() ** 2 > SAMPLING.longest_run and refuses:
-        raise InputError(
-            f"That tolerance would take about {duration(float(counts @ cost) / 1e9)} of one core. "
-            "Loosen it, or set max_seconds."
-        )
-    return counts
+    return np.abs(rows.estimate) < SAMPLING.clear_errors * rows.error

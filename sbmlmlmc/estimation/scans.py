@@ -20,7 +20,6 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.auto_size import extinction_warnings
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.plan import Plan
-from sbmlmlmc.planning.revision import borrowed
 from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import InlineRunner, Runner
@@ -70,12 +69,7 @@ class Condition:
             lost = extinction_warnings(question.problem, options.levels)
             lost += deficit_warnings(question.problem, options.levels)
             with runner:
-                found = answer(
-                    question,
-                    options,
-                    runner,
-                    planned=lambda: plan and borrowed(plan, question, options, runner),
-                )
+                found = answer(question, options, runner, borrowed=plan)
         except ExecutorError:
             raise
         except Error as error:

@@ -26,6 +26,11 @@ _ROUNDING = 1e-5
 """Of an estimate. Two answers with no sampling error may differ by this."""
 _LONGER, _TRIES = 4.0, 3
 """While they differ, the burn-in is made so much longer, for up to so many runs in all."""
+_UNKNOWN_BURN_IN = (
+    "The checkpoint is from an earlier release, which sometimes took its samples before the "
+    "stationary state was reached. They are all kept, but are no longer trusted. To be sure, run "
+    "it again with another checkpoint."
+)
 
 
 def burn_in_for(
@@ -61,6 +66,8 @@ def stationary(
         reason = "max_seconds" if isinstance(stop, OutOfTime) else "interrupted"
         return _unanswered(question, answer, reason)
     if checkpoint:
+        if checkpoint.is_resuming and not checkpoint.burn_in:
+            wait = replace(wait, warnings=(*wait.warnings, _UNKNOWN_BURN_IN))
         checkpoint.burn_in, answer = asdict(wait), partial(answer, checkpoint=checkpoint)
     is_noisy = not isinstance(options.levels, list) or options.levels[-1]._noisy
     is_noisy = is_noisy or is_random(question.problem.model)

@@ -71,7 +71,8 @@ def _describe(level: Level) -> str:
 def _without_scheme(level: Level) -> str:
     if level.coarse is None:
         return f"{level.fine!r} is not a method. Give one such as Exact() or TauLeap(0.1)."
-    if others := [repr(scheme.coupling) for scheme in schemes() if scheme.matches(level)]:
+    halves = type(level.fine), type(level.coarse)
+    if others := [repr(scheme.coupling) for scheme in schemes() if scheme.matches(*halves)]:
         nearest = f"Use coupling={' or '.join(others)}"
         return f"{_describe(level)} has no {level.coupling} coupling. {nearest}."
     finer = [

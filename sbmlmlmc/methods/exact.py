@@ -46,7 +46,10 @@ class Exact(Method):
         return True
 
     def _path_cost(self, problem: Problem) -> float | None:
-        if not (is_foreseeable(problem) and course_of(problem, problem.model)):
+        if not (is_foreseeable(problem) and (solution := course_of(problem, problem.model))):
+            return None
+        # Noise may make a passage, and so end a path, long before the rate equations end.
+        if problem.model._system.until is not None and not solution.has_ended_early:
             return None
         on_lanes = _lanes(problem, Level(self), LANES)
         each = hot_channels(problem, LANES)[1] if on_lanes else _search_work(tables_of(problem))

@@ -10,13 +10,14 @@ from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.partitions import checked_reactions, names_of
 from sbmlmlmc.methods.translated import exact_sampler
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.expression import Expr, postorder, symbols
+from sbmlmlmc.model.expression import postorder, symbols
 from sbmlmlmc.model.scale import discrete_start
 from sbmlmlmc.model.splitting import split, split_pair
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.sampling.hot_channels import activity
 from sbmlmlmc.sampling.levels import FixedStep, Level, Method
 from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.paces import along_course, is_foreseeable, pace
+from sbmlmlmc.sampling.paces import pace
 from sbmlmlmc.sampling.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
@@ -25,8 +26,6 @@ _LARGE_COUNT = 100.0
 """A channel leaps if what it changes has this many molecules, on average over its firings."""
 _LEAST_FIRINGS = 100.0
 """In a path, for a channel to leap. Fewer cost nothing to fire exactly."""
-_LEAST_GAIN = 10.0
-"""For the planner to try it, both the firings and the steps of a plain leap must fall so much."""
 _STEP_WORK, _CHANNEL_WORK, _FIRING_WORK = 250.0, 90.0, 10.0
 """Nanoseconds for one path: of a step, of each leaping channel in it, and of an exact firing."""
 _PAIR_OVERHEAD = 1.6
@@ -47,16 +46,6 @@ class Hybrid(FixedStep):
         super().__post_init__()
         object.__setattr__(self, "reactions", names_of(self.reactions))
 
-    @classmethod
-    def _candidates(cls, problem: Problem) -> list[Method]:
-        if not is_foreseeable(problem) or not (leaping := _busy(problem)):
-            return []
-        firings = np.array(activity(problem).firings)
-        plain, own = (along_course(problem, pace(problem, x))[1] for x in (None, leaping))
-        saves = firings.sum() > _LEAST_GAIN * np.delete(firings, leaping).sum()
-        is_stiff = plain > _LEAST_GAIN * max(own, 1 / problem.times[-1])
-        return cls._steps(problem, 2 / own if own else math.inf) if saves and is_stiff else []
-
     def _path_cost(self, problem: Problem) -> float:
         leaping = self._leaping(problem)
         steps, exact = problem.times[-1] / self.step, np.delete(activity(problem).firings, leaping)
@@ -64,11 +53,14 @@ class Hybrid(FixedStep):
             steps * (_STEP_WORK + _CHANNEL_WORK * len(leaping)) + _FIRING_WORK * exact.sum()
         )
 
-    def _strain(self, problem: Problem) -> tuple[float, Expr]:
-        return self.step, pace(problem, self._leaping(problem))
-
-    def _lag(self, problem: Problem) -> float:
+    def _longest_step(self, problem: Problem) -> float:
         return self.step
+
+    def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
+        if (solution := course_of(problem, problem.model)) is None:
+            return None
+        rates = solution.evaluate([pace(problem, self._leaping(problem))], solution.times)
+        return solution.times, rates[:, 0]
 
     def _leaping(self, problem: Problem) -> tuple[int, ...]:
         if not self.reactions:
@@ -140,7 +132,8 @@ class _Sampler:
         stop: Stop | None = None,
         max_cost: float = math.inf,
     ) -> Samples:
-        sampler = exact_sampler(_translated(self.problem, self.level.fine, self.level.coarse))
+        translated = _translated(self.problem, self.level.fine, self.level.coarse)
+        sampler = exact_sampler(translated, self.level)
         samples = sampler.sample(key, first, count, stop=stop, max_cost=max_cost)
         if self.level.coarse is None:
             return samples

@@ -11,8 +11,10 @@ from sbmlmlmc.kernels.steppers.leaping import Leap
 from sbmlmlmc.kernels.steppers.linearised import correction_of
 from sbmlmlmc.methods.tau_leap import FixedLeap, leap_scheme
 from sbmlmlmc.model.expression import ZERO, Expr, apply, symbol
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.sampling.levels import Level, Method
 from sbmlmlmc.sampling.lowering import tables_of
+from sbmlmlmc.sampling.mean_field.modes import modes_of
 from sbmlmlmc.sampling.paces import along_course, is_foreseeable, pace, pace_of_inputs, turnovers
 from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.caching import kept
@@ -20,8 +22,8 @@ from sbmlmlmc.support.caching import kept
 _MOST_VARIABLES = 150
 """The linear system is written out in full."""
 _PLENTY = 300.0
-"""Molecules. The leap damps the noise of a species that relaxes within a step, which moves a law
-that is not linear by about one part in its count. No finer step would show that."""
+"""Molecules. The step need not resolve a species that has so many, since a step's noise is then
+too small to empty it."""
 _LEAST_STEPS = 30
 """In a path. Accuracy needs so many, however stable the method."""
 _LEAST_GAIN = 5.0
@@ -47,8 +49,12 @@ class ImplicitLeap(FixedLeap):
         is_stiff = explicit > _LEAST_GAIN * max(own, fewest)
         return cls._steps(problem, _LEAST_GAIN / own if own else 1e300) if is_stiff else []
 
-    def _strain(self, problem: Problem) -> tuple[float, Expr]:
-        return self.step, _scarce_pace(problem)
+    def _stiffness(self, problem: Problem) -> Expr:
+        return _scarce_pace(problem)
+
+    def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
+        modes = modes_of(problem)
+        return (modes.times, modes.fastest_lasting) if modes else None
 
     @property
     def _order(self) -> int:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from sbmlmlmc.kernels.steppers.langevin import diffuse
-from sbmlmlmc.methods.tau_leap import fits_lanes, in_rounds, sobol_dimensions
-from sbmlmlmc.sampling.levels import FixedStep
+from sbmlmlmc.methods.tau_leap import ExplicitStep, fits_lanes, in_rounds, sobol_dimensions
 from sbmlmlmc.sampling.scheme import Scheme
 
 
 @dataclass(frozen=True, repr=False)
-class Langevin(FixedStep):
+class Langevin(ExplicitStep):
     """The chemical Langevin equation (Gillespie 2000, doi:10.1063/1.481811), by Euler-Maruyama.
 
     Firings are normal in place of Poisson, so counts become fractions. It suits large counts, and

@@ -32,9 +32,10 @@ class MidpointLeap(FixedLeap):
     def _equip(self, leap: Leap, job: Job, problem: Problem) -> None:
         tables = tables_of(problem)
         leap.rates = Path(job.width, registers=len(tables.file.template))
-        midpoint = Midpoint(job.width, work=job.work)
+        midpoint = Midpoint(job.width, offset=0.5, sample=-1.0)
+        midpoint.draws_offset = not problem.rounds_alike
         midpoint.step_work = self._own_work(tables) * lane_share(job.width)
-        midpoint.borrow(leap=leap)
+        midpoint.borrow(job=job, leap=leap)
         leap.looks_ahead, leap.look_ahead = True, Hook(look_ahead, midpoint)
 
 

@@ -1,5 +1,6 @@
 """Every method and coupling. A new method is one file, and one entry in `MODULES`."""
 
+from functools import cache
 from types import ModuleType
 
 from sbmlmlmc.methods import (
@@ -40,6 +41,7 @@ def schemes() -> list[Scheme]:
     return [scheme for module in MODULES for scheme in module.SCHEMES]
 
 
+@cache
 def couplings() -> tuple[str, ...]:
     return tuple(dict.fromkeys(scheme.coupling for scheme in schemes()))
 
@@ -49,5 +51,12 @@ def methods() -> dict[str, type[Method]]:
 
 
 def scheme_for(level: Level) -> Scheme | None:
-    fitting = (scheme for scheme in schemes() if scheme.matches(level))
-    return next((s for s in fitting if level.coarse is None or s.coupling == level.coupling), None)
+    fine: type = type(level.fine)
+    coarse: type | None = type(level.coarse) if level.coarse else None
+    return _scheme_for(fine, coarse, level.coupling)
+
+
+@cache
+def _scheme_for(fine: type, coarse: type | None, coupling: str) -> Scheme | None:
+    fitting = (scheme for scheme in schemes() if scheme.matches(fine, coarse))
+    return next((s for s in fitting if coarse is None or s.coupling == coupling), None)

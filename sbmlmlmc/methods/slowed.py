@@ -9,8 +9,11 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.partitions import checked_reactions, names_of
 from sbmlmlmc.methods.translated import independent_scheme, translated_schemes
+from sbmlmlmc.model.channels import Channel, channels
+from sbmlmlmc.model.derivative import gradients
 from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, apply, substitute, symbol
+from sbmlmlmc.model.expression import ZERO, apply, substitute, symbol
+from sbmlmlmc.model.mass_action import has_one_mode
 from sbmlmlmc.model.system import Reaction, System
 from sbmlmlmc.sampling.levels import Level, Method
 from sbmlmlmc.sampling.lowering import tables_of
@@ -30,6 +33,8 @@ _IMBALANCE = 0.1
 """Of what a set of reactions adds to a species and takes, the most by which the two may differ."""
 _MOST_SHIFT = 0.05
 """Of each variable's peak, by which slowing may move the rate equations, beyond a molecule."""
+_LEAST_RELAXATIONS = 30.0
+"""Of the slowed reactions, before the first output. They have then long forgotten their start."""
 _GRID = 64
 """Times at which that is judged."""
 
@@ -68,10 +73,16 @@ class Slowed(Method):
     def _path_cost(self, problem: Problem) -> float | None:
         return Exact()._path_cost(_translated(problem, Level(self)))
 
-    def _strain(self, problem: Problem) -> tuple[float, Expr]:
+    def _doubt(self, problem: Problem) -> str:
         slowed = self._slowed(problem)
+        if trouble := _unfit_to_slow(problem, slowed):
+            return trouble
+        if _relaxations(problem, slowed) < _LEAST_RELAXATIONS * self.factor:
+            return "the reactions that it slows do not relax far sooner than the times asked"
         noise = self._coarseness * _added_noise(problem, slowed)
-        return (noise if noise > 1 else max(noise, _shift(problem, slowed, self.factor))), ONE
+        if noise > 1 or _shift(problem, slowed, self.factor) > 1:
+            return "the reactions that it slows are no longer far faster than the rest"
+        return ""
 
     def _slowed(self, problem: Problem) -> tuple[str, ...]:
         if self.reactions:
@@ -175,6 +186,45 @@ def _shift(problem: Problem, reactions: tuple[str, ...], factor: float) -> float
     is_count = np.isin(problem.model._system.variables, list(problem.model._system.reacting))
     allowed = _MOST_SHIFT * np.abs(true).max(axis=0) + is_count + 1e-300
     return float((np.abs(found - true) / allowed).max(initial=0.0))
+
+
+def _fast_channels(problem: Problem, reactions: tuple[str, ...]) -> list[Channel]:
+    return [channel for channel in channels(problem.model) if channel.reaction in reactions]
+
+
+@kept()
+def _unfit_to_slow(problem: Problem, reactions: tuple[str, ...]) -> str:
+    """Slowing keeps the equilibrium of the reactions, and is right only if that is all they do."""
+    solution, model = course_of(problem, problem.model), problem.model
+    names = [reaction.name for reaction in model._system.reactions]
+    if solution is None or not any(
+        n for (k, _), n in _firings(problem).items() if names[k] not in reactions
+    ):
+        return "nothing slow remains beside the reactions that it slows"
+    # A catalyst that is absent at the start must not hide the form of a law.
+    peaks = np.maximum(solution.states(solution.times).max(axis=0), 1.0)
+    values = {**model._values, **dict(zip(model._system.variables, peaks.tolist(), strict=True))}
+    if not has_one_mode(_fast_channels(problem, reactions), values):
+        return "the reactions that it slows may have several stable states"
+    return ""
+
+
+@kept()
+def _relaxations(problem: Problem, reactions: tuple[str, ...]) -> float:
+    """How often the slowest mode of these reactions alone relaxes before the first output."""
+    solution, fast = course_of(problem, problem.model), _fast_channels(problem, reactions)
+    assert solution is not None
+    species = sorted({name for channel in fast for name, _ in channel.change})
+    amounts = [dict(channel.change).get(name, ZERO) for name in species for channel in fast]
+    changes = np.reshape(evaluate(amounts, problem.model._values), (len(species), -1))
+    slopes = gradients([channel.propensity for channel in fast], species)
+    entries = [slope.get(name, ZERO) for slope in slopes for name in species]
+    times = np.linspace(0, problem.times[-1], _GRID)[1:]
+    values = np.nan_to_num(solution.evaluate(entries, times), posinf=0.0, neginf=0.0)
+    rates = -np.linalg.eigvals(changes @ values.reshape(len(times), len(fast), -1)).real
+    # The other eigenvalues are the zeros of conservation laws.
+    slowest = np.sort(rates, axis=1)[:, -np.linalg.matrix_rank(changes)].min()
+    return float(slowest * min(time for time in problem.times if time > 0))
 
 
 @kept()

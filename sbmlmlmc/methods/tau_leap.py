@@ -15,16 +15,20 @@ from sbmlmlmc.kernels.steppers.leaping import Leap
 from sbmlmlmc.kernels.steppers.rounds import Rounds
 from sbmlmlmc.kernels.steppers.tau_leap import leap as tau_leap
 from sbmlmlmc.model.expression import Expr
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.sampling.levels import FixedStep, Level, Method
 from sbmlmlmc.sampling.lowering import tables_of
+from sbmlmlmc.sampling.mean_field.course import course_of
+from sbmlmlmc.sampling.mean_field.modes import modes_of
 from sbmlmlmc.sampling.paces import along_course, is_foreseeable, pace
 from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
+from sbmlmlmc.sampling.tuning import SAMPLING
 
 _MOST_LANE_REGISTERS = 50_000
 """Past this, the state of 16 paths takes too much memory to be worth the vector instructions."""
-_MOST_STRAIN = 6.0
-"""On average. Euler's rule is stable up to two, so no longer step is worth a pilot."""
+_MOST_STIFFNESS = 6.0
+"""Times the step, on average. Euler's rule is stable up to two, so no longer one is of use."""
 _TIMED_STEP = 0.25
 """Of the control times the whole time: the longest adaptive step in a time-dependent model."""
 _CONTROLS = [round(0.72 / 2**k, 6) for k in range(8)]
@@ -32,23 +36,48 @@ _CONTROLS = [round(0.72 / 2**k, 6) for k in range(8)]
 
 
 @dataclass(frozen=True, repr=False)
-class FixedLeap(FixedStep):
+class ExplicitStep(FixedStep):
+    """A step that is stable only while it is short against every mode."""
+
+    def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
+        modes = modes_of(problem)
+        return (modes.times, modes.fastest) if modes else None
+
+
+@dataclass(frozen=True, repr=False)
+class FixedLeap(ExplicitStep):
     """Fires each channel a Poisson number of times in a step, at a rate known at its start."""
 
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
         usual = along_course(problem, pace(problem))[1] if is_foreseeable(problem) else 0.0
-        return cls._steps(problem, _MOST_STRAIN / usual if 0 < usual < math.inf else math.inf)
+        return cls._steps(problem, _MOST_STIFFNESS / usual if 0 < usual < math.inf else math.inf)
 
     def _path_cost(self, problem: Problem) -> float:
         tables = tables_of(problem)
         draws = (25.0 + 50.0) * len(tables.channels)
         work = 200.0 + draws + tables.law_work + _step_work(tables) + self._own_work(tables)
-        steps = problem.times[-1] / self.step + len(problem.times)
+        ends_early = problem.model._system.until is not None and is_foreseeable(problem)
+        solution = course_of(problem, problem.model) if ends_early else None
+        end = solution.steps.reached if solution else problem.times[-1]
+        steps = end / self.step + len(problem.times)
         return steps * work / (LANES if fits_lanes(problem, Level(self), LANES) else 3)
 
-    def _strain(self, problem: Problem) -> tuple[float, Expr]:
-        return self.step, pace(problem)
+    def _stiffness(self, problem: Problem) -> Expr:
+        return pace(problem)
+
+    def _doubt(self, problem: Problem) -> str:
+        if self.step * along_course(problem, self._stiffness(problem))[0] > 1:
+            return "its step is longer than some species takes to turn over"
+        modes, limits = modes_of(problem), self._stable_up_to(problem)
+        if modes is None or limits is None:
+            return "the model has too many variables to check that it is stable"
+        if self.step * limits[1].max() > SAMPLING.stable_step:
+            return "its step is unstable"
+        error = modes.accumulated_error(self.step, self._order)
+        if self.step * modes.fastest_lasting.max() > 1 or error > SAMPLING.most_mode_error:
+            return "its step is too long to follow the model's growth or oscillation"
+        return ""
 
     def _own_work(self, tables: Tables) -> float:
         """Of a step on all lanes, beyond that of Euler's rule."""

@@ -18,11 +18,13 @@ _OTHER_STREAM = 0x5DEECE66D
 """Keys are hashes, so any change to one gives a stream that is unrelated."""
 
 
-def exact_sampler(problem: Problem, control_variate: bool = False) -> Sampler:
-    """Of a problem with a baseline, pairs that share each channel's Poisson process."""
-    level = Level(
-        exact.Exact(), exact.Exact() if problem.baseline else None, "common", control_variate
-    )
+def exact_sampler(problem: Problem, like: Level) -> Sampler:
+    """Of a problem with a baseline, pairs that share each channel's Poisson process.
+
+    It takes its control variate and its horizon from `like`.
+    """
+    coarse = exact.Exact() if problem.baseline else None
+    level = replace(like, fine=exact.Exact(), coarse=coarse, coupling="common")
     scheme = next_reaction.COMMON_PAIR if problem.baseline else exact.SCHEMES[0]
     return KernelSampler(problem, level, scheme, ())
 
@@ -33,7 +35,7 @@ def translated_schemes(
     """For the method alone, and as the coarse half under one of the `finer` ones."""
 
     def sampler(problem: Problem, level: Level) -> Sampler:
-        return exact_sampler(translate(problem, level), level.control_variate)
+        return exact_sampler(translate(problem, level), level)
 
     def refusal(problem: Problem, level: Level) -> str | None:
         translated = translate(problem, level)

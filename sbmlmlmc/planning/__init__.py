@@ -1,1 +1,1 @@
-"""Makes a `Plan`: candidates, pilots, the graph and Dijkstra's search."""
+"""Chooses the levels: the graph, its edges, and Dijkstra's search."""

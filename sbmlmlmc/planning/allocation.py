@@ -9,38 +9,36 @@ import math
 
 import numpy as np
 
+from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.moments import Array, Moments
+from sbmlmlmc.quantities.tally import Tally
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.sampling.levels import Level
 from sbmlmlmc.sampling.tuning import SAMPLING
 
-_BRACKET, _BISECTIONS = 1024, 11
-"""The effort lies within this factor of its upper bound, and is found to a third of a percent."""
-
 
 def least_samples(level: Level) -> int:
-    return SAMPLING.least_sobol_sets if level.sobol_points else SAMPLING.least_samples
+    """For an interval. A Sobol set's mean is near normal already, so half as many will do."""
+    return SAMPLING.least_samples // 2 if level.sobol_points else SAMPLING.least_samples
 
 
 def first_samples(level: Level, cost: float) -> float:
-    """Of a level's first round, at this cost for each."""
-    most = min(SAMPLING.first_paths / level.paths, SAMPLING.first_paths_cost / cost)
-    cheap = min(SAMPLING.first_round_cost / cost, SAMPLING.most_first_samples)
-    return max(least_samples(level), most, cheap)
+    """The least that an estimate may rest on, at this cost for each."""
+    cheap = min(SAMPLING.first_paths / level.paths, SAMPLING.first_paths_cost / cost)
+    return max(least_samples(level), math.floor(cheap))
 
 
 def padded_variance(samples: Moments) -> Array:
     spread = np.maximum(np.nan_to_num(samples.kurtosis, nan=1.0, posinf=1.0) - 1, 0.0)
     skewness = np.nan_to_num(samples.skewness, posinf=0.0, neginf=0.0)
-    skew = SAMPLING.small_sample + SAMPLING.skew * skewness**2
-    padded: Array = samples.variance * (1 + np.sqrt(spread / samples.count) + skew / samples.count)
+    skew, count = SAMPLING.skew * (1 + skewness**2), np.maximum(samples.count, 1)
+    padded: Array = samples.variance * (1 + np.sqrt(spread / count) + skew / count)
     return padded
 
 
-def unseen_variance(
-    level: Level, fine_mean: Array, fine_variance: Array, unseen: Unseen, samples: float
-) -> Array:
+def unseen_variance(level: Level, tally: Tally, unseen: Unseen) -> Array:
     """A pair may come apart, a run of equal values may end, and a rare fate may come."""
+    fine_mean, fine_variance, samples = tally.fine.mean, tally.fine.variance, tally.terms.count
     if not level.fine._noisy:
         return np.zeros_like(fine_mean)
     paired = level.coarse is not None
@@ -77,8 +75,8 @@ def allocate(variance: Array, unseen: Array, cost: Array, least: Array) -> Array
     if enough(0.0):
         return least
     high = 2 * np.sqrt(worst[0] * cost).sum() + 2 * (np.cbrt(worst[1] * cost**2).sum()) ** 0.75
-    low = high / _BRACKET
-    for _ in range(_BISECTIONS):
+    low = high / PLANNING.effort_bracket
+    for _ in range(PLANNING.bisections):
         middle = math.sqrt(low * high)
         low, high = (low, middle) if enough(middle) else (middle, high)
     return np.ceil(counts(high))

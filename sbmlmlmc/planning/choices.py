@@ -1,6 +1,6 @@
 """The ways in which one edge of the plan may be sampled."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError
@@ -23,22 +23,19 @@ class Choices:
         one_of(self.control_variate, "control_variate", (True, False))
         one_of(self.sampling, "sampling", ("auto", "random", "sobol"))
 
-    def levels(self, problem: Problem, coarse: Method | None, fine: Method) -> list[Level]:
-        """Those that are sound, plainest first."""
-        found = []
-        if problem.baseline is not None:
-            coarse = fine
-        for level in self._plain(coarse, fine):
+    def levels(self, problem: Problem, coarse: Method | None, fine: Method) -> Iterator[Level]:
+        """Those that are sound, plainest first, and with no control variate."""
+        for level in self._plain(coarse if problem.baseline is None else fine, fine):
             if unsupported(problem, level):
                 continue
-            controlled = replace(level, control_variate=self.control_variate)
-            level = level if unsupported(problem, controlled) else controlled
-            sobol = replace(level, sobol_points=PLANNING.pilot_points)
-            if self.sampling == "random" or unsupported(problem, sobol):
-                found.append(level)
-            else:
-                found += [sobol] if self.sampling == "sobol" else [level, sobol]
-        return found
+            if self.sampling != "sobol" or unsupported(problem, _with_sobol(level)[0]):
+                yield level
+            if self.sampling != "random" and not unsupported(problem, _with_sobol(level)[0]):
+                yield from _with_sobol(level)
+
+    def may_control(self, problem: Problem, level: Level) -> bool:
+        controlled = replace(level, control_variate=True)
+        return self.control_variate and not unsupported(problem, controlled)
 
     def allow(self, level: Level) -> bool:
         """Whether a level that was planned under other choices may be used as it is."""
@@ -52,7 +49,7 @@ class Choices:
         """Refuse a list of levels that is not sound, before any work."""
         points = 0
         for coarse, fine in zip([None, *methods], methods, strict=False):
-            levels = self.levels(problem, coarse, fine)
+            levels = list(self.levels(problem, coarse, fine))
             if not levels:
                 raise InputError(str(unsupported(problem, self._plain(coarse, fine)[0])))
             if coarse is not None and not fine._refines(coarse):
@@ -60,7 +57,7 @@ class Choices:
             points += levels[0].sobol_points
         if self.sampling == "sobol" and not points:
             raise InputError(
-                str(unsupported(problem, Level(methods[0], sobol_points=PLANNING.pilot_points)))
+                str(unsupported(problem, Level(methods[0], sobol_points=PLANNING.sobol_points[0])))
             )
 
     def _plain(self, coarse: Method | None, fine: Method) -> list[Level]:
@@ -68,3 +65,7 @@ class Choices:
             return [Level(fine)]
         allowed = couplings() if self.coupling == "auto" else (self.coupling,)
         return [Level(fine, coarse, coupling) for coupling in allowed]
+
+
+def _with_sobol(level: Level) -> list[Level]:
+    return [replace(level, sobol_points=points) for points in PLANNING.sobol_points]

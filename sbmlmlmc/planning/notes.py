@@ -1,32 +1,48 @@
 """What a plan says of why it ends where it does, and of its control variate."""
 
-from collections.abc import Sequence
-
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.state import PLAIN_PATHS, State
+from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.sampling.paces import firings_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.sampling.weights import dropped_because
 from sbmlmlmc.support.durations import duration
 
 
-def exact_note(problem: Problem, run_cost: float | None = None) -> str:
-    firings = firings_of(problem)
-    return (
-        "No method that is cheaper than exact paths was shown to resolve the model, so the "
-        f"levels end at Exact(){f', with {firings:.1g} firings in a path' * bool(firings)}."
-        + (f" That takes about {duration(run_cost / 1e9)} of one core." if run_cost else "")
-    )
-
-
-def short_note(problem: Problem, exact_cost: float) -> str:
-    return (
-        f"The levels stop short of exact paths, each of which would take about "
-        f"{duration(exact_cost / 1e9)}. Give unbiased=True to go on to them."
-    )
-
-
-def control_notes(problem: Problem, levels: Sequence[Level]) -> tuple[str, ...]:
-    """What became of the control variate, unless it is the usual one."""
-    if any(level.control_variate for level in levels):
+def notes_on(state: State, options: Options, run_cost: float) -> tuple[str, ...]:
+    if not state.path:
         return ()
-    return (dropped_because(problem) or "There is no control variate, as it did not pay.",)
+    notes, goal = [], options.goal
+    errors = [error for error in state.failures.values() if error]
+    if not state.is_restricted and errors and state.path == (PLAIN_PATHS,):
+        notes.append(f"The planned leaps failed, so all paths are exact. {errors[-1]}")
+    could_stop = options.levels is None and goal.unbiased is not True and not goal.paths
+    if state.stops_short and not goal.target_rmse and state.exact_cost > 0:
+        notes.append(
+            "The levels stop short of exact paths, each of which would take about "
+            f"{duration(state.exact_cost / 1e9)}. Give unbiased=True to go on to them."
+        )
+    elif state.path[-1].fine._exact and (
+        goal.target_rmse or (could_stop and run_cost > PLANNING.patience)
+    ):
+        notes.append(_exact_note(state, run_cost))
+    is_controlled = any(edge.level.control_variate for edge in state.ladder)
+    if (
+        options.choices.control_variate
+        and not is_controlled
+        and run_cost > SAMPLING.first_paths_cost
+    ):
+        reason = dropped_because(state.question.problem)
+        notes.append(reason or "There is no control variate, as it did not pay.")
+    return tuple(notes)
+
+
+def _exact_note(state: State, run_cost: float) -> str:
+    firings = firings_of(state.question.problem)
+    note = "No cheaper method was shown to be valid, so the levels end at Exact()"
+    note += f", with {firings:.1g} firings in a path." if firings else "."
+    for method, verdict in [x for x in state.verdicts.items() if x[1].doubt][-1:]:
+        note += f" {method!r} was ruled out: {verdict.doubt}."
+    if run_cost < float("inf"):
+        note += f" The run takes about {duration(run_cost / 1e9)} of one core."
+    return note

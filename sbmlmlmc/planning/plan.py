@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import networkx as nx
 import pandas as pd
 
-from sbmlmlmc.planning.graph import edge_data
-from sbmlmlmc.planning.pilots import Pilot
+from sbmlmlmc.planning.edge import Edge
+from sbmlmlmc.planning.validity.verdict import Verdict
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.results.display import as_html, as_text
@@ -30,27 +30,27 @@ _COLUMNS = ("coupling", "sampling", "control_variate", "variance", "cost", "weig
 class Plan:
     """Made by `plan`, and accepted as `levels=`. It can be pickled.
 
-    For the question that it was made for, it runs as it is, with no pilots. For another, its
+    For the question that it was made for, it runs as it is, with no search. For another, its
     methods are kept, and the way to sample each is chosen again.
     """
 
     levels: list[Method]
     """From coarse to fine."""
     graph: nx.DiGraph
-    """Vertices are `"start"` and methods. Edges are the piloted ones, with a `weight` each."""
+    """Vertices are `"start"` and methods. Each edge that was sampled has a `weight`."""
     notes: tuple[str, ...]
     _cost: float
-    """Of its pilots."""
+    """Of all that was drawn to choose it."""
     _question: Question
     _table: Table
-    _pilots: tuple[Pilot, ...] = ()
-    """One for each level."""
+    _edges: tuple[Edge, ...] = ()
+    """One for each level, without its samples."""
     _run_cost: float = math.inf
-    """As the pilots predict it."""
+    """As its samples predict it."""
     _stops_short: bool = False
     """Whether it ends short of exact paths with the bias inside the interval."""
-    _exact_cost: float | None = None
-    """Of one exact path, if the planner preferred other methods to those alone."""
+    _verdict: Verdict | None = None
+    """On its last method, if it stops short."""
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each level."""
@@ -66,27 +66,9 @@ class Plan:
 
         return plot_plan(self.graph, self.levels, ax)
 
-    def _noting(self, *notes: str) -> Plan:
-        return replace(self, notes=(*self.notes, *notes))
-
-    def _ending_in(self, pilot: Pilot) -> Plan:
-        """With one more level."""
-        graph, weight = self.graph.copy(), math.sqrt(pilot.variance.max() * pilot.cost)
-        graph.add_edge(
-            self.levels[-1] if self.levels else START, pilot.level.fine, **edge_data(pilot, weight)
-        )
-        levels, pilots = [*self.levels, pilot.level.fine], (*self._pilots, pilot)
-        short = self._stops_short and not pilot.level.fine._exact
-        return replace(self, levels=levels, graph=graph, _pilots=pilots, _stops_short=short)
-
-    def _detached(self) -> Plan:
-        """Fit for another run, which must draw samples of its own."""
-        pilots = tuple(replace(pilot, drawn=None) for pilot in self._pilots)
-        return replace(self, _question=self._question.detached(), _pilots=pilots)
-
     def _heading(self) -> str:
         size = f"{len(self.levels)} level{'s' * (len(self.levels) != 1)}"
-        return " ".join([f"Plan of {size}, from {len(self.graph.edges)} piloted.", *self.notes])
+        return " ".join([f"Plan of {size}, from {len(self.graph.edges)} tried.", *self.notes])
 
     def _provenance(self) -> list[dict[str, Any]]:
         return list(self.to_frame().to_dict("records"))

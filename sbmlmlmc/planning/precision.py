@@ -1,11 +1,10 @@
-"""How precise each row must be, as far as a pilot can tell."""
-
-from dataclasses import dataclass
+"""How precise each row must be, as far as the samples so far can tell."""
 
 import numpy as np
 
+from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
-from sbmlmlmc.planning.pilots import Pilot
+from sbmlmlmc.planning.state import State
 from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.table import Table
@@ -15,40 +14,46 @@ _LEAST_VARIANCE = 1e-140
 """The square of its inverse must not overflow."""
 
 
-@dataclass(frozen=True)
-class Demand:
-    """With `long_run`, the goal is set aside for a tolerance that takes many paths."""
+def precision(state: State, goal: Goal, is_long_run: bool = False) -> Array:
+    """One over each row's allowed variance, or zero if it has none.
 
-    goal: Goal
-    table: Table
-    long_run: bool
+    For a long run, the goal is set aside for a tolerance that takes many paths.
+    """
+    table, reference, finest = state.table, state.reference, state.finest
+    if reference is None or finest is None:
+        return np.zeros(table.size)
+    variance, _, unseen, _, _ = reference.variances(table)
+    unseen = unseen / reference.seen.size * reference.level.paths
+    if is_long_run or goal.paths:
+        many = max(
+            PLANNING.long_run / reference.cost() * reference.level.paths, PLANNING.long_run_paths
+        )
+        allowed = (variance * reference.level.paths + unseen) / (goal.paths or many)
+    else:
+        is_known = bool(state.path) and all(edge.is_sampled for edge in state.ladder)
+        ladder = state.ladder if is_known else []
+        scales = _scales(table, finest, ladder, unseen)
+        allowed = goal.errors(scales, table.owners) ** 2
+        if goal.is_default:
+            length = sum(np.sqrt(edge.variances(table)[0] * edge.cost()) for edge in ladder)
+            is_slow = (length**2 > SAMPLING.settling_cost * allowed) | (not is_known)
+            settled = goal.errors(table.peaks(scales), table.owners) ** 2
+            allowed = np.where(is_slow, settled, allowed)
+    return np.divide(1.0, allowed, out=np.zeros_like(allowed), where=allowed > _LEAST_VARIANCE)
 
-    def precision(self, alone: Pilot, mean: Array | None = None) -> Array:
-        """One over each row's allowed variance. `alone` is a pilot of lone paths."""
-        rows, unseen = slice(self.table.size), alone.unseen / alone.count
-        variance = (alone.variance + unseen)[rows]
-        if self.long_run or self.goal.paths:
-            long_run = max(PLANNING.long_run / alone.cost, PLANNING.long_run_paths)
-            allowed = variance / (self.goal.paths or long_run)
-        else:
-            scales = self._scales(alone, alone.mean if mean is None else mean)
-            own, settled = (self._errors(x) ** 2 for x in (scales, self._loosest(scales)))
-            allowed = np.where(variance * alone.cost > SAMPLING.settling_cost * own, settled, own)
-        usable = allowed > _LEAST_VARIANCE
-        precision: Array = np.divide(1.0, allowed, out=np.zeros_like(allowed), where=usable)
-        return precision
 
-    def half_widths(self, alone: Pilot) -> Array:
-        """The widest that the run may end with."""
-        errors = self._errors(self._loosest(self._scales(alone, alone.mean)))
-        return errors * self.goal.multiplier(np.inf)
+def _scales(table: Table, finest: Edge, ladder: list[Edge], unseen: Array) -> Array:
+    """What a relative tolerance is taken of, for each row.
 
-    def _scales(self, alone: Pilot, mean: Array) -> Array:
-        spread = np.sqrt(alone.raw_variance + alone.unseen / alone.count)[: self.table.size]
-        return np.maximum(self.table.scales(mean[: self.table.size]), PLANNING.least_scale * spread)
-
-    def _loosest(self, scales: Array) -> Array:
-        return self.table.peaks(scales) if self.goal.is_default else scales
-
-    def _errors(self, scales: Array) -> Array:
-        return self.goal.errors(scales, self.table.owners)
+    The sum of a ladder's first samples can be far rougher than the finest paths alone.
+    """
+    is_difference = finest.level.coarse == finest.level.fine
+    alone = finest.seen.terms if is_difference else finest.seen.fine
+    alone, rows = alone.select(len(table.columns) + np.arange(table.size)), slice(table.size)
+    mean, terms = alone.mean, [edge.chosen(edge.seen).terms for edge in ladder]
+    if terms:
+        noise = sum((x.variance / x.count)[rows] for x in terms)
+        total = np.sum([x.mean[rows] for x in terms], axis=0)
+        mean = np.where(noise * alone.count < alone.variance, total, mean)
+    least = PLANNING.least_scale * np.sqrt(alone.variance + unseen)
+    return np.maximum(table.scales(mean), least)

@@ -9,9 +9,8 @@ import numpy as np
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.exact import Exact, ReleasedExact
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap
-from sbmlmlmc.planning.candidates import resolving
+from sbmlmlmc.planning.offers import offered_families, resolving
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.planning.stopping_short import most_path_cost
 from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.foresight import certain, foreseen
 from sbmlmlmc.quantities.moments import Array
@@ -40,7 +39,7 @@ def table_for(
     look = foreseen if method._noisy else certain
     unseen = runner.locally(lambda stop: look(question.problem))
     paths = _Preview(question, method, options, runner)
-    return Table(question, layouts or layouts_for(question, PLANNING.preview_paths, paths), unseen)
+    return Table(question, layouts or layouts_for(question, SAMPLING.first_paths, paths), unseen)
 
 
 class _Preview:
@@ -49,7 +48,7 @@ class _Preview:
     def __init__(
         self, question: Question, method: Method, options: Options, runner: Runner
     ) -> None:
-        self._question, self._method, self._choices = question, method, options.choices
+        self._question, self._method = question, method
         self._problem = replace(question.problem, baseline=None)
         self._key, self._runner = stream_key(options.seed, "preview"), runner
         self._rows, self._cost = np.empty((0, question.problem.rows)), 0.0
@@ -68,15 +67,14 @@ class _Preview:
         """In place of slow exact paths, the finest that are quick and resolve the model."""
         problem, method = self._question.problem, self._method
         cost = (method._path_cost(problem) or 0.0) if method == Exact() else 0.0
-        quick = SAMPLING.most_preview_cost / PLANNING.preview_paths
-        others = (
-            resolving(self._question, self._choices, most_path_cost(cost)) if cost > quick else []
-        )
+        quick = SAMPLING.most_preview_cost / SAMPLING.first_paths
+        most = min(PLANNING.most_candidate_cost * cost, PLANNING.most_path_cost)
+        others = resolving(self._question, offered_families(problem), most) if cost > quick else []
         if not others:
             return Level(method)
-        room = PLANNING.preview_share * quick / (others[0]._path_cost(problem) or quick)
-        rungs = math.floor(math.log(max(room, 1.0), PLANNING.rung_ratio))
-        return Level(others[0]._finer(PLANNING.rung_ratio**rungs) or others[0])
+        room = quick / SAMPLING.rung_ratio / (others[0]._path_cost(problem) or quick)
+        rungs = math.floor(math.log(max(room, 1.0), SAMPLING.rung_ratio))
+        return Level(others[0]._finer(SAMPLING.rung_ratio**rungs) or others[0])
 
     def _can_double(self) -> bool:
         is_small = 2 * self._rows.size <= SAMPLING.most_preview_numbers
@@ -84,7 +82,7 @@ class _Preview:
 
     def _doubling(self, stop: Stop | None) -> Samples:
         first, sampler = len(self._rows), make_sampler(self._problem, self._level)
-        return sampler.sample(self._key, first, first or PLANNING.preview_paths, stop=stop)
+        return sampler.sample(self._key, first, first or SAMPLING.first_paths, stop=stop)
 
 
 def blank_table(question: Question) -> Table:

@@ -39,7 +39,7 @@ class MomentStatistic(Statistic):
         if not len(values):
             return usual
         odd = (values != np.median(values, axis=0)).sum(axis=0).min(axis=1).max()
-        return usual if odd >= SAMPLING.odd_preview_paths else 2 * len(values)
+        return usual if odd >= SAMPLING.least_samples else 2 * len(values)
 
     def _layout(self, values: Array, times: Array) -> list[float]:
         means = values.mean(axis=0)
@@ -104,9 +104,9 @@ class MomentStatistic(Statistic):
             error += np.maximum(*(abs(self._value(*end) - estimate) for end in ends))
             moment_errors += abs(ends[0] - centre) / means.multiplier
         divisors = list(self._DIVISORS)
-        blind = (abs(centre) < SAMPLING.clear_divisor * moment_errors)[divisors].sum(axis=0) > 0
+        unsized = (abs(centre) < SAMPLING.clear_errors * moment_errors)[divisors].sum(axis=0) > 0
         estimate = np.where(np.isfinite(estimate), estimate, np.nan)
-        return Answers(estimate, np.where(blind, np.inf, error / means.multiplier), blind)
+        return Answers(estimate, np.where(unsized, np.inf, error / means.multiplier), unsized)
 
     def _bounds(self, operand: Range) -> Range:
         return NOT_NEGATIVE
@@ -266,7 +266,7 @@ class Conditional(MomentStatistic):
 
     def _preview_paths(self, values: Array, usual: int) -> int:
         met = values[..., 1].sum(axis=0).max()
-        return usual if met >= SAMPLING.odd_preview_paths else max(2 * len(values), usual)
+        return usual if met >= SAMPLING.least_samples else max(2 * len(values), usual)
 
     def _value(self, *moments: Any) -> Any:
         total, share = moments

@@ -97,8 +97,8 @@ class Quantile(Statistic):
     def _answers(self, layout: Sequence[float], means: Means) -> Answers:
         layouts = np.reshape(layout, (-1, _HEADER + _POINTS))
         parts = layouts, means.mean[:, 1:], means.error[:, 1:], means.multiplier
-        estimate, error, blind = np.transpose(list(map(self._answer, *parts)))
-        return Answers(estimate, error, blind.astype(bool))
+        estimate, error, unsized = np.transpose(list(map(self._answer, *parts)))
+        return Answers(estimate, error, unsized.astype(bool))
 
     def _answer(self, layout: Array, below: Array, error: Array, z: float) -> tuple[float, ...]:
         """`below` is the distribution function at each point of the grid."""

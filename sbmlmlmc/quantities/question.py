@@ -41,6 +41,8 @@ class Question:
     asked: tuple[Asked, ...]
     factor: Array | None = None
     """Multiplies the rows of the table, which are then differences between two models."""
+    unaffected: tuple[int, ...] = ()
+    """The quantities that read nothing in which those two models differ."""
 
     @classmethod
     def of(cls, model: Any, quantities: Any, times: Any) -> Question:

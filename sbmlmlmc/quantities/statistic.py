@@ -53,7 +53,7 @@ class Answers(NamedTuple):
 
     estimate: Array
     error: Array
-    blind: NDArray[np.bool_]
+    unsized: NDArray[np.bool_]
     """Where the error tells nothing of the samples needed, as for a ratio with no divisor yet."""
 
 

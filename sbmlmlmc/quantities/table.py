@@ -5,17 +5,21 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.ranges import ANY, NOT_NEGATIVE, Range, range_of
+from sbmlmlmc.quantities.certainty import is_constant
 from sbmlmlmc.quantities.columns import BIN, PRODUCT, Columns, Indices, Mixture, Term
 from sbmlmlmc.quantities.histogram import Histogram
+from sbmlmlmc.quantities.moment_statistics import Conditional
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Asked, Question
 from sbmlmlmc.quantities.statistic import Answers, Means, Row
 from sbmlmlmc.quantities.unseen import Unseen
+from sbmlmlmc.support.caching import kept
 
 Layouts = list[list[float]]
 """For each quantity, what its statistic took from the preview."""
@@ -47,7 +51,7 @@ class Table:
 
     def __init__(self, question: Question, layouts: Layouts, unseen: Unseen) -> None:
         problem, times = question.problem, np.array(question.problem.times)
-        self.layouts, self._asked = layouts, question.asked
+        self.layouts, self._asked, self._question = layouts, question.asked, question.detached()
         parts = [
             list(a.statistic._rows(x, times)) for a, x in zip(self._asked, layouts, strict=True)
         ]
@@ -57,17 +61,22 @@ class Table:
         """The quantity of each row."""
         self.cells: Indices = self.owners * len(times) + np.array([row.time for _, row in rows])
         """Numbers each pair of a quantity and a time. Only a histogram has several rows in one."""
+        self.time_places: Indices = self.cells % len(times)
         self.labels: list[dict[str, Any]] = [
             {"quantity": str(a.statistic), "time": problem.times[row.time], **row.label}
             for a, row in rows
         ]
         self._binned = np.array([isinstance(a.statistic, Histogram) for a, _ in rows])
         capped = np.array([a.statistic._is_capped and question.factor is None for a, _ in rows])
-        self._capped = np.flatnonzero(capped & ~self._binned)
-        self.share_columns = len(self._capped)
+        self.passages = np.flatnonzero(capped & ~self._binned)
+        """The rows that are statistics of a passage time."""
+        self.share_columns = len(self.passages)
         self._places = list(_places(parts))
         self.columns = self._columns(question, rows, parts)
         self.unseen = unseen.mapped(self.columns.row, self.columns.moved_by)
+        for asked, places in zip(self._asked, self._places, strict=True):
+            if isinstance(asked.statistic, Conditional):
+                self.unseen = self.unseen.conditioned(*places.T)
         ranges = [_range(a.bounding, problem.model) for a in self._asked]
         bounds = (
             a.statistic._bounds(Range(0.0, times[row.time]) if is_capped else ranges[q])
@@ -82,7 +91,7 @@ class Table:
         times, outputs = question.problem.times, len(question.problem.outputs)
         listed = [(a, row, row.terms[0]) for a, row in rows]
         listed += [(a, row, term) for a, row in rows for term in row.terms[1:]]
-        for asked, row in (rows[k] for k in self._capped):
+        for asked, row in (rows[k] for k in self.passages):
             listed.append((asked, row, Term(BIN, low=-math.inf, high=times[row.time])))
         names = [f"'{a.statistic}' at time {times[row.time]:.6g}" for a, row, _ in listed]
         terms = [
@@ -125,9 +134,22 @@ class Table:
                     whole[rows] = own
                 # No sample would change the start, so what is undefined there stays so.
                 if self.labels[rows[0]]["time"] == 0 and not noise[places[0]].any():
-                    found.error[rows[0]], found.blind[rows[0]] = 0.0, False
+                    found.error[rows[0]], found.unsized[rows[0]] = 0.0, False
         found.error[np.isnan(found.error)] = 0.0
         return found
+
+    def certain(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Those of these rows that the model shows to be the same on every path."""
+        proved = [q for q in np.unique(self.owners[rows]).tolist() if self._is_constant(q)]
+        return rows & np.isin(self.owners, proved)
+
+    @kept()
+    def _is_constant(self, quantity: int) -> bool:
+        question = self._question
+        if quantity in question.unaffected:
+            return True
+        formula = self._asked[quantity].bounding
+        return question.factor is None and is_constant(question.problem, formula)
 
     def shares(self, mean: Array) -> Array | None:
         """For each row, the share of paths that made its passage, or that its histogram holds."""
@@ -135,7 +157,7 @@ class Table:
             return None
         totals = np.bincount(self.cells, mean[: self.size])[self.cells]
         shares = np.where(self._binned, totals, np.nan)
-        shares[self._capped] = mean[len(mean) - self.share_columns :]
+        shares[self.passages] = mean[len(mean) - self.share_columns :]
         return np.clip(shares, 0.0, 1.0)
 
     def scales(self, estimate: Array) -> Array:

@@ -34,13 +34,24 @@ class Unseen:
         jump, unit, effects = map(size, (self.jump, self.unit, self.effects))
         return Unseen(jump, unit, self.chances[:, rows], effects)
 
+    def conditioned(self, means: Indices, shares: Indices) -> Unseen:
+        """For conditional means, whose columns these are.
+
+        A path that comes to meet the condition adds its whole value to the total, and one to the
+        share. In the mean the two all but cancel, so only the share is charged for it.
+        """
+        jump, effects = self.jump.copy(), self.effects.copy()
+        jump[means] = np.where(jump[means] == 0, 0.0, np.nan)
+        effects[:, means] *= effects[:, shares] == 0
+        return Unseen(jump, self.unit, self.chances, effects)
+
     def of_jumps(self, mean: Array, variance: Array) -> Array:
         """Over n^2, what one more path may add to the variance of a mean of n."""
         guess = np.where(variance > 0, 0.0, np.where(mean != 0, np.abs(mean), self.unit))
         charge: Array = SAMPLING.unseen_jumps * np.where(np.isnan(self.jump), guess, self.jump) ** 2
         return charge
 
-    def of_fates(self, paths: float) -> Array:
+    def of_fates(self, paths: Array) -> Array:
         """Likewise for the fates. While one is unlikely to be seen, this comes to p e^2 / n."""
         sightings = self.chances * paths
         charge: Array = (self.effects**2 * sightings * np.exp(-sightings / SAMPLING.sightings)).sum(

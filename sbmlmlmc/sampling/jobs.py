@@ -1,5 +1,7 @@
 """One call's worth of paths: the kernels' records for a level, put together and advanced."""
 
+import math
+
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.assembly import new_job, new_path, set_stream
@@ -48,6 +50,8 @@ def job_for(
         dimensions = scheme.sobol_dimensions(problem, level)
         job.sobol, job.in_step = sobol_set(key, level.sobol_points, dimensions, width), True
     job.advance = scheme.stepper(job, problem, level)
+    if level.horizon:
+        job.times[level.horizon] = math.inf
     if problem.starts:
         assert level.coupling == "split", "Only the split coupling takes paths up where they are."
     return job

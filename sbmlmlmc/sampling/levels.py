@@ -6,16 +6,16 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import Expr, symbols
+from sbmlmlmc.model.expression import Expr
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.sampling.problem import Problem
-
-_STEP_RATIOS = [3.0**k for k in range(14)]
-"""Of the candidate steps to the longest. Lester (3.6) finds ratios of 3 or 4 best."""
+from sbmlmlmc.sampling.tuning import SAMPLING
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,20 +46,16 @@ class Method:
         """In counted nanoseconds, predicted without running it. None if that cannot be done."""
         return None
 
-    def _strain(self, problem: Problem) -> tuple[float, Expr] | None:
-        """A number and a formula, whose product stays under one while it resolves the model.
+    def _doubt(self, problem: Problem) -> str:
+        """Why it may not resolve the model, as far as the rate equations tell. Empty if it does.
 
-        None if there is no such evidence, so that no ladder may stop short at the method.
+        No ladder stops short at a method that does not say.
         """
-        return None
+        return "nothing is known of its error"
 
     def _finer(self, factor: float) -> Method | None:
         """The method of this class whose coarseness is less by the factor."""
         return None
-
-    def _lag(self, problem: Problem) -> float:
-        """How late a path may be, in a way that a finer method need not show."""
-        return 0.0
 
     @property
     def _order(self) -> int:
@@ -114,15 +110,20 @@ class FixedStep(Method):
     def _coarseness(self) -> float:
         return self.step
 
-    def _lag(self, problem: Problem) -> float:
-        """A trigger that reads the state is seen only at the end of a step."""
-        system = problem.model._system
-        read = symbols([event.trigger for event in system.events])
-        moving = {*system.reacting, *dict(system.rate_rules)}
-        return 0.0 if moving.isdisjoint(read) else self.step
-
     def _finer(self, factor: float) -> Method:
         return replace(self, step=self.step / factor)
+
+    def _longest_step(self, problem: Problem) -> float:
+        """A step ends at each output time."""
+        return min(self.step, float(np.diff([0.0, *problem.times]).max()))
+
+    def _stiffness(self, problem: Problem) -> Expr:
+        """The rate, as a formula of the state, that its step must be short against."""
+        raise NotImplementedError
+
+    def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
+        """Times along the ODE solution, and at each the rate that limits a stable step."""
+        raise NotImplementedError
 
     @classmethod
     def _steps(cls, problem: Problem, longest: float = math.inf) -> list[Method]:
@@ -130,7 +131,8 @@ class FixedStep(Method):
         gaps = np.diff([0.0, *problem.times])
         is_even = gaps.any() and np.allclose(gaps[gaps > 0], gaps.max())
         unit = gaps.max() if is_even else problem.times[-1] or 1.0
-        return [cls(unit / ratio) for ratio in _STEP_RATIOS if unit / ratio <= longest]
+        steps = (unit / SAMPLING.rung_ratio**k for k in range(SAMPLING.rungs))
+        return [cls(step) for step in steps if step <= longest]
 
 
 @dataclass(frozen=True)
@@ -143,13 +145,29 @@ class Level:
     control_variate: bool = False
     sobol_points: int = 0
     """Above zero, a sample is the mean over one randomised Sobol set of this power of two."""
+    horizon: int = 0
+    """Above zero, paths may stop after this many of the output times. Later rows are then junk."""
 
     @property
     def paths(self) -> int:
         """Or pairs, in one sample."""
         return self.sobol_points or 1
 
-    @property
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @cached_property
+    def ends(self) -> tuple[str, str]:
+        """Of its edge in a plan graph. A pair of one method, at two values, is a sum in itself."""
+        return "" if self.coarse in (None, self.fine) else repr(self.coarse), repr(self.fine)
+
+    @cached_property
     def name(self) -> str:
         """Keys the level's random stream, so it must never change."""
         return f"{self.fine!r} - {self.coarse!r} {self.coupling} {self.sobol_points}"
+
+    @property
+    def plain(self) -> Level:
+        """With no control variate, and to the last time. That is how an edge is named."""
+        is_plain = not (self.control_variate or self.horizon)
+        return self if is_plain else replace(self, control_variate=False, horizon=0)

@@ -32,6 +32,8 @@ class Problem:
     starts: States | None = None
     """Where and when each path starts. Its outputs before then are NaN, and it has no control."""
     keeps_ends: bool = False
+    rounds_alike: bool = False
+    """Whether `MidpointLeap` rounds alike on every path, as it did in earlier checkpoints."""
 
     @property
     def rows(self) -> int:

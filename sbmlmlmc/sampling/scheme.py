@@ -56,7 +56,6 @@ class Scheme:
     resumes: bool = False
     """Whether its own sampler can go on from given states. A stepper always can."""
 
-    def matches(self, level: Level) -> bool:
-        if level.coarse is None:
-            return isinstance(level.fine, self.fine) and not self.coarse
-        return isinstance(level.fine, self.fine) and isinstance(level.coarse, self.coarse)
+    def matches(self, fine: type, coarse: type | None) -> bool:
+        fits_coarse = not self.coarse if coarse is None else issubclass(coarse, self.coarse)
+        return issubclass(fine, self.fine) and fits_coarse

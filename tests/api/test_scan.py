@@ -146,13 +146,14 @@ def test_a_failing_condition_keeps_the_others():
 
 
 def test_like_conditions_share_a_plan(monkeypatch):
-    planned, original = [], running.make_plan
+    planned, original = [], running.first_state
 
-    def make_plan(question, *rest, **more):
-        planned.append(question.problem.model._values["k"])
-        return original(question, *rest, **more)
+    def first_state(question, options, runner, borrowed):
+        if not borrowed:
+            planned.append(question.problem.model._values["k"])
+        return original(question, options, runner, borrowed)
 
-    monkeypatch.setattr(running, "make_plan", make_plan)
+    monkeypatch.setattr(running, "first_state", first_state)
     table = scan({"k": [1, 0.1, 1.9, 0.15, 0.6, 0]})
     assert sorted(planned) == [0, 0.1, 1] and table["converged"].all()
     expected = 50 * np.exp(-table["k"] * table["time"])

@@ -3,7 +3,6 @@
 Costs are counted, so the figures do not depend on the machine or its load.
 """
 
-import math
 from contextlib import contextmanager
 
 import numpy as np
@@ -27,19 +26,12 @@ TEXTBOOK = [
 ]
 PUBLISHED = ["iwami2012", "wodarz2000", "chan2004", "zhao2013"]
 FOR_SPEED = {
-    "No leaps for short runs": {"least_run_for_leaps": 0.0},
-    "No variants for short runs": {"least_run_for_variants": 0.0},
-    "Only promising paths are piloted": {"worthwhile_gain": 1.0},
-    "A cap on the first pilot": {"ample_pilot": math.inf},
-    "A fitted coefficient must win clearly": {"fitting_margin": 1.0, "fitting_paths": 0.0},
-    "Rival classes race": {"race_share": 0.0},
-    "Chosen pairs are piloted again": {"confirming_share": 0.0, "confirming_pairs": 0},
-    "Guesses err low": {"optimism": 1.0},
-    "Guesses shrink as halves near each other": {"least_gap": 1.0},
-    "Sobol sets grow": {"wanted_sets": math.inf},
-    "Large rounds stop early": {"cautious_share": 1.0},
-    "Weights follow the state": {"fitting_share": 0.0},
-    "Rounds overshoot": {"overshoot": 1.0},
+    "A head start for exploring": {"head_start": 0.0},
+    "Bolder exploring once ahead": {"bold_share": 0.12},
+    "Only promising rivals are explored": {"worthwhile_gain": 1.0},
+    "Guesses err low": {"optimism": 1.0, "class_gain": 1.0},
+    "Large Sobol sets": {"sobol_points": (256,)},
+    "Large rounds stop early": {"cautious_share": 0.999},
 }
 DOUBTFUL = {
     "rare indicator": 1e-3,
@@ -49,11 +41,10 @@ DOUBTFUL = {
     "gene_expression": 10,
 }
 FOR_COVERAGE = {
-    "Skew widens a variance": {"small_sample": 0.0, "skew": 0.0},
+    "Skew widens a variance": {"skew": 0.0},
     "Unseen jumps": {"unseen_jumps": 0.0},
     "Pairs may come apart": {"parted_pair": 0.0},
-    "A level starts with many paths": {"first_paths": 0, "first_round_cost": 0.0},
-    "Paths that are all alike double": {"wary_samples": 0},
+    "A level starts with many paths": {"first_paths": 16},
 }
 
 

@@ -25,6 +25,17 @@ def test_intervals_cover(name):
 
 
 @pytest.mark.verification
+@pytest.mark.statistics
+@pytest.mark.parametrize("part", range(2))
+def test_intervals_cover_all_problems_together(part):
+    """A few seeds of each, at its loosest tolerance, show a fault that many problems share."""
+    seeds, chosen = range(20), list(cases().values())[part::2]
+    covered = [case.covered(case.tolerances[0], seeds) for case in chosen]
+    assert sum(covered) >= stats.binom.ppf(1e-4, len(seeds) * len(chosen), 0.95)
+    assert min(covered) >= stats.binom.ppf(1e-4 / len(chosen), len(seeds), 0.95)
+
+
+@pytest.mark.verification
 def test_an_interval_that_ignores_unseen_fates_fails(monkeypatch):
     monkeypatch.setattr(Unseen, "of_fates", lambda unseen, paths: 0 * unseen.unit)
     assert cases()["rare burst"].covered(2, range(RUNS)) < LEAST

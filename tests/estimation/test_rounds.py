@@ -1,5 +1,6 @@
 """Rounds and intervals, on samples that are made up."""
 
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -8,12 +9,16 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
+from sbmlmlmc.estimation.forecast import forecast
 from sbmlmlmc.estimation.interval import intervals
-from sbmlmlmc.estimation.rounds import cost_to_goal, next_round
-from sbmlmlmc.estimation.state import Round, State
+from sbmlmlmc.estimation.rounds import next_round
+from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
-from sbmlmlmc.planning.pilots import Pilot
+from sbmlmlmc.planning.state import Draw, Round, State
+from sbmlmlmc.quantities.foresight import foreseen
 from sbmlmlmc.quantities.moments import Moments
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import Tally
 from sbmlmlmc.sampling.levels import Level
 from tests.building import build
@@ -23,56 +28,69 @@ COSTS, DEVIATIONS = np.array([100.0, 1e4]), np.array([100.0, 10.0])
 
 
 @cache
-def plan():
-    made = sm.plan(build({"X": 0}, ["-> X: 5"]), "X", 1, tolerance=1, seed=1)
-    pilots = (Pilot(level, np.zeros(1), cost) for level, cost in zip(LEVELS, COSTS, strict=True))
-    return replace(made, _pilots=tuple(pilots))
+def blank_state(question):
+    question = question or Question.of(build({"X": 0}, ["-> X: 5"]), "X", 1)
+    return State(question, Table(question, [[]], foreseen(question.problem)), promised_gain=1.0)
+
+
+def made_up_state(tallies, question=None):
+    """With these samples of the first levels."""
+    pairs = zip(LEVELS, tallies, strict=False)
+    edges = [Edge.of(level, 1).plus(level, x, is_trial=False) for level, x in pairs]
+    return replace(blank_state(question), path=tuple(LEVELS[: len(edges)])).with_edges(*edges)
 
 
 def tally(values, cost=1.0):
-    moments = Moments.of(values[:, None])
-    return Tally(moments, moments, cost * len(values))
+    moments = Moments.empty(1).beside(Moments.of(values[:, None]))
+    return replace(Tally.empty(1), terms=moments, fine=moments, cost=cost * len(values))
 
 
 def to_goal(goal, random):
-    state, costs = State.of(plan()), []
-    while current := next_round(state, goal):
-        state = replace(state, round=current)
-        for k, first, count in current.batches():
-            assert first == state.drawn[k].terms.count
-            state = state.plus(k, tally(random.normal(50, DEVIATIONS[k], count), COSTS[k]))
+    edges = [Edge.of(level, 1, cost) for level, cost in zip(LEVELS, COSTS, strict=True)]
+    state, costs = replace(made_up_state([]), path=tuple(LEVELS)).with_edges(*edges), []
+    while True:
+        rows = intervals(state, goal) if state.is_sampled else None
+        if not (coming := next_round(state, rows, goal, math.inf)):
+            return state, costs
+        state = replace(state, round=coming)
+        for level, first, count in coming.batches():
+            k = LEVELS.index(level)
+            assert first == state.edges[level].kept.size
+            state = state.plus(level, tally(random.normal(50, DEVIATIONS[k], count), COSTS[k]))
         costs.append(state.cost)
-    return state, costs
 
 
 def test_rounds_reach_the_goal_at_little_more_than_the_least_cost():
     goal = Goal(0.1, None, 0.95)
     state, costs = to_goal(goal, np.random.default_rng(1))
     least = (1.96 / 0.1 * DEVIATIONS @ np.sqrt(COSTS)) ** 2
-    assert intervals(plan()._table, LEVELS, state.tallies, goal).half_width <= 0.1
+    assert intervals(state, goal).half_width <= 0.1
     assert least < state.cost < 1.1 * least and len(costs) < 8
 
 
-def test_the_first_round_gives_every_level_its_least_sample():
-    assert min(next_round(State.of(plan()), Goal(1e9, None, 0.95)).count) >= 32
+def test_every_level_gets_its_least_sample():
+    state, _ = to_goal(Goal(1e9, None, 0.95), np.random.default_rng(1))
+    assert min(x.size for x in state.tallies) >= 32
 
 
 def test_levels_take_turns_so_that_an_early_stop_has_some_of_each():
-    batches = list(Round([0, 7], [40, 3], [10, 2]).batches())
-    assert batches == [(0, 0, 10), (1, 7, 2), (0, 10, 10), (0, 20, 10), (1, 9, 1), (0, 30, 10)]
+    a, b = LEVELS
+    batches = list(Round((Draw(a, 0, 40, 10), Draw(b, 7, 3, 2))).batches())
+    assert batches == [(a, 0, 10), (b, 7, 2), (a, 10, 10), (a, 20, 10), (b, 9, 1), (a, 30, 10)]
 
 
 def test_a_tolerance_out_of_reach_is_refused_unless_there_is_a_deadline():
-    state, _ = to_goal(Goal(5, None, 0.95), np.random.default_rng(1))
+    asked, options = (build({"X": 0}, ["-> X: 5"]), "X", 1), {"control_variate": False, "seed": 1}
     with pytest.raises(sm.InputError, match="years"):
-        next_round(state, Goal(1e-7, None, 0.95))
-    assert next_round(state, Goal(1e-7, None, 0.95), has_deadline=True).count[0] > 0
+        sm.estimate(*asked, tolerance=1e-9, levels=sm.Exact(), **options)
+    stopped = sm.estimate(*asked, tolerance=1e-9, levels=sm.Exact(), max_seconds=0.3, **options)
+    assert stopped.metadata["stopped"] == "max_seconds"
 
 
 @pytest.mark.parametrize("confidence", [0.8, 0.99])
 def test_a_large_normal_sample_has_the_textbook_interval(confidence):
     parts = [np.random.default_rng(k).normal(3, 100 / (k + 1), 10**6) for k in range(2)]
-    rows = intervals(plan()._table, LEVELS, list(map(tally, parts)), Goal(1, None, confidence))
+    rows = intervals(made_up_state(list(map(tally, parts))), Goal(1, None, confidence))
     error = np.hypot(*map(stats.sem, parts))
     assert rows.estimate == pytest.approx(sum(map(np.mean, parts)))
     assert rows.half_width == pytest.approx(stats.norm.ppf((1 + confidence) / 2) * error, rel=2e-3)
@@ -81,15 +99,29 @@ def test_a_large_normal_sample_has_the_textbook_interval(confidence):
 def test_small_skewed_samples_are_covered_where_students_interval_falls_short():
     samples = np.random.default_rng(1).gamma(0.5, 2000, (2000, 32))
     goal, least = Goal(1, None, 0.95), stats.binom.ppf(1e-4, len(samples), 0.95)
-    ours = [intervals(plan()._table, LEVELS[:1], [tally(x)], goal).half_width[0] for x in samples]
+    ours = [intervals(made_up_state([tally(x)]), goal).half_width[0] for x in samples]
     students = stats.t.ppf(0.975, 31) * stats.sem(samples, axis=1)
     errors = np.abs(samples.mean(axis=1) - 1000)
     assert (errors <= students).sum() < least <= (errors <= ours).sum()
 
 
-def test_two_samples_predict_a_cost_near_that_of_their_variance():
-    """Their own interval is six times as wide as a normal one."""
-    goal, pairs = Goal(1, None, 0.95), zip(DEVIATIONS, COSTS, strict=True)
-    state = State(plan(), tuple(tally(np.array([-x, x]), cost) for x, cost in pairs))
+def test_a_few_samples_predict_a_cost_near_that_of_their_variance():
+    """Their own interval is far wider than a normal one."""
+    pairs = zip(DEVIATIONS, COSTS, strict=True)
+    state = made_up_state([tally(np.resize([-x, x], 8), cost) for x, cost in pairs])
     least = (1.96 * DEVIATIONS @ np.sqrt(COSTS)) ** 2
-    assert least < cost_to_goal(state, goal) < 2 * least
+    assert least < forecast(state, Goal(1, None, 0.95)).cost < 2 * least
+
+
+@pytest.mark.parametrize(
+    ("values", "change", "reason"),
+    [
+        ([-100, 100], {}, "too few paths"),
+        ([0] * 63 + [1e4], {}, "rare paths"),
+        ([-100, 100] * 32, {"promised_gain": 50.0}, "quicker methods"),
+    ],
+)
+def test_no_time_is_predicted_where_it_could_be_far_out(values, change, reason):
+    state = replace(made_up_state([tally(np.array(values, float))]), **change)
+    cost, why = forecast(state, Goal(0.1, None, 0.95))
+    assert cost is None and reason in why

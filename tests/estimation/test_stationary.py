@@ -273,10 +273,12 @@ def test_a_checkpoint_keeps_its_burn_in(monkeypatch, tmp_path):
     assert more.metadata["burn_in"] == first.metadata["burn_in"] and more.levels["paths"][0] == 200
 
 
-def test_a_released_checkpoint_is_refused_and_left_as_it_is(tmp_path):
+def test_a_released_checkpoint_opens_whole_with_a_warning(tmp_path):
     """Release 882fe7d wrote it, and did not note the time at which its samples were taken."""
     released = Path(__file__).with_name("checkpoints") / "checkpoint-2-stationary.json"
     path = shutil.copy(released, tmp_path / "run")
-    with pytest.raises(sm.InputError, match="earlier release, whose search for the stationary"):
-        loaded(POOL, "X", paths=200, checkpoint=path)
-    assert path.read_bytes() == released.read_bytes()
+    (saved,) = json.loads(released.read_text())["state"]["terms"]
+    for _ in range(2):
+        with pytest.warns(sm.ModelWarning, match="earlier release.*no longer trusted"):
+            result = loaded(POOL, "X", paths=100, checkpoint=path)
+        assert result.value == pytest.approx(saved["moments"][0][1][1]) and not result.converged

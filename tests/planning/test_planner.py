@@ -3,8 +3,7 @@
 import itertools
 import math
 import pickle
-from dataclasses import dataclass, replace
-from types import SimpleNamespace
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -12,23 +11,22 @@ import pandas as pd
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.estimation import running
-from sbmlmlmc.methods import registry
+from sbmlmlmc.estimation.loop import Loop
+from sbmlmlmc.estimation.plans import first_state
+from sbmlmlmc.planning.allocation import allocate
 from sbmlmlmc.planning.choices import Choices
+from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
-from sbmlmlmc.planning.graph import Graph, samples_for
+from sbmlmlmc.planning.offers import Offers
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.planning.pilots import Pilot, Pilots, Trail, _fitted
-from sbmlmlmc.planning.planner import make_plan
-from sbmlmlmc.quantities.moments import Moments
+from sbmlmlmc.planning.search import Search
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.quantities.tally import Tally
+from sbmlmlmc.quantities.tally import Batch
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Samples
-from sbmlmlmc.sampling.scheme import Scheme
 from tests.building import build, draw, example
 from tests.estimation.test_estimate import TEXTBOOK, agrees
+from tests.estimation.test_rounds import made_up_state, tally
 from tests.references import GENE_EXPRESSION
 
 
@@ -62,21 +60,21 @@ def ladders(methods):
 def test_the_shortest_path_is_the_cheapest_ladder_even_where_least_samples_bind(seed):
     random, methods = np.random.default_rng(seed), [sm.TauLeap(3.0**-k) for k in range(5)]
     costs = {None: 0.0, sm.Exact(): 1e3} | {method: 1 / method.step for method in methods}
-    pilots = {}
+    state, goal = made_up_state([]), Goal(1, None, 0.95)
     for coarse, fine in dict.fromkeys(ends for ladder in ladders(methods) for ends in ladder):
-        variance = np.array([(coarse.step / 10 if coarse else 1.0) * random.lognormal(0, 0.5)])
-        cost = costs[coarse] + costs[fine]
-        pilots[coarse, fine] = Pilot(
-            Level(fine, coarse), 0 * variance, cost, 1, variance=variance, unseen=0 * variance
-        )
-    precision = np.array([10 ** random.uniform(2, 6)])
+        variance = 1e6 * (coarse.step / 10 if coarse else 1.0) * random.lognormal(0, 0.5)
+        values, level = np.resize([-1, 1], 4096) * math.sqrt(variance), Level(fine, coarse)
+        trial = tally(values, 1e4 * (costs[coarse] + costs[fine]))
+        state = state.with_edges(Edge.of(level, 1).plus(level, trial, is_trial=True))
+    search = Search(state, goal, np.array([10 ** random.uniform(-4, 0)]))
 
     def cost_of(ladder):
-        path = [pilots[ends] for ends in ladder]
-        return samples_for(path, precision) @ [pilot.cost for pilot in path]
+        loads = [search.bounds.upper(Level(fine, coarse)) for coarse, fine in ladder]
+        variance, unseen, cost, _, least, _ = np.transpose(loads)
+        return allocate(variance[:, None], unseen[:, None], cost, least) @ cost
 
     least = min(map(cost_of, ladders(methods)))
-    assert least <= Graph(pilots.values(), precision, sm.Exact()).cost < 1.1 * least
+    assert least <= search.best(Offers(list(state.edges), sm.Exact()), None).cost < 1.1 * least
 
 
 def test_a_plan_costs_little_more_than_the_best_ladder_by_brute_force():
@@ -97,12 +95,13 @@ def test_a_plan_costs_little_more_than_the_best_ladder_by_brute_force():
     assert cost_of([(None, sm.Exact())]) > 3 * least
 
 
-def test_a_pickled_plan_runs_with_no_pilots_and_gives_the_table_of_its_seed(monkeypatch):
-    asked, options = (example("gene_expression"), "D", 1), {"tolerance": 0.3, "seed": 1}
-    plan, direct = sm.plan(*asked, **options), sm.estimate(*asked, **options)
-    monkeypatch.setattr(Pilots, "run", None)
-    result = sm.estimate(*asked, levels=pickle.loads(pickle.dumps(plan)), **options)
-    assert result.metadata["planning_cost"] == 0 < direct.metadata["planning_cost"]
+def test_a_pickled_plan_runs_as_it_is_with_no_search():
+    asked, options = (example("gene_expression"), "D", 1), {"tolerance": 0.5, "seed": 1}
+    plan = sm.plan(*asked, **options)
+    direct, result = (
+        sm.estimate(*asked, levels=x, **options) for x in (plan, pickle.loads(pickle.dumps(plan)))
+    )
+    assert result.metadata["planning_cost"] == 0 and result.plan.levels == plan.levels
     assert len(plan.levels) > 1 and agrees(result, GENE_EXPRESSION)
     pd.testing.assert_frame_equal(result.levels, direct.levels, check_exact=True)
 
@@ -121,7 +120,7 @@ def test_for_another_question_a_plan_gives_its_methods(change):
     asked = {"model": example("gene_expression"), "quantities": "D", "times": 1, "seed": 1}
     plan, asked = sm.plan(**asked), asked | change | {"tolerance": 30}
     result, listed = (sm.estimate(levels=levels, **asked) for levels in (plan, plan.levels))
-    assert result.metadata["planning_cost"] > 0 and result.value == listed.value
+    assert result.plan.levels == plan.levels and result.value == listed.value
 
 
 def test_levels_that_the_user_edits_are_the_ones_that_run():
@@ -138,75 +137,69 @@ def test_the_notes_say_why_there_is_no_control_variate():
     assert any("no control variate, because the rate equations failed" in x for x in notes)
 
 
-def test_planning_leaves_most_of_a_deadline_to_sampling():
-    question = Question.of(example("lotka_volterra"), "A", 3)
-    options = Options(Goal(1, None, 0.95), Choices("auto", True, "random"), seed=1)
-    with Runner() as runner:
-        free, hurried = (
-            make_plan(question, options, runner, trail=Trail(deadline=x))._cost
-            for x in (math.inf, 1e9)
-        )
-    assert hurried < 1e9 / 3 < free
+def states_of(model, quantity, times, tolerance, deadline=math.inf):
+    question = Question.of(model, quantity, times)
+    options = Options(Goal(tolerance, None, 0.95), Choices("auto", False, "random"), seed=1)
+    with Runner(1) as runner:
+        first = first_state(question, options, runner)
+        yield from Loop(question, options, runner, deadline).states(first)
 
 
-def test_a_ladder_that_proves_slower_than_exact_paths_is_given_up(monkeypatch):
-    """The plan is told that exact paths cost a tenth of what they do, so that no ladder can win."""
-    model, levels = example("logistic_growth"), [sm.TauLeap(0.5), sm.Exact()]
-    options = {"tolerance": 0.5, "seed": 1, **TEXTBOOK}
-    plain = sm.estimate(model, "A", 0.5, levels=sm.Exact(), **options)
-    poor = replace(
-        sm.estimate(model, "A", 0.5, levels=levels, **options | {"tolerance": 50}).plan,
-        _exact_cost=plain.levels["cost"].item() / 10,
-    )
-    monkeypatch.setattr(running, "make_plan", lambda *arguments, **keywords: poor)
-    found = sm.estimate(model, "A", 0.5, **options)
-    assert found.plan.levels == [sm.Exact()] and "proved slower" in found.plan.notes[-1]
-    assert found.value == plain.value
+def test_where_nothing_beats_plain_paths_exploring_stays_a_small_share_at_every_moment():
+    """The clock's paths lose their phase, so no pair stays together."""
+    for state in states_of(example("vilar_oscillator"), "R", 60, 1, deadline=1e9):
+        assert state.exploring_cost < 1e8 + 0.15 * state.cost
+        if state.cost > 1e9:
+            break
+    assert state.path == (Level(sm.Exact()),)
 
 
-@dataclass(frozen=True, repr=False)
-class Toy(sm.Method):
-    """For pure immigration, whose count is Poisson. It carries a value that is not a number."""
-
-    species: tuple[str, ...]
-
-    @classmethod
-    def _candidates(cls, problem):
-        return [cls(problem.model._system.species)]
+def test_the_samples_that_chose_a_path_stay_out_of_the_estimate():
+    *_, state = states_of(example("logistic_growth"), "A", 3, 1)
+    assert len(state.path) > 1 and all(edge.trial.size for edge in state.ladder)
+    assert [x.size for x in state.tallies] == [edge.kept.size for edge in state.ladder]
+    assert all(x.kept.terms.mean[-1] != x.seen.terms.mean[-1] for x in state.ladder)
 
 
-@dataclass
-class ToySampler:
-    problem: object
-    level: Level
+def test_a_ladder_whose_trials_missed_their_tail_is_given_up():
+    """Its pair seemed not to vary, and then varies as much as exact paths do."""
+    exact, leap = Level(sm.Exact()), sm.TauLeap(1)
+    base, pair, noise = Level(leap), Level(sm.Exact(), leap), np.random.default_rng(1).normal
+    drawn = {exact: (100, 1e6), base: (100, 1e3), pair: (1, 1.3e6)}
+    edges = [
+        Edge.of(level, 1).plus(level, tally(noise(0, spread, 64), cost), is_trial=True)
+        for level, (spread, cost) in drawn.items()
+    ]
+    state, offers = made_up_state([]).with_edges(*edges), Offers(list(drawn), sm.Exact())
 
-    def sample(self, key, first, count, *, stop=None, max_cost=math.inf):
-        counts = np.random.default_rng([key, first]).poisson(1e4, (count, 1)).astype(float)
-        # Alone it is one too high, which the pair corrects.
-        if self.level.coarse is None:
-            return Samples(counts + 1, None, None, 1.0 * count)
-        return Samples(counts, counts + 1, None, 100.0 * count)
+    def best(state):
+        search = Search(state, Goal(1, None, 0.95), np.ones(1))
+        return search.best(offers, search.present()).levels
 
-
-def test_a_new_method_reaches_the_planner_through_the_registry_alone(monkeypatch, tmp_path):
-    alone, paired = (
-        Scheme((Toy,), (), sampler=ToySampler),
-        Scheme((sm.Exact,), (Toy,), sampler=ToySampler),
-    )
-    module = SimpleNamespace(SCHEMES=(alone, paired))
-    monkeypatch.setattr(registry, "MODULES", [*registry.MODULES, module])
-    options = {"tolerance": 0.3, "seed": 1, "checkpoint": tmp_path / "run.json", **TEXTBOOK}
-    result, again = (sm.estimate(build({"X": 0}, ["-> X: 1e4"]), "X", 1, **options) for _ in "12")
-    assert result.plan.levels == [Toy(("X",)), sm.Exact()] and agrees(result, 1e4)
-    assert again.value == result.value
+    state = replace(state, path=best(state))
+    later = edges[2].plus(pair, tally(noise(0, 150, 256), 1.3e6), is_trial=False)
+    assert state.path == (base, pair) and best(state.with_edges(later)) == (exact,)
 
 
-def test_a_kept_pilot_has_the_control_variate_where_its_coefficient_is_near_one():
-    question, noise = Question.of(example("cyclic"), "S1", 1), np.random.default_rng(1).normal
-    table = sm.plan(question.problem.model, "S1", 1, tolerance=10, seed=1)._table
-    control = noise(0, 100, 256)
-    values = 1.1 * control + noise(0, 1, 256)
-    moments = Moments.of(np.transpose([values, values - control, values + control]))
-    pilot = _fitted(Level(sm.Exact(), control_variate=True), Tally(moments, moments, 1.0), table)
-    assert pilot.coefficients[0] == pytest.approx(1.1, abs=0.01)
-    assert pilot.drawn.terms.variance[0] < values.var() / 50
+def test_paths_stop_at_the_last_time_whose_row_is_open():
+    """The count is noisy at first, and then all but still while a fast exchange goes on."""
+    reactions = ["X -> : X", "A -> B: 30*A", "B -> A: 30*B"]
+    model, times = build({"X": 400, "A": 10, "B": 10}, reactions), np.array([0.7, 20])
+    found = sm.estimate(model, "X", times, tolerance=0.3, levels=sm.Exact(), seed=1, **TEXTBOOK)
+    paths, cost_of_one = found.levels.loc[0, ["paths", "cost"]]
+    assert agrees(found, 400 * np.exp(-times)) and found.converged
+    assert found.metadata["sampling_cost"] < paths * cost_of_one / 4
+
+
+def test_a_coefficient_is_fitted_from_earlier_samples():
+    model = example("schlogl")
+    state = made_up_state([], Question.of(model, "S1", 4))
+    edge = Edge.of(Level(sm.Exact(), control_variate=True), 1)
+
+    def batch(edge, first):
+        problem, columns = state.question.problem, state.table.columns
+        return Batch(problem, columns, edge.level, edge.coefficients, 1, first, 512)(None)
+
+    edge = edge.plus(edge.level, at_one := batch(edge, 0), is_trial=False).refitted(np.ones(1))
+    assert 0 < edge.coefficients[0] < 0.8
+    assert batch(edge, 512).terms.variance[0] < 0.7 * at_one.terms.variance.min()

@@ -9,11 +9,11 @@ from rich.console import Console
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import run
-from sbmlmlmc.planning import pilots, stopping_short
-from sbmlmlmc.planning.resolution import is_resolving, resolves
+from sbmlmlmc.estimation import loop
+from sbmlmlmc.planning.validity.verdict import doubt_of
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.progress import Progress
-from sbmlmlmc.runtime.runner import OutOfTime, Runner
+from sbmlmlmc.runtime.runner import OutOfTime
 from sbmlmlmc.sampling.levels import Level
 from tests.building import build, example
 from tests.conformance.short_ladders import problems
@@ -67,13 +67,16 @@ def test_what_cannot_be_unbiased_is_refused(options):
 
 
 def test_with_no_evidence_the_levels_go_on_to_exact_paths(monkeypatch):
-    monkeypatch.setattr(stopping_short, "resolves", lambda *arguments: False)
+    monkeypatch.setattr(sm.TauLeap.__mro__[1], "_doubt", lambda *arguments: "no evidence")
     assert not sm.estimate(build({"A": 2e5}, ["A -> : A"]), "A", 1, unbiased=False).biased
 
 
 def test_a_trigger_that_coarse_steps_both_step_over_is_seen():
     """B peaks at a quarter of A's start, and is over the threshold for a hundredth of the time."""
-    reactions, events = ["A -> B: 2*A", "B -> : B", "-> C: 1e9*on"], [("B > 4.9998e12", {"on": "1"})]
+    reactions, events = (
+        ["A -> B: 2*A", "B -> : B", "-> C: 1e9*on"],
+        [("B > 4.9998e12", {"on": "1"})],
+    )
     model = build({"A": 1e13, "B": 0, "C": 0}, reactions, {"on": 0}, events=events)
     limit = sm.simulate(model, 3, method=sm.ODE(), variables="C").values.item()
     found = sm.estimate(model, "C", 3, tolerance=5e7, seed=1)
@@ -91,8 +94,7 @@ def test_a_pair_whose_coarse_half_is_unstable_is_no_evidence():
         for method in (pair.coarse, pair.fine, sm.TauLeap(0.04))
     )
     assert fine.mean() - finest.mean() > 2 * abs(coarse.mean() - fine.mean())
-    with Runner() as runner:
-        assert is_resolving(question, pair.fine) and not resolves(question, pair, 1, runner)
+    assert doubt_of(question, pair.coarse)
 
 
 def test_an_output_before_the_first_step_is_resolved_too():
@@ -106,7 +108,7 @@ def test_an_output_before_the_first_step_is_resolved_too():
 def test_a_tighter_tolerance_adds_rungs_to_a_checkpoint(tmp_path):
     loose, exact = estimate(HUGE, checkpoint=tmp_path / "run.json")
     tight, _ = estimate(HUGE, checkpoint=tmp_path / "run.json", tolerance=1e5)
-    assert tight.plan.levels[:2] == loose.plan.levels and len(tight.plan.levels) > 2
+    assert tight.plan.levels[: len(loose.levels)] == loose.plan.levels != tight.plan.levels
     assert tight.converged and abs(tight.value - exact) < 2e5 and tight.bias < loose.bias / 50
 
 
@@ -132,34 +134,35 @@ def test_a_sensitivity_stops_short_too():
     assert abs(found.value + 1e11 / np.e) < found.half_width + 1e6
 
 
-def stop_at_pilot(monkeypatch, number):
-    calls, drawn = iter(range(1, 1000)), pilots.Pilots._drawn
+def stop_at_round(monkeypatch, number):
+    calls, drawn = iter(range(1, 1000)), loop.Loop._drawn
 
     def stopping(*arguments):
         if next(calls) == number:
             raise OutOfTime
         return drawn(*arguments)
 
-    monkeypatch.setattr(pilots.Pilots, "_drawn", stopping)
+    monkeypatch.setattr(loop.Loop, "_drawn", stopping)
 
 
-def test_pilot_paths_serve_when_planning_is_stopped(monkeypatch):
-    stop_at_pilot(monkeypatch, 2)
+def test_the_first_paths_serve_when_planning_is_stopped(monkeypatch):
+    stop_at_round(monkeypatch, 4)
     found = sm.estimate(example("gene_expression"), "D", 1, tolerance=0.1, seed=1)
     assert not found.converged and not found.biased and found.metadata["stopped"] == "max_seconds"
-    assert abs(found.value - 3714.23) < 2 * found.half_width < 2000
-    assert found.metadata["seconds_needed"] > 1e3 and "It would take about" in repr(found)
+    assert abs(found.value - 3714.14) < 2 * found.half_width < 2000
+    assert found.metadata["seconds_needed"] is None and "quicker methods" in repr(found)
 
 
 def test_a_stand_in_with_no_known_bias_has_no_bounded_interval(monkeypatch):
-    stop_at_pilot(monkeypatch, 2)
-    found, exact = estimate(HUGE)
-    assert found.biased and found.half_width == np.inf
+    stop_at_round(monkeypatch, 2)
+    with pytest.warns(sm.ModelWarning, match="stopped before it had exact paths"):
+        found, exact = estimate(HUGE)
+    assert found.biased and found.half_width == np.inf and not found.converged
     assert found.value == pytest.approx(exact, rel=0.5)
 
 
 def test_no_empty_plot_is_written(monkeypatch, tmp_path):
-    stop_at_pilot(monkeypatch, 1)
+    stop_at_round(monkeypatch, 1)
     plot = tmp_path / "plot.png"
     assert run(["estimate", "example:cyclic", "S1", "-t", "1", "--plot", str(plot)]) == 3
     assert not plot.exists()
@@ -174,8 +177,10 @@ def test_the_bar_counts_paths_and_time_while_planning(monkeypatch):
         shown.append(screen.getvalue())
 
     monkeypatch.setattr(Progress, "expect", watch)
-    sm.plan(example("gene_expression"), "D", 1, tolerance=1, progress=True, seed=1)
-    assert any("Planning, 16 paths done, " in text and " left" in text for text in shown)
+    sm.estimate(example("gene_expression"), "D", 1, tolerance=1, progress=True, seed=1)
+    assert any(
+        "Planning, " in text and " paths done, " in text and " left" in text for text in shown
+    )
 
 
 def test_by_default_slow_rows_settle_for_a_share_of_the_peak():

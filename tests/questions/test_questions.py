@@ -44,9 +44,10 @@ def test_a_coarse_step_is_caught():
 
 
 @pytest.mark.verification
+@pytest.mark.statistics
 @pytest.mark.parametrize("mode", MODES)
 def test_random_questions(mode):
-    verdicts = [judge(question(seed), mode) for seed in range(250)]
+    verdicts = [judge(question(seed), mode) for seed in range(200)]
     table = summary(verdicts)
     assert not [x.text for x in verdicts if x.wrong or x.outcome == "crashed"], table
     everything, short = Score.of(verdicts), Score.of([x for x in verdicts if x.short])

@@ -13,7 +13,7 @@ MODES = {"default": {}, "cheapest": {"unbiased": False}}
 GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
 # The warning that some paths made no passage in time is about the question, and says nothing
 # against the interval. It counts as a warning, but excuses no wrong answer.
-CENSORED = "understates the mean time"
+CENSORED = "understates the mean time", "is only a lower bound"
 
 
 @dataclass
@@ -73,7 +73,9 @@ def judge(asked, mode="default", **options):
         raise KeyboardInterrupt
     messages = [str(x.message) for x in said if issubclass(x.category, sm.ModelWarning)]
     verdict.said = " ".join(messages)
-    verdict.promised = bool(result.converged) and all(CENSORED in text for text in messages)
+    verdict.promised = bool(result.converged) and all(
+        any(words in text for words in CENSORED) for text in messages
+    )
     if not result.converged:
         verdict.outcome = "unconverged"
     elif verdict.said:

@@ -184,7 +184,7 @@ def test_a_bias_that_is_not_yet_bounded_is_explained(monkeypatch):
     monkeypatch.setattr(sm.Plan, "_stops_short", property(lambda plan: True))
     for bias in (0.1, np.inf):
         own = replace(result, _rows=(result._rows[0] | {"bias": bias},))
-        assert ("too few paths yet to bound the bias" in repr(own)) == (bias == np.inf)
+        assert ("Nothing bounds that bias" in repr(own)) == (bias == np.inf)
 
 
 def test_the_time_that_a_run_would_take_includes_its_planning():

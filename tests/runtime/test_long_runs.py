@@ -60,7 +60,7 @@ def interrupt():
     raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("batches", [1, 7, 20])
+@pytest.mark.parametrize("batches", [5, 30, 60])
 def test_an_interrupted_run_is_marked_and_resumes_to_the_same_table(batches, tmp_path, monkeypatch):
     unbroken()
     after_batches(monkeypatch, batches, interrupt)
@@ -100,7 +100,7 @@ def test_a_checkpoint_tightens_and_refuses_other_runs(tmp_path):
     assert path.read_text() == content
     for text, words in (
         ("notes", "not a checkpoint"),
-        (content.replace('checkpoint": 2', 'checkpoint": 9'), "newer"),
+        (content.replace('checkpoint": 3', 'checkpoint": 9'), "newer"),
         (content.replace("moments", "m"), "damaged"),
     ):
         path.write_text(text)

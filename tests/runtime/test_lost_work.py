@@ -25,7 +25,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
 def samples(path):
-    return [term["moments"][0][0] for term in json.loads(path.read_text())["state"]["terms"]]
+    edges = json.loads(path.read_text())["state"]["edges"]
+    return [edge["kept"]["moments"][0][0][-1] for edge in edges if edge["kept"]]
 
 
 def at_task(monkeypatch, count, action):
@@ -81,7 +82,8 @@ def test_a_failed_plan_does_not_replace_samples_with_fewer(tmp_path):
 
 def test_a_full_disk_is_not_taken_for_a_failed_leap(tmp_path, monkeypatch):
     path = tmp_path / "run.json"
-    planned = len(job(tolerance=12, checkpoint=path).levels)
+    job(tolerance=12, checkpoint=path)
+    planned = len(samples(path))
     failures, original = [OSError(28, "No space left on device")], os.fsync
 
     def fsync(file):

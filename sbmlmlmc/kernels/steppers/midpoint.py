@@ -3,23 +3,31 @@
 import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
-from sbmlmlmc.kernels.machine.lanes import floor, like, maximum, where
-from sbmlmlmc.kernels.machine.record import Floats, Record
+from sbmlmlmc.kernels.machine.lanes import floor, lane_set, like, lowest, maximum, where
+from sbmlmlmc.kernels.machine.record import Lanes, Record
+from sbmlmlmc.kernels.machine.record_type import lane_rows
+from sbmlmlmc.kernels.paths.state import Job
+from sbmlmlmc.kernels.random.generator import ROUNDING_STREAM, derive, to_unit
 from sbmlmlmc.kernels.steppers.leaping import Leap
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Midpoint(Record):
+    job: Job
     leap: Leap
     is_ready: int
-    work: Floats
     step_work: float
+    draws_offset: int
+    offset: Lanes
+    """Where the point about which counts are rounded starts, between zero and one."""
+    sample: Lanes
+    """The one that `offset` was drawn for."""
 
 
 def look_ahead(midpoint: Midpoint) -> None:
     """Lanes that are not due get what they had, since their state and step have not changed."""
-    leap = midpoint.leap
+    job, leap = midpoint.job, midpoint.leap
     network, effects, now, ahead = (
         leap.path.network,
         leap.effects,
@@ -36,8 +44,15 @@ def look_ahead(midpoint: Midpoint) -> None:
     for k in range(network.flow_count):
         ahead[network.flow_variable[k]] += half * now[network.flow_rate[k]]
     # Counts stay whole, or a law that needs one molecule would stop. They are rounded about a
-    # point that moves evenly from step to step, so that the rounding averages out.
-    point = floor(now[0] * (1.0 / leap.step) + 0.5) * _GOLDEN + 0.5
+    # point that moves evenly from step to step. Each path starts that point at random, or a founder
+    # would be rounded the same way on every path, and the error would not fall smoothly.
+    new = lane_set(midpoint.sample != job.sample) if midpoint.draws_offset else 0
+    midpoint.sample = job.sample
+    while new:
+        key = derive(job.sample_key[0, lowest(new)], ROUNDING_STREAM)
+        lane_rows(midpoint, "offset")[0, lowest(new)] = to_unit(key)
+        new &= new - 1
+    point = floor(now[0] * (1.0 / leap.step) + 0.5) * _GOLDEN + midpoint.offset
     point -= floor(point)
     for i in range(effects.count):
         slope = like(half, 0.0)
@@ -57,4 +72,4 @@ def look_ahead(midpoint: Midpoint) -> None:
             own = network.propensity[effects.channel[k]]
             lacks = now[effects.variable[i]] + now[effects.amount[k]] < 0.0
             ahead[own] = where(lacks, now[own], ahead[own])
-    midpoint.work[0] += midpoint.step_work
+    job.work[0] += midpoint.step_work

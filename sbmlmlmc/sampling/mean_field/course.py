@@ -41,6 +41,8 @@ class Course:
         last = np.unique([steps.reached, end])
         self.times = np.concatenate([steps.starts, last])
         """The edges of the solver's steps. Unlike an even grid, they resolve every pulse."""
+        self.has_ended_early = steps.reached < end
+        """Whether it met the system's condition for ending, and stands still from then on."""
         self.cost = steps.cost
         """Of solving it, in counted nanoseconds. The tables, made once for a system, are extra."""
 
@@ -60,6 +62,7 @@ class Course:
         """Of each rate's positive part, from zero to each of `times`."""
         middles = self.evaluate(rates, 0.5 * (self.times[:-1] + self.times[1:]))
         parts = np.maximum(np.nan_to_num(middles, posinf=0.0), 0.0) * np.diff(self.times)[:, None]
+        parts[self.times[1:] > self.steps.reached] = 0.0
         return np.vstack([np.zeros(len(rates)), parts.cumsum(axis=0)])
 
     def jacobian_entries(self, times: Array, states: Array | None = None) -> Array:

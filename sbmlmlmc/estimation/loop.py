@@ -1,0 +1,301 @@
+"""The one loop that plans and samples.
+
+    best = the shortest path on upper bounds; plain exact paths are the first best
+    rival = the shortest path on lower bounds
+    if the rival promises a gain, and exploring has cost under its share of the work:
+        double the samples of its least known edge
+    else:
+        move the best path towards its optimal allocation
+
+Each turn follows from the state alone, so one seed gives one table however a run is interrupted.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+from sbmlmlmc.errors import OverBudget, SimulationError
+from sbmlmlmc.estimation.interval import intervals
+from sbmlmlmc.estimation.reach import Reach
+from sbmlmlmc.estimation.rounds import (
+    needs_rung,
+    next_round,
+    opening_round,
+    surely_needed,
+    trial_round,
+)
+from sbmlmlmc.kernels.machine.vector_type import LANES
+from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.planning.allocation import least_samples
+from sbmlmlmc.planning.edge import Edge
+from sbmlmlmc.planning.offers import Catalogue
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.precision import precision
+from sbmlmlmc.planning.search import Route, Search
+from sbmlmlmc.planning.state import PLAIN_PATHS, State
+from sbmlmlmc.planning.tuning import PLANNING
+from sbmlmlmc.planning.validity.verdict import verdict_on
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.quantities.tally import Batch
+from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.runtime.seeds import stream_key
+from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.sampling.weights import setup_cost
+
+
+class Loop:
+    """`deadline` is in counted nanoseconds.
+
+    With `is_planning`, it ends once the path is settled. With `is_long_run` as well, the goal is
+    set aside for a tolerance that takes many paths.
+    """
+
+    def __init__(
+        self,
+        question: Question,
+        options: Options,
+        runner: Runner,
+        deadline: float = math.inf,
+        is_planning: bool = False,
+        is_long_run: bool = False,
+    ) -> None:
+        self._options, self._goal, self._runner = options, options.goal, runner
+        self._catalogue, self._reach = Catalogue(question, options), Reach(options, runner)
+        self._deadline, self._is_planning, self._is_long_run = deadline, is_planning, is_long_run
+
+    def states(self, state: State) -> Iterator[State]:
+        """After each batch and each decision. The last is the finished run."""
+        while True:
+            if state.round:
+                state = yield from self._drawn(state)
+            elif (later := self._turn(state)) is None:
+                return
+            else:
+                state = later
+            yield state
+
+    def search(self, state: State) -> Search:
+        return Search(state, self._goal, precision(state, self._goal, self._is_long_run))
+
+    def _turn(self, state: State) -> State | None:
+        """The state with its next round, or with a new decision. None once the run is over."""
+        if opened := self._opened(state):
+            return opened
+        search, offers = self.search(state), partial(self._catalogue.offers, state)
+        best = search.present()
+        if len(state.edges) > len(state.path) or not best:
+            best = search.best(offers(), best)
+        if best and best.levels != state.path:
+            return replace(state, path=best.levels, stops_short=best.stops_short)
+        if best and (controlled := self._with_control(state, best)):
+            return controlled
+        budget, budget_now = self._budgets(state, search, best)
+        rival = search.rival(offers(), best, budget) if budget > PLANNING.call_cost else None
+        gain = best.price / rival.price if best and rival else 1.0
+        state = replace(state, promised_gain=gain)
+        if rival and (explored := self._explored(state, search, rival, budget, budget_now)):
+            return explored
+        if best is None:
+            return self._without_restriction(state)
+        if self._is_planning:
+            return None
+        rows = intervals(state, self._goal) if state.is_sampled else None
+        if rows and needs_rung(state, rows, self._goal):
+            return replace(state, path=(), too_biased=state.too_biased | {state.path[-1].fine})
+        needed = (
+            surely_needed(state, rows, self._goal) if rows else min(best.cost, SAMPLING.longest_run)
+        )
+        self._reach.check(state, needed, is_settled=not rival)
+        coming = next_round(state, rows, self._goal, self._deadline)
+        return replace(state, round=coming) if coming else None
+
+    def _opened(self, state: State) -> State | None:
+        """What must be known before any search: a first path, and some lone paths."""
+        if not state.path and not state.edges and (first := self._catalogue.first_path(state)):
+            edges = [self._new_edge(state, level) for level in first]
+            path, is_short = tuple(level.plain for level in first), state.is_pinned_short
+            return replace(state.with_edges(*edges), path=path, stops_short=is_short)
+        if state.stops_short and state.path and state.reference:
+            # A ladder that was planned for another run may not be shown valid for this one.
+            last = state.path[-1]
+            if last.coarse and last.fine not in state.verdicts:
+                return self._checked(state, last)
+            if not last.coarse or state.verdicts[last.fine].doubt or self._goal.unbiased is True:
+                return replace(state, path=())
+        is_free, is_slow = self._catalogue.is_free(state), _is_slow(state.exact_cost)
+        if state.reference is None and is_free and (is_slow or not state.path):
+            stand_in = self._catalogue.stand_in(state) if is_slow else None
+            if level := stand_in or (None if state.path else self._catalogue.exact_paths):
+                edge = self._new_edge(state, level)
+                return replace(state.with_edges(edge), round=trial_round(edge, LANES, math.inf))
+        if not all(edge.is_sampled for edge in state.ladder) and not (is_free and state.reference):
+            least = sum(least_samples(edge.level) * edge.cost() for edge in state.ladder)
+            if state.path[-1].fine._exact and Exact()._path_cost(state.question.problem):
+                self._reach.check(state, min(least, SAMPLING.longest_run), is_settled=True)
+            return replace(state, round=opening_round(state, self._goal, self._deadline))
+        return None
+
+    def _budgets(self, state: State, search: Search, best: Route | None) -> tuple[float, float]:
+        """What exploring may still cost in the whole run, and what it may cost by now."""
+        if best is None:
+            return math.inf, math.inf
+        if state.pinned and state.is_restricted:
+            return 0.0, 0.0
+        work = state.cost - state.exploring_cost
+        is_ahead = 2 * (best.cost + state.sampling_cost) < search.plain_cost()
+        is_bold = is_ahead or self._goal.unbiased is False or PLAIN_PATHS not in state.edges
+        share = PLANNING.bold_share if is_bold else PLANNING.exploring_share
+        # Nothing is lost by exploring while the best path could not yet have given an interval.
+        first_interval = sum(least_samples(edge.level) * edge.cost() for edge in state.ladder)
+        head_start = min(PLANNING.head_start, PLANNING.deadline_share * self._deadline)
+        if self._is_planning:
+            work = max(work, PLANNING.exploring_share * best.cost)
+        now = max(head_start, PLANNING.exploring_share * first_interval) + share * work
+        whole = share * (best.price + state.sampling_cost)
+        return whole - state.exploring_cost, min(whole, now) - state.exploring_cost
+
+    def _explored(
+        self, state: State, search: Search, rival: Route, budget: float, budget_now: float
+    ) -> State | None:
+        """With a trial of the rival's least known edge, or a check that it may stop short."""
+        choice, last = search.least_known(rival, budget), rival.levels[-1]
+        is_sampled = all(x in state.edges and state.edges[x].is_sampled for x in rival.levels)
+        if rival.stops_short and is_sampled and last.fine not in state.verdicts:
+            return self._checked(state, last) if budget_now > 0 else None
+        if choice is None or search.trial_cost(*choice) > budget_now:
+            return None
+        level, load = choice
+        edge = state.edges.get(level) or self._new_edge(state, level, load.cost)
+        count = search.bounds.trial_size(level, load.cost)
+        # A first guess at a method's cost may be far too low, and the method still be useful.
+        useful = PLANNING.stand_in_cost * LANES * state.exact_cost if level.coarse is None else 0.0
+        limit = min(max(PLANNING.overrun * search.trial_cost(*choice), useful), 2 * budget_now)
+        state = replace(state.with_edges(edge), round=trial_round(edge, count, limit))
+        return replace(state, exploring_cost=state.exploring_cost + PLANNING.call_cost)
+
+    def _checked(self, state: State, last: Level) -> State:
+        pair, question = Level(last.fine, last.coarse, last.coupling), state.question
+        key = stream_key(self._options.seed, "survey", pair.name)
+        verdict = self._runner.locally(partial(verdict_on, question, state.table, pair, key))
+        return replace(
+            state,
+            verdicts={**state.verdicts, last.fine: verdict},
+            exploring_cost=state.exploring_cost + verdict.cost + PLANNING.call_cost,
+        )
+
+    def _new_edge(self, state: State, level: Level, cost: float | None = None) -> Edge:
+        """It has the control variate at once if that pays elsewhere, or costs little to set up."""
+        problem, reference = state.question.problem, state.reference
+        if cost is None:
+            halves = (x._path_cost(problem) or math.nan for x in (level.fine, level.coarse) if x)
+            cost = sum(halves) * level.paths
+        if reference:
+            is_wanted = any(
+                edge.level.control_variate for edge in (reference, *state.ladder) if edge.is_sampled
+            )
+        else:
+            most = max(cost, state.exact_cost) if self._catalogue.is_free(state) else cost
+            is_wanted = (self._goal.paths or LANES) * most > setup_cost(problem)
+        is_wanted = is_wanted and self._options.choices.may_control(problem, level)
+        return Edge.of(replace(level, control_variate=is_wanted), len(state.table.columns), cost)
+
+    def _with_control(self, state: State, best: Route) -> State | None:
+        """Tries the control variate on a level of the path, once the run would repay its set-up."""
+        is_planned, problem = state.pinned and state.is_restricted, state.question.problem
+        exact = state.edges.get(PLAIN_PATHS)
+        exact = exact if exact and exact.is_sampled else None
+        for edge, count in zip(state.ladder, best.counts.tolist(), strict=True):
+            if (
+                edge.has_tried_control
+                or is_planned
+                or not self._options.choices.may_control(problem, edge.level)
+            ):
+                continue
+            if exact and exact.has_tried_control and edge.trial.size:
+                continue
+            least = LANES * edge.cost() * PLANNING.control_surcharge
+            left = (self._goal.paths or count) - edge.kept.size
+            if left * edge.cost() > 2 * (setup_cost(problem) + least):
+                edge = replace(edge, level=replace(edge.level, control_variate=True))
+                state = state.with_edges(edge)
+                return replace(state, round=opening_round(state, self._goal, self._deadline, edge))
+        return None
+
+    def _without_restriction(self, state: State) -> State | None:
+        """No path is left among those that were offered."""
+        errors = [error for error in state.failures.values() if error]
+        if state.is_restricted and state.is_pinned_short and state.question.problem.rounds_alike:
+            doubts = (verdict.doubt for verdict in state.verdicts.values() if verdict.doubt)
+            doubt = next(doubts, "its bias cannot be shown to be within the tolerance")
+            return replace(
+                state, path=state.pinned, stops_short=False, is_pinned_short=False, doubt=doubt
+            )
+        is_given = self._options.levels is not None and not self._goal.target_rmse
+        if is_given or not state.is_restricted or self._options.choices.sampling == "sobol":
+            raise SimulationError(
+                errors[-1]
+                if errors
+                else "Fixed steps do not settle down: the model is too stiff, or explodes. Try "
+                "ODE(), or a list of AdaptiveTauLeap levels."
+            )
+        edge = state.edges.get(PLAIN_PATHS) or self._new_edge(state, self._catalogue.exact_paths)
+        return replace(
+            state.with_edges(edge), path=(PLAIN_PATHS,), stops_short=False, is_restricted=False
+        )
+
+    def _drawn(self, state: State) -> Generator[State, None, State]:
+        """Runs the state's round. A level that fails loses its edge."""
+        assert state.round is not None
+        current, seed, problem = state.round, self._options.seed, state.question.problem
+        stream, edges = "pilot" if current.is_trial else "level", state.edges
+        tasks = (
+            Batch(
+                problem,
+                state.table.columns,
+                level,
+                edges[level.plain].coefficients,
+                stream_key(seed, stream, level.name),
+                first,
+                count,
+                current.max_cost,
+            )
+            for level, first, count in islice(current.batches(), current.done, None)
+        )
+        results = self._runner.run(tasks, local=current.is_trial)
+        for level, _, count in islice(current.batches(), current.done, None):
+            try:
+                state = state.plus(level, next(results))
+            except (SimulationError, OverBudget) as error:
+                return _after_failure(state, level.plain, count, error)
+            yield state
+        wanted = precision(state, self._goal, self._is_long_run)
+        drawn = {draw.level.plain for draw in current.draws}
+        return replace(
+            state.with_edges(*(state.edges[x].refitted(wanted) for x in drawn)), round=None
+        )
+
+
+def _is_slow(exact_cost: float) -> bool:
+    return LANES * exact_cost > SAMPLING.first_paths_cost
+
+
+def _after_failure(state: State, level: Level, count: int, error: Exception) -> State:
+    assert state.round is not None
+    spent = state.round.max_cost if isinstance(error, OverBudget) else 0.0
+    is_trial = state.round.is_trial
+    state = replace(state, round=None, exploring_cost=state.exploring_cost + spent)
+    if isinstance(error, OverBudget) and not is_trial:
+        # Noise keeps the model far busier than its rate equations are.
+        may_end_early = state.question.problem.model._system.until is not None
+        cost = spent / count / max(error.done, 1 / LANES if may_end_early else 1e-6)
+        return state.with_edges(replace(state.edges[level], predicted_cost=cost))
+    if level.fine._exact and level.coarse in (None, level.fine):
+        raise error
+    return replace(
+        state,
+        failures={**state.failures, level: "" if isinstance(error, OverBudget) else str(error)},
+        path=() if level in state.path or not is_trial else state.path,
+    )

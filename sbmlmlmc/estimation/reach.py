@@ -1,0 +1,49 @@
+"""What is said or refused when a run would be very long."""
+
+from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.kernels.machine.vector_type import LANES
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.state import State
+from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.sampling.paces import firings_of
+from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.support.durations import duration
+
+
+class OutOfReach(Exception):
+    """No ladder may stop short, and exact paths would never finish. It never reaches a user."""
+
+
+class Reach:
+    def __init__(self, options: Options, runner: Runner) -> None:
+        self._goal, self._has_deadline = options.goal, bool(runner.max_seconds)
+        self._has_warned = False
+
+    def check(self, state: State, needed: float, is_settled: bool) -> None:
+        """Before the best path is sampled. `needed` is the cost that is surely still to come.
+
+        Raises `OutOfReach` or `InputError`.
+        """
+        last = state.ladder[-1]
+        has_fallback = self._goal.unbiased is not True and state.reference not in (None, last)
+        if last.level.fine._exact and not last.is_sampled and has_fallback:
+            problem = state.question.problem
+            is_endless = (
+                last.level.fine._path_cost(problem) and firings_of(problem) > SAMPLING.most_firings
+            )
+            if is_endless or last.cost() * SAMPLING.least_samples > SAMPLING.longest_run:
+                raise OutOfReach
+        if self._has_deadline:
+            return
+        if needed > SAMPLING.longest_run:
+            raise InputError(
+                f"That tolerance would take about {duration(needed / 1e9)} of one core. "
+                "Loosen it, or set max_seconds."
+            )
+        is_due = is_settled or state.cost + LANES * last.cost() > SAMPLING.first_number_cost
+        if needed > SAMPLING.long_wait and is_due and not self._has_warned:
+            self._has_warned = True
+            warn(
+                f"This will take about {duration(needed / 1e9)} of one core, with levels that end "
+                f"at {last.level.fine!r}. Ctrl-C or max_seconds gives the estimate so far."
+            )

@@ -1,0 +1,41 @@
+"""Rows whose samples were all zero."""
+
+import warnings
+
+import pytest
+
+import sbmlmlmc as sm
+
+RARE = "=> X; 1; X => ; 0.025*X; X=40"
+BINDING = "r1: A + B => C; A*B; r2: C => A + B; C; r3: I => 2 I; k*I; A=30; B=20; C=0; I=0; k=1"
+
+
+def test_a_probability_that_was_never_seen_is_an_upper_bound():
+    """The master equation gives 2.985961e-7."""
+    with pytest.warns(sm.ModelWarning, match="only an upper bound"):
+        run = sm.estimate(sm.load(RARE), "Maximum(X) >= 80", 100, relative_tolerance=0.1, seed=1)
+    assert not run.converged and run.value == 0 and 2.985961e-7 < run.half_width < 1e-3
+
+
+@pytest.mark.parametrize("quantity", ["I", "Firings(r3)", "C > 20", "Maximum(C) > 20", "A < 10"])
+def test_what_the_model_shows_to_be_zero_meets_any_tolerance(quantity):
+    with warnings.catch_warnings(action="error"):
+        run = sm.estimate(sm.load(BINDING), quantity, 1, relative_tolerance=0.1, seed=1)
+    assert run.converged and run.value == run.half_width == 0
+
+
+def test_what_is_only_unlikely_is_not_taken_for_impossible():
+    run = sm.estimate(sm.load(BINDING), "C == 0", 1, tolerance=0.01, seed=1)
+    assert run.value == 0 < run.half_width
+
+
+def test_a_parameter_that_cannot_matter_has_a_sensitivity_of_zero():
+    with warnings.catch_warnings(action="error"):
+        run = sm.sensitivity(sm.load(BINDING), "C", 1, "k", relative_tolerance=0.1, seed=1)
+    assert run.converged and run.value == run.half_width == 0
+
+
+def test_a_passage_that_no_path_made_is_a_lower_bound():
+    with pytest.warns(sm.ModelWarning, match="only a lower bound"):
+        run = sm.estimate(sm.load(RARE), "FirstPassage(X >= 120)", 100, seed=1)
+    assert run.value == 100
