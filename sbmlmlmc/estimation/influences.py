@@ -55,12 +55,13 @@ class Influences:
 
         `states` has the variables on its last axis, and the times on the one before.
         """
-        rows, shape = states.reshape(-1, states.shape[-1]), states.shape[:-1]
+        shape = states.shape[:-1]
+        rows = states.reshape(math.prod(shape), states.shape[-1])
         outputs = np.empty((len(rows), 0))
         if self._cumulative:
             outputs = self._outputs.many(np.broadcast_to(times, shape).ravel(), rows)
         values = np.hstack([rows[:, self._plain], outputs[:, self._cumulative]])
-        return np.clip(np.nan_to_num(values), -_HUGE, _HUGE).reshape(*shape, -1)
+        return np.clip(np.nan_to_num(values), -_HUGE, _HUGE).reshape(*shape, values.shape[1])
 
     def watched_called(self, place: int) -> str:
         if self.is_cumulative(place):

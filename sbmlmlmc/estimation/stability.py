@@ -117,9 +117,12 @@ class RateEquations:
         rounding = _ROUNDING * (gross[present] + np.abs(jacobian) @ np.abs(state[places]))
         scaled = jacobian * sizes / sizes[:, None]
         for horizon in span * _HORIZONS:
+            # An input that fades is taken at the end of the step, unless it overflows there.
+            later = self._slopes(time + horizon, state)[0]
+            later = np.where(np.isfinite(later), later, slopes)
             with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 inverse = np.linalg.inv(np.eye(len(places)) / horizon - scaled)
-                step = np.abs(inverse @ (slopes[present] / sizes))
+                step = np.abs(inverse @ (later[present] / sizes))
                 excess = step - np.abs(inverse) @ (rounding / sizes)
                 if (excess > 1).any():
                     return int(places[np.nanargmax(excess)])

@@ -29,6 +29,8 @@ _GONE, _FADING = 1e-18, 1e-9
 fallen as a power of time and nothing supplies it."""
 _RISING, _RISING_LEGS = 1.2, 12
 """A variable goes as a power of time, or faster, if it changes by this factor in so many legs."""
+_ENDLESS_LEGS = 24
+"""Growth over so many legs, a factor of 10^11 in time, is taken to have no bound."""
 _EXPLODING = 1e12
 """A gain in one leg. Exponential growth overflows a few legs after it."""
 _TRACE = 1e-50
@@ -111,10 +113,10 @@ def approach(
             if _unstable(equations, solved, span, _TRACE) is None:
                 return solved
         if path.cost > _PATIENCE and (
-            _cycling(influences, legs) or _growing(influences, legs, 2 * _RISING_LEGS)
+            _cycling(influences, legs) or _growing(influences, legs, _ENDLESS_LEGS)
         ):
             break
-    if growing := _growing(influences, legs, _RISING_LEGS):
+    if growing := _growing(influences, legs, _ENDLESS_LEGS):
         trouble = f"{growing} grows without bound, as far as it was followed (time {path.time:.3g})"
         return replace(solved, trouble=trouble, is_endless=True)
     if failure:
@@ -122,6 +124,8 @@ def approach(
     if solved.driven_until > path.time and not path.states.pending.size:
         trouble = f"the model depends on time, and its input still changes after {path.time:.3g}"
         return replace(solved, trouble=trouble, is_endless=True)
+    if growing := _growing(influences, legs, _RISING_LEGS):
+        return replace(solved, trouble=f"{growing} is still growing at time {path.time:.3g}")
     if cycling := _cycling(influences, legs):
         return replace(solved, trouble=f"{cycling} keeps oscillating in the rate equations")
     return replace(

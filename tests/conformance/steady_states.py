@@ -23,10 +23,11 @@ REASONS = {
     "keeps oscillating": "oscillates",
     "depends on time": "driven",
     "unstable state": "unstable",
-    "still changing": "still changing",
+    "is still": "still changing",
 }
 PEER_TIMES = 10.0 ** np.arange(-2, 13)
 PEER_STEPS = 20_000
+PEER_SECONDS = 0.2  # Events reset its count of steps, so it stops after a decade this slow.
 
 
 def ours(file, seconds, **size):
@@ -57,7 +58,10 @@ def theirs(file, names, times):
         peer.integrator.maximum_num_steps = PEER_STEPS
         rows.append([peer[x] for x in names])
         for start, end in zip([0.0, *times], times, strict=False):
+            started = time.process_time()
             rows.append(list(peer.simulate(start, end, 2, names)[-1]))
+            if time.process_time() - started > PEER_SECONDS:
+                break
     except RuntimeError:
         pass
     return np.array(rows, float).reshape(-1, len(names))
@@ -100,9 +104,13 @@ def verdict(file, seconds):
     rows = theirs(file, names, times)
     if not close(small[1], default[1], np.vstack([rows, small[1]])).all():
         return "sizes differ", "in their values"
+    if len(rows) < 2:
+        return "peer failed", "at once"
+    agrees = close(small[1], rows[-1], rows)
     if len(rows) < len(times) - 1:
-        return "peer failed", f"before time {end:.3g}"
-    if (agrees := close(small[1], rows[-1], rows)).all():
+        outcome = "peer stopped early" + (", in agreement" if agrees.all() else "")
+        return outcome, f"at time {times[len(rows) - 2]:.3g} of {end:.3g}"
+    if agrees.all():
         return "agreed", ""
     k, last = agrees.argmin(), times[len(rows) - 2]
     return "differed", f"{names[k]}: {small[1][k]:.6g} against {rows[-1, k]:.6g} at time {last:.3g}"

@@ -220,6 +220,7 @@ def at_rest(text, name, **size):
         ((1, 0), "B => 2 B; B; B => ; B*B; A => ; A", 0),
         ((1, 0), "2 A => B; A*A", 0.5),
         ((0.01, 0.99), "A + B => 2 A; 2*A*B; A => ; A", 0.1997960323),
+        ((0, 0), "=> B; 1/(1 + time)^2", 1),
         ((0, 0), "=> B; exp(-(time - 1000)^2)", math.sqrt(math.pi)),
     ],
 )
@@ -244,6 +245,7 @@ def test_molecules_do_not_loosen_the_tolerance_of_a_rate_rule():
         (f"{TOGGLE}; A=2e6; B=2e6", "A", "unstable state"),
         ("=> X; 1; X => Y; 3*X; Y => X; X*X*Y; X => ; X; X=1; Y=1", "X", "keeps oscillating"),
         ("=> X; 1e-12; X=1; A => B; A; B => A; B; A=1; B=1", "X", "'X' grows without bound"),
+        ("=> X; 1/(1 + time); X=0", "X", "depends on time|still changing"),
         (f"r: {POOL}", "Firings(r) > 1e40", r"'Firings\(r\)' grows without bound"),
     ],
 )
@@ -282,3 +284,9 @@ def test_a_released_checkpoint_opens_whole_with_a_warning(tmp_path):
         with pytest.warns(sm.ModelWarning, match="earlier release.*no longer trusted"):
             result = loaded(POOL, "X", paths=100, checkpoint=path)
         assert result.value == pytest.approx(saved["moments"][0][1][1]) and not result.converged
+
+
+@pytest.mark.parametrize("method", [sm.ODE(), sm.Exact()], ids=repr)
+def test_a_model_in_which_nothing_moves_is_stationary(method):
+    model = sm.load("k = 3; y := 2*k")
+    assert sm.simulate(model, math.inf, method=method, variables="y").values.item() == 6
