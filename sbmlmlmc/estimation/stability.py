@@ -192,7 +192,7 @@ class RateEquations:
         return net, gross
 
     def _present(self, time: float, state: Array) -> NDArray[np.bool_]:
-        present: NDArray[np.bool_] = (state[self.places] != 0) | (self._slopes(time, state)[1] != 0)
+        present: NDArray[np.bool_] = (state[self.places] != 0) | (self._slopes(time, state)[1] > 0)
         return present
 
     def _padded(self, state: Array) -> Array:

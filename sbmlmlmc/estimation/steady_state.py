@@ -29,8 +29,8 @@ _GONE, _FADING = 1e-18, 1e-9
 fallen as a power of time and nothing supplies it."""
 _RISING, _RISING_LEGS = 1.2, 12
 """A variable goes as a power of time, or faster, if it changes by this factor in so many legs."""
-_ENDLESS_LEGS = 24
-"""Growth over so many legs, a factor of 10^11 in time, is taken to have no bound."""
+_ENDLESS_LEGS, _NO_LIMIT = 24, 1e9
+"""Growth has no bound if it lasts so many legs, and a Newton step is this multiple of the peak."""
 _EXPLODING = 1e12
 """A gain in one leg. Exponential growth overflows a few legs after it."""
 _TRACE = 1e-50
@@ -113,10 +113,10 @@ def approach(
             if _unstable(equations, solved, span, _TRACE) is None:
                 return solved
         if path.cost > _PATIENCE and (
-            _cycling(influences, legs) or _growing(influences, legs, _ENDLESS_LEGS)
+            _cycling(influences, legs) or _unbounded(influences, equations, solved, legs)
         ):
             break
-    if growing := _growing(influences, legs, _ENDLESS_LEGS):
+    if growing := _unbounded(influences, equations, solved, legs):
         trouble = f"{growing} grows without bound, as far as it was followed (time {path.time:.3g})"
         return replace(solved, trouble=trouble, is_endless=True)
     if failure:
@@ -173,16 +173,29 @@ def _changing(
     return next(iter(influences.may_yet_change(time, state[None], moved)), "")
 
 
-def _growing(influences: Influences, legs: list[Array], count: int) -> str:
-    """The name of a variable that rose in each of so many last legs, or that is exploding."""
-    if len(legs) < 3:
+def _unbounded(
+    influences: Influences, equations: RateEquations, solved: Approach, legs: list[Array]
+) -> str:
+    """The name of a variable that explodes, or has long grown with no limit in sight."""
+    if exploding := _growing(influences, legs, 3, _EXPLODING):
+        return exploding
+    if not (growing := _growing(influences, legs, _ENDLESS_LEGS)):
+        return ""
+    time, span = solved.times[-1], solved.times[-1] - solved.times[0]
+    is_far = equations.restless(time, solved.states[-1], _NO_LIMIT * solved.peaks, span) is not None
+    # A path number has no Newton step, and grows without bound if all else is at rest.
+    is_rest = equations.restless(time, solved.states[-1], solved.tolerances(), span) is None
+    return growing if is_far or is_rest else ""
+
+
+def _growing(influences: Influences, legs: list[Array], count: int, last: float = _RISING) -> str:
+    """The name of a variable that rose over each of so many last legs, and by `last` at the end."""
+    if len(legs) < count:
         return ""
     ends = np.abs([leg[-1] for leg in legs[-count:]])
-    with np.errstate(all="ignore"):
-        rises = ends[1:] > _RISING * ends[:-1]
-        explodes = rises[-2:].all(axis=0) & (ends[-1] > _EXPLODING * ends[-2])
-    grows = ((rises.all(axis=0) & (len(ends) == count)) | explodes) & influences.matters
-    return influences.variable_called(int(grows.argmax())) if grows.any() else ""
+    grows = (ends[1:] / _RISING > ends[:-1]).all(axis=0) & (ends[-1] / last > ends[-2])
+    places = np.flatnonzero(grows & influences.matters)
+    return influences.variable_called(int(places[0])) if places.size else ""
 
 
 def _cycling(influences: Influences, legs: list[Array]) -> str:

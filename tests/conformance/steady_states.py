@@ -68,9 +68,9 @@ def theirs(file, names, times):
 
 
 def close(these, those, history):
-    """To 0.1%, or to a millionth of the most that the species has been."""
+    """To 0.1%, or to a millionth of the most that the species has been, or to rounding."""
     peaks = np.abs(np.nan_to_num(history, posinf=0, neginf=0)).max(axis=0)
-    return np.isclose(these, those, 1e-3, 1e-6 * peaks + 1e-12 * np.median(peaks), equal_nan=True)
+    return np.isclose(these, those, 1e-3, 1e-6 * peaks + 1e-14 * peaks.max(), equal_nan=True)
 
 
 def reason_of(refusal):
