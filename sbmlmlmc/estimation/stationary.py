@@ -129,5 +129,5 @@ def _drifting(result: Estimate, check: float, last: float) -> list[str]:
         if abs(a["estimate"] - b["estimate"])
         > limit * np.hypot(a["std_error"], b["std_error"]) + _ROUNDING * max(abs(b["estimate"]), 1)
         # A path that has yet to make its passage adds the time at which it was stopped.
-        or b.get("share", 1.0) < 1 - _ROUNDING
+        or (b["quantity"].startswith("FirstPassage(") and b.get("share", 1.0) < 1 - _ROUNDING)
     ]

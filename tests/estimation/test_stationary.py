@@ -159,6 +159,7 @@ PASSAGE = sum(stats.poisson.cdf(x, 10) / (10 * stats.poisson.pmf(x, 10)) for x i
         ("=> X; 1e-8; X => ; 1e-9*X; X=0", "X == 10", stats.poisson.pmf(10, 10)),
         ("A + B => 2 A; A*B; A + B => 2 B; A*B; A=3; B=7", "A == 10", 0.3),
         ("2 X => ; X*(X - 1); X=21", "X", 1),
+        (POOL, "Conditional(X, X > 12)", stats.poisson(10).expect(lb=13, conditional=True)),
         long(f"{BUSY}; => P; 1e-5*C; P => ; 1e-4*P; P=5000", "P", 1000),
         long("A => B; A; A => C; 3*A; A=1e9; B=0; C=0", "B", 2.5e8),
         long("A + B => C; 1e-8*A*B; A=1e9; B=8e8; C=0", "C", 8e8),
