@@ -32,6 +32,7 @@ from .methods.tau_leap import TauLeap as TauLeap
 from .model.model import Model as Model
 from .planning.ladder import Ladder as Ladder
 from .planning.plan import Plan as Plan
+from .problems.levels import Method as Method
 from .quantities.histogram import Histogram as Histogram
 from .quantities.moment_statistics import CoefficientOfVariation as CoefficientOfVariation
 from .quantities.moment_statistics import Conditional as Conditional
@@ -48,4 +49,3 @@ from .quantities.path_numbers import TimeAverage as TimeAverage
 from .quantities.quantile import Quantile as Quantile
 from .results.plots.scans import plot_scan as plot_scan
 from .results.trajectories import Trajectories as Trajectories
-from .sampling.levels import Method as Method

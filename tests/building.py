@@ -7,8 +7,8 @@ import libsbml
 
 import sbmlmlmc as sm
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sbml.formulas import parse_formula
 
 

@@ -5,21 +5,21 @@ from dataclasses import replace
 from typing import Unpack
 
 from sbmlmlmc.api.keywords import Estimating, Planning, options_from, runner_from, spread
+from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+from sbmlmlmc.diagnostics.deficits import deficit_warnings
+from sbmlmlmc.diagnostics.extinction import without_repeated_losses
 from sbmlmlmc.errors import warn
 from sbmlmlmc.estimation.checkpoint import Checkpoint
-from sbmlmlmc.estimation.deficits import deficit_warnings
 from sbmlmlmc.estimation.estimate import Estimate
-from sbmlmlmc.estimation.extinction import without_repeated_losses
 from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.running import answer
 from sbmlmlmc.estimation.stationary import burn_in_for, finite
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.planning.auto_size import extinction_warnings
 from sbmlmlmc.planning.options import checked_methods
 from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import Method
 
 
 @spread

@@ -15,7 +15,6 @@ from sbmlmlmc.api.keywords import Accuracy, Deadline, Running, options_from, spr
 from sbmlmlmc.api.loading import load
 from sbmlmlmc.api.simulation import simulate
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.estimation.scan_table import ScanRows
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.runtime.provenance import plain
@@ -28,6 +27,7 @@ from sbmlmlmc.sedml.files import Files
 from sbmlmlmc.sedml.saving import check_folder, save
 from sbmlmlmc.sedml.simulating import simulated
 from sbmlmlmc.sedml.tasks import is_noisy
+from sbmlmlmc.studies.scan_table import ScanRows
 from sbmlmlmc.support.arguments import one_of, positive
 from sbmlmlmc.support.files import PathLike
 

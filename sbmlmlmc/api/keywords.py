@@ -17,10 +17,10 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.ladder import Ladder
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.runtime.seeds import Seed, seed_number
-from sbmlmlmc.sampling.levels import Method
 from sbmlmlmc.support.files import PathLike
 
 _F = TypeVar("_F", bound=Callable[..., Any])

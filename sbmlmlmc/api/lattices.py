@@ -11,12 +11,12 @@ from typing import Any, Literal
 import numpy as np
 
 from sbmlmlmc.errors import InputError, ModelError
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import Expr, number, symbol, symbols
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import Expr, number, symbol, symbols
 from sbmlmlmc.model.lattice import Lattice, named
 from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.tiling import Jumps, tiled
+from sbmlmlmc.model.transforms.tiling import Jumps, tiled
 from sbmlmlmc.support.arguments import listed, one_of, positive, whole
 
 MOST_CHANNELS = 500_000

@@ -14,8 +14,6 @@ from sbmlmlmc.api.loading import load
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.captions import estimate_captions
 from sbmlmlmc.estimation.report import described
-from sbmlmlmc.estimation.scan_table import ScanRows, labelled, tidy_table
-from sbmlmlmc.estimation.scans import Condition
 from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.petab.files import Files, is_problem
 from sbmlmlmc.petab.problem import Problem
@@ -24,6 +22,8 @@ from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question, checked_moments
 from sbmlmlmc.results.captions import ATTRIBUTE
 from sbmlmlmc.runtime.provenance import provenance
+from sbmlmlmc.studies.scan_table import ScanRows, labelled, tidy_table
+from sbmlmlmc.studies.scans import Condition
 from sbmlmlmc.support.arguments import listed, positive
 from sbmlmlmc.support.files import PathLike
 

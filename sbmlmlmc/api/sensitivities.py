@@ -7,20 +7,20 @@ from typing import Any, Unpack
 
 from sbmlmlmc.api.keywords import Differentiating, options_from, runner_from, spread
 from sbmlmlmc.api.time_shares import TimeShares
+from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+from sbmlmlmc.diagnostics.deficits import deficit_warnings
+from sbmlmlmc.diagnostics.extinction import without_repeated_losses
 from sbmlmlmc.errors import InputError, warn
-from sbmlmlmc.estimation.deficits import deficit_warnings
-from sbmlmlmc.estimation.derivatives import derivative, joined, scaling_means
-from sbmlmlmc.estimation.differences import Difference
 from sbmlmlmc.estimation.estimate import Estimate
-from sbmlmlmc.estimation.extinction import without_repeated_losses
 from sbmlmlmc.estimation.report import described
 from sbmlmlmc.estimation.stationary import stationary
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.planning.auto_size import extinction_warnings
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.statistic import Statistic
 from sbmlmlmc.runtime.provenance import provenance
+from sbmlmlmc.studies.derivatives import derivative, joined, scaling_means
+from sbmlmlmc.studies.differences import Difference
 from sbmlmlmc.support.arguments import listed, positive
 
 

@@ -4,17 +4,17 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from sbmlmlmc.api.keywords import Simulating, runner_from, spread
+from sbmlmlmc.diagnostics.deficits import deficit_warnings
 from sbmlmlmc.errors import warn
 from sbmlmlmc.estimation.captions import captioned
-from sbmlmlmc.estimation.deficits import deficit_warnings
-from sbmlmlmc.estimation.paths import Recorder
-from sbmlmlmc.estimation.simulation import Simulation
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.results.writers import check_output, write_table
-from sbmlmlmc.sampling.levels import Method
+from sbmlmlmc.simulation.paths import Recorder
+from sbmlmlmc.simulation.request import Simulation
 from sbmlmlmc.support.files import PathLike
 
 _EXACT = Exact()

@@ -53,13 +53,13 @@ def simulate(
     ] = False,
 ) -> int:
     """Simulate sample paths (trajectories)."""
+    from sbmlmlmc.diagnostics.deficits import deficit_warnings
     from sbmlmlmc.estimation.captions import captioned
-    from sbmlmlmc.estimation.deficits import deficit_warnings
-    from sbmlmlmc.estimation.ends import Ends
-    from sbmlmlmc.estimation.paths import Recorder
-    from sbmlmlmc.estimation.simulation import Simulation
     from sbmlmlmc.results.writers import write_delimited, write_table
     from sbmlmlmc.runtime.runner import Runner
+    from sbmlmlmc.simulation.ends import Ends
+    from sbmlmlmc.simulation.paths import Recorder
+    from sbmlmlmc.simulation.request import Simulation
     from sbmlmlmc.support.files import check_writable
 
     if save_ends:

@@ -1,1 +1,1 @@
-"""Runs a `Plan`: rounds, the interval and checkpoints."""
+"""From a question to an estimate: the loop, the interval and checkpoints."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import CONDITIONS
+from sbmlmlmc.formulas.expression import CONDITIONS
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import Labels
 from sbmlmlmc.quantities.histogram import Histogram

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.estimation.extinction import loss_warnings
+from sbmlmlmc.diagnostics.extinction import loss_warnings
+from sbmlmlmc.diagnostics.unstable_steps import stability_warnings
 from sbmlmlmc.estimation.interval import Intervals
 from sbmlmlmc.estimation.rounds import given_up
-from sbmlmlmc.estimation.unstable_steps import stability_warnings
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.statistic import Mean
-from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.durations import duration
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _ROUNDING = 1e-9
 """Of an estimate. An error that is so small comes from rounding, not from rare paths."""

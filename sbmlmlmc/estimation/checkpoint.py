@@ -16,10 +16,10 @@ from sbmlmlmc.model.corrections import corrections
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.preview import table_for
 from sbmlmlmc.planning.state import State
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.provenance import plain
 from sbmlmlmc.runtime.runner import Runner
-from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.files import PathLike, atomic_write, check_writable
 
 _FORMAT = "sbmlmlmc checkpoint"

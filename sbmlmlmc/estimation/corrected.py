@@ -4,13 +4,13 @@ The model's digest does not show these corrections. So a checkpoint lists those 
 run, and one that lacks them has samples of the model as it used to run.
 """
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import symbols
 from sbmlmlmc.methods.reduced import Reduced
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import symbols
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import moved_for_totals
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.sampling.crossings import crossed_equalities
+from sbmlmlmc.problems.crossings import crossed_equalities
 
 
 def later_corrections(model: Model, options: Options) -> dict[str, str]:

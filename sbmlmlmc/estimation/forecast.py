@@ -11,7 +11,7 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.search import Search
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Forecast(NamedTuple):

@@ -10,7 +10,7 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import State
 from sbmlmlmc.planning.validity.bias import Bias, leverage, remaining_bias
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
+from sbmlmlmc.control_variate.weights import setup_cost
 from sbmlmlmc.errors import OverBudget, SimulationError
 from sbmlmlmc.estimation.interval import intervals
 from sbmlmlmc.estimation.reach import Reach
@@ -35,15 +36,14 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.search import Route, Search
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.planning.validity.verdict import verdict_on
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.tally import Batch
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.runtime.seeds import stream_key
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.tuning import SAMPLING
-from sbmlmlmc.sampling.weights import setup_cost
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Loop:

@@ -9,6 +9,8 @@ import networkx as nx
 
 from sbmlmlmc.estimation.loop import Loop
 from sbmlmlmc.methods.dispatch import unsupported
+from sbmlmlmc.planning.choices import Choices
+from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.notes import notes_on
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.plan import Plan
@@ -16,10 +18,10 @@ from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.preview import table_for
 from sbmlmlmc.planning.search import Search
 from sbmlmlmc.planning.state import State, tail
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.results.levels import START, sampling_of
 from sbmlmlmc.runtime.runner import Runner
-from sbmlmlmc.sampling.levels import Level
 
 
 def plan_of(state: State, options: Options, is_long_run: bool = False) -> Plan:
@@ -104,3 +106,9 @@ def make_plan(
     runner.progress.say("Planning")
     (state,) = deque(chain([state], loop.states(state)), maxlen=1)
     return replace(plan_of(state, options, is_long_run), _cost=state.cost)
+
+
+def rough_ladder(question: Question, runner: Runner) -> list[Method]:
+    """The methods that would answer a question to 5%, or to one molecule."""
+    options = Options(Goal(1.0, 0.05, 0.95), Choices("auto", True, "random"), seed=0)
+    return list(make_plan(question, options, runner).levels)

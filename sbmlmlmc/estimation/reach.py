@@ -4,10 +4,10 @@ from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.state import State
+from sbmlmlmc.rate_equations.timescales import firings_of
 from sbmlmlmc.runtime.runner import Runner
-from sbmlmlmc.sampling.paces import firings_of
-from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.durations import duration
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class OutOfReach(Exception):

@@ -13,9 +13,9 @@ from sbmlmlmc.planning.allocation import allocate, first_samples, least_samples
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import PLAIN_PATHS, Draw, Round, State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _Needs = list[tuple[int, Array, Array]]
 """For each horizon, from the latest: the samples that each level has up to it, and needs."""

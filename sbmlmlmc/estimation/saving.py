@@ -12,12 +12,12 @@ from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import Draw, Round, State
 from sbmlmlmc.planning.validity.verdict import Verdict
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.moments import Moments
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import FIT_ROWS, Tally
 from sbmlmlmc.runtime.provenance import plain
-from sbmlmlmc.sampling.levels import Level, Method
 
 _AS_THEY_ARE = (
     "stops_short",

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.estimation.burn_in import BurnIn, burn_in
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.ode import is_random
@@ -19,6 +19,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
+from sbmlmlmc.stationary.burn_in import BurnIn, burn_in
 
 _FALSE_ALARM = 1e-3
 """The chance that the two times are taken to differ, when they do not."""
@@ -41,7 +42,7 @@ def burn_in_for(
     runner.progress.say("Finding the burn-in")
     problem, model = question.problem, question.problem.model
     models = [model, *(replace(model, _values={**model._values, **x._values}) for x in variants)]
-    waits = [burn_in(replace(problem, model=x), method, runner) for x in models]
+    waits = [burn_in(replace(problem, model=x), method, runner, rough_ladder) for x in models]
     warnings = dict.fromkeys(text for wait in waits for text in wait.warnings)
     return BurnIn(max(x.settled for x in waits), max(x.lag for x in waits), tuple(warnings))
 

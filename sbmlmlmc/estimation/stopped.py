@@ -15,9 +15,9 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.state import State, tail
 from sbmlmlmc.planning.validity.verdict import doubt_of
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.results.levels import START
-from sbmlmlmc.sampling.levels import Level, Method
 
 
 def narrowest(state: State, options: Options) -> State:

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.formulas.opcodes import TIME_REGISTER
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
-from sbmlmlmc.model.expression import Expr
 
 
 class _Points(Record):

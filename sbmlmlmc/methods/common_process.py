@@ -11,9 +11,9 @@ from sbmlmlmc.kernels.steppers.common_process import SCRATCH_ROWS, CommonProcess
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.next_reaction import NextReaction, new_next_reaction, refuse_time_dependence
 from sbmlmlmc.methods.tau_leap import LEAPS, FixedLeap, fits_lanes, new_leap
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 
 MOST_STRETCHES = 2**22

@@ -5,9 +5,9 @@ import math
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.methods.registry import couplings, methods, scheme_for, schemes
 from sbmlmlmc.methods.tau_leap import ALONE, AdaptiveTauLeap
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.scheme import Sampler
 
 _SCOUTS = tuple((Level(AdaptiveTauLeap(control)), ALONE) for control in (0.1, 0.02))

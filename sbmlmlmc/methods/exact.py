@@ -19,12 +19,12 @@ from sbmlmlmc.kernels.steppers.brackets import new_brackets
 from sbmlmlmc.kernels.steppers.rejection import Rejection, reject
 from sbmlmlmc.kernels.steppers.window import new_window
 from sbmlmlmc.methods.tau_leap import LEAPS, new_leap
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.timescales import firings_of, is_foreseeable
 from sbmlmlmc.sampling.hot_channels import activity, groups_of, has_round, hot_channels
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.paces import firings_of, is_foreseeable
-from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
 

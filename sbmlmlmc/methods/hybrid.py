@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.formulas.expression import postorder, symbols
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.partitions import checked_reactions, names_of
 from sbmlmlmc.methods.translated import exact_sampler
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.expression import postorder, symbols
 from sbmlmlmc.model.scale import discrete_start
-from sbmlmlmc.model.splitting import split, split_pair
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.transforms.splitting import split, split_pair
+from sbmlmlmc.problems.levels import FixedStep, Level, Method
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.timescales import pace
 from sbmlmlmc.sampling.hot_channels import activity
-from sbmlmlmc.sampling.levels import FixedStep, Level, Method
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.paces import pace
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
 

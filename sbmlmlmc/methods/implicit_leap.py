@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.network import Tables
@@ -10,13 +11,18 @@ from sbmlmlmc.kernels.steppers.implicit import Implicit, correct
 from sbmlmlmc.kernels.steppers.leaping import Leap
 from sbmlmlmc.kernels.steppers.linearised import correction_of
 from sbmlmlmc.methods.tau_leap import FixedLeap, leap_scheme
-from sbmlmlmc.model.expression import ZERO, Expr, apply, symbol
 from sbmlmlmc.model.states import Array
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.modes import modes_of
-from sbmlmlmc.sampling.paces import along_course, is_foreseeable, pace, pace_of_inputs, turnovers
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.modes import modes_of
+from sbmlmlmc.rate_equations.timescales import (
+    along_course,
+    is_foreseeable,
+    pace,
+    pace_of_inputs,
+    turnovers,
+)
 from sbmlmlmc.support.caching import kept
 
 _MOST_VARIABLES = 150

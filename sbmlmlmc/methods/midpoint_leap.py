@@ -9,8 +9,8 @@ from sbmlmlmc.kernels.paths.state import Job, Path
 from sbmlmlmc.kernels.steppers.leaping import Leap
 from sbmlmlmc.kernels.steppers.midpoint import Midpoint, look_ahead
 from sbmlmlmc.methods.tau_leap import FixedLeap, leap_scheme
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
 
 
 @dataclass(frozen=True, repr=False)

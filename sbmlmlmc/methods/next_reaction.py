@@ -15,9 +15,9 @@ from sbmlmlmc.kernels.steppers.sum_tree import FAN_BITS, new_sum_tree
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.lattice import Lattice, named
 from sbmlmlmc.model.system import System
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
 

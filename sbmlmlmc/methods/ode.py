@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlmlmc.errors import OverBudget
-from sbmlmlmc.model.expression import draws
+from sbmlmlmc.formulas.expression import draws
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.states import States
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import rate_tables_of
-from sbmlmlmc.sampling.mean_field.solver import Solution
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import rate_tables_of
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
+from sbmlmlmc.rate_equations.solver import Solution
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import attach_states, ends_of, make_room
 

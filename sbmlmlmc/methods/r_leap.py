@@ -9,9 +9,9 @@ from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.steppers.r_leap import RLeaping, Walker, r_leap
 from sbmlmlmc.methods.next_reaction import refuse_time_dependence
 from sbmlmlmc.methods.tau_leap import new_leap
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.arguments import whole
 

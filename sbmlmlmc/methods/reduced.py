@@ -7,9 +7,9 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.translated import translated_schemes
 from sbmlmlmc.model.model import Model, checked_model
-from sbmlmlmc.model.union import observing, united
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.model.transforms.union import observing, united
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.support.caching import kept
 
 

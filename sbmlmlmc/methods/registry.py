@@ -17,7 +17,7 @@ from sbmlmlmc.methods import (
     slowed,
     tau_leap,
 )
-from sbmlmlmc.sampling.levels import Level, Method
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.sampling.scheme import Scheme
 
 MODULES: list[ModuleType] = [

@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import ZERO, apply, substitute, symbol
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.partitions import checked_reactions, names_of
 from sbmlmlmc.methods.translated import independent_scheme, translated_schemes
 from sbmlmlmc.model.channels import Channel, channels
-from sbmlmlmc.model.derivative import gradients
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ZERO, apply, substitute, symbol
 from sbmlmlmc.model.mass_action import has_one_mode
 from sbmlmlmc.model.system import Reaction, System
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.paces import is_foreseeable, turnovers
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.timescales import is_foreseeable, turnovers
 from sbmlmlmc.support.caching import kept
 
 _FACTOR = "(slowing)"

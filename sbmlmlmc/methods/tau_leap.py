@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.assembly import lane_share
@@ -14,16 +15,15 @@ from sbmlmlmc.kernels.steppers.effects import effects_of
 from sbmlmlmc.kernels.steppers.leaping import Leap
 from sbmlmlmc.kernels.steppers.rounds import Rounds
 from sbmlmlmc.kernels.steppers.tau_leap import leap as tau_leap
-from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.states import Array
-from sbmlmlmc.sampling.levels import FixedStep, Level, Method
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.mean_field.modes import modes_of
-from sbmlmlmc.sampling.paces import along_course, is_foreseeable, pace
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import FixedStep, Level, Method
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.modes import modes_of
+from sbmlmlmc.rate_equations.timescales import along_course, is_foreseeable, pace
 from sbmlmlmc.sampling.scheme import Scheme
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _MOST_LANE_REGISTERS = 50_000
 """Past this, the state of 16 paths takes too much memory to be worth the vector instructions."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.methods import exact, next_reaction
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.scheme import Sampler, Scheme
 
 Translation = Callable[[Problem, Level], Problem]

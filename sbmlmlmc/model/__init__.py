@@ -1,1 +1,1 @@
-"""Plain data: expressions, reactions, events and the model that holds them."""
+"""A model as plain data, and what can be told of it without running it."""

@@ -6,9 +6,9 @@ be an exchange with a bath, which has the same rate equations and more noise.
 
 from collections.abc import Collection, Mapping, Sequence
 
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, apply, postorder, substitute, symbols
-from sbmlmlmc.model.factors import factors, product, signed_terms
-from sbmlmlmc.model.ranges import NOT_NEGATIVE, POSITIVE, Range, range_of, vanishes
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply, postorder, substitute, symbols
+from sbmlmlmc.formulas.factors import factors, product, signed_terms
+from sbmlmlmc.formulas.ranges import NOT_NEGATIVE, POSITIVE, Range, range_of, vanishes
 from sbmlmlmc.model.reversible import MOST_DEPTH, MOST_VISITS, Sides
 
 

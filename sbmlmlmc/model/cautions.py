@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ZERO, Expr, postorder, symbol, symbols
-from sbmlmlmc.model.factors import falling_powers
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import ZERO, Expr, postorder, symbol, symbols
+from sbmlmlmc.formulas.factors import falling_powers
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Reaction, System

@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.data import ModelData, origin_of
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import (
     CONDITIONS,
     ONE,
     TIME,
@@ -26,6 +25,7 @@ from sbmlmlmc.model.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.model.data import ModelData, origin_of
 from sbmlmlmc.model.lattice import named
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.starts import (

@@ -6,10 +6,19 @@ import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    dependents,
+    negated,
+    number,
+    symbol,
+)
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_of
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import TIME, ZERO, Expr, apply, dependents, negated, number, symbol
-from sbmlmlmc.model.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_of
 from sbmlmlmc.model.system import Reaction, Site, System, Terms
 from sbmlmlmc.support.caching import kept
 

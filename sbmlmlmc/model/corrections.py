@@ -8,10 +8,10 @@ the system, to blocked firings and to whole counts, so those are probed here.
 import math
 from collections.abc import Iterator, Sequence
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import COMPARISONS, ZERO, Expr, symbols
+from sbmlmlmc.formulas.infix import infix
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import COMPARISONS, ZERO, Expr, symbols
-from sbmlmlmc.model.infix import infix
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import starting_counts
 from sbmlmlmc.model.system import Reaction, Terms

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import Expr
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.model.readings import Readings
 from sbmlmlmc.model.system import System
 from sbmlmlmc.support.files import PathLike

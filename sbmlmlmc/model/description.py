@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sbmlmlmc.errors import InputError, ModelError
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import ONE, Expr
+from sbmlmlmc.formulas.infix import infix
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ONE, Expr
-from sbmlmlmc.model.infix import infix
 from sbmlmlmc.model.names import Label, labels_of, single_of
 from sbmlmlmc.model.scale import discrete_start, starting_counts
 from sbmlmlmc.model.starts import free_values, is_conversion

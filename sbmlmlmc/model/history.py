@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
+from sbmlmlmc.formulas.expression import ZERO, Expr, draws, flatten
 from sbmlmlmc.model.changes import Given, NewEvent, NewValues
 from sbmlmlmc.model.data import History, ModelData
-from sbmlmlmc.model.expression import ZERO, Expr, draws, flatten
 from sbmlmlmc.model.system import Event
 
 _M = TypeVar("_M", bound=ModelData)

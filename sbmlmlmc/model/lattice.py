@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from sbmlmlmc.model.expression import Expr, apply, substitute, symbol
+from sbmlmlmc.formulas.expression import Expr, apply, substitute, symbol
 
 _System = TypeVar("_System")
 Voxel = tuple[int, ...]

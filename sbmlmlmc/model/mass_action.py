@@ -6,9 +6,9 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import Expr, symbols
 from sbmlmlmc.model.channels import Channel
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import Expr, symbols
 
 _LARGE = 1e6
 """A count at which X*(X - 1) has nearly the order of X^2."""

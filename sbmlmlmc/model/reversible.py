@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Mapping
 
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, apply, symbols
-from sbmlmlmc.model.factors import factors, product
-from sbmlmlmc.model.ranges import vanishes
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply, symbols
+from sbmlmlmc.formulas.factors import factors, product
+from sbmlmlmc.formulas.ranges import vanishes
 
 MOST_DEPTH = 12
 MOST_VISITS = 500

@@ -9,12 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import symbols
+from sbmlmlmc.formulas.ranges import vanishes
 from sbmlmlmc.model.channels import changed_by_firings
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import symbols
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.ranges import vanishes
 from sbmlmlmc.model.rounding import rounded
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.model.wholeness import MOLECULES_IN_A_MOLE

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import Expr, dependents, draws, symbol
-from sbmlmlmc.model.inlining import Inliner
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import Expr, dependents, draws, symbol
+from sbmlmlmc.formulas.inlining import Inliner
 from sbmlmlmc.model.system import System
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sbmlmlmc.model.expression import ZERO, Expr, apply, flatten
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, flatten
 from sbmlmlmc.model.lattice import Lattice, Voxel
 
 Terms = tuple[tuple[str, Expr], ...]
@@ -94,7 +94,7 @@ class Event:
     persistent: bool = True
     values_from_trigger_time: bool = True
     keeps_record: bool = field(default=False, metadata=ADDED)
-    """Whether its one assignment keeps the most that a formula has been. See `sampling.records`."""
+    """Whether its one assignment keeps the most that a formula has been. See `problems.records`."""
 
     @property
     def timing(self) -> list[Expr]:

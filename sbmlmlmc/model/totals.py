@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import Expr, draws, symbols
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import Expr, draws, symbols
 from sbmlmlmc.model.system import System
 from sbmlmlmc.support.caching import kept
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.expression import (
     COMPARISONS,
     CONDITIONS,
     ONE,
@@ -25,7 +25,7 @@ from sbmlmlmc.model.expression import (
     rebuild,
     symbol,
 )
-from sbmlmlmc.model.factors import factors, product, signed_terms
+from sbmlmlmc.formulas.factors import factors, product, signed_terms
 from sbmlmlmc.model.system import Event, System
 
 MOLECULES_IN_A_MOLE = 6.02214076e23

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from sbmlmlmc.errors import InputError, suggest, warn
 from sbmlmlmc.model.changes import NewValues
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.rewriting import in_own_units
+from sbmlmlmc.model.transforms.rewriting import in_own_units
 from sbmlmlmc.petab.formulas import as_text, ids_in, translated
 from sbmlmlmc.petab.problem import Formula, Problem
 from sbmlmlmc.support.text import first_few

@@ -8,12 +8,10 @@ from typing import Any
 import pandas as pd
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.estimation.scan_table import ScanRows, labelled, tidy_table
-from sbmlmlmc.estimation.scans import Condition
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.model.cautions import upstream
-from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.rewriting import with_outputs
+from sbmlmlmc.model.transforms.rewriting import with_outputs
 from sbmlmlmc.petab.names import Names
 from sbmlmlmc.petab.problem import Experiment, Formula, Measurement, Problem
 from sbmlmlmc.petab.settling import Settler, Settling
@@ -22,6 +20,8 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.text import quantity_of
 from sbmlmlmc.sbml.formulas import parse_formula
+from sbmlmlmc.studies.scan_table import ScanRows, labelled, tidy_table
+from sbmlmlmc.studies.scans import Condition
 
 _EXTRA = ("preequilibration", "observable_parameters", "measurement")
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sbmlmlmc.errors import ModelError, SimulationError, warn
-from sbmlmlmc.estimation.burn_in import burn_in
+from sbmlmlmc.estimation.plans import rough_ladder
+from sbmlmlmc.formulas.expression import symbol
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.model.expression import symbol
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import Options
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.stationary.burn_in import burn_in
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Settler:
         where = f"In the pre-equilibration {name!r}:" if name else "In the pre-equilibration:"
         try:
             with Runner(1, max_seconds=self._max_seconds) as runner:
-                wait = burn_in(problem, self._method, runner)
+                wait = burn_in(problem, self._method, runner, rough_ladder)
         except OutOfTime:
             return Settling(error=f"{where} Out of time.")
         except (ModelError, SimulationError) as error:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sbmlmlmc.errors import InputError, ModelError
-from sbmlmlmc.model.expression import TIME, apply
+from sbmlmlmc.formulas.expression import TIME, apply
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.rewriting import with_clock, with_outputs
+from sbmlmlmc.model.transforms.rewriting import with_clock, with_outputs
 from sbmlmlmc.petab.formulas import as_text
 from sbmlmlmc.petab.names import Names
 from sbmlmlmc.petab.problem import Experiment, Period

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from sbmlmlmc.planning.tuning import PLANNING
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.moments import Array, Moments
 from sbmlmlmc.quantities.tally import Tally
 from sbmlmlmc.quantities.unseen import Unseen
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def least_samples(level: Level) -> int:

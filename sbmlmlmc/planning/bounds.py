@@ -12,12 +12,12 @@ from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.registry import scheme_for
 from sbmlmlmc.planning.allocation import first_samples
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.planning.tuning import PLANNING
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem
-from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Load(NamedTuple):

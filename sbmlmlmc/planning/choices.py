@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.dispatch import unsupported
 from sbmlmlmc.methods.registry import couplings
-from sbmlmlmc.planning.tuning import PLANNING
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.support.arguments import one_of
+from sbmlmlmc.tuning.planning import PLANNING
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.planning.allocation import least_samples, padded_variance, unseen_variance
-from sbmlmlmc.planning.tuning import PLANNING
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import Tally
-from sbmlmlmc.sampling.levels import Level
 from sbmlmlmc.support import caching
+from sbmlmlmc.tuning.planning import PLANNING
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.offers import Offers
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.planning.validity.bias import remaining_bias
 from sbmlmlmc.planning.validity.verdict import doubt_of
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Method
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def open_endings(

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlmlmc.methods.tau_leap import TauLeap
-from sbmlmlmc.sampling.levels import Method
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.support.arguments import positive, whole
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """What a plan says of why it ends where it does, and of its control variate."""
 
+from sbmlmlmc.control_variate.weights import dropped_because
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
-from sbmlmlmc.planning.tuning import PLANNING
-from sbmlmlmc.sampling.paces import firings_of
-from sbmlmlmc.sampling.tuning import SAMPLING
-from sbmlmlmc.sampling.weights import dropped_because
+from sbmlmlmc.rate_equations.timescales import firings_of
 from sbmlmlmc.support.durations import duration
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def notes_on(state: State, options: Options, run_cost: float) -> tuple[str, ...]:

@@ -11,13 +11,13 @@ from sbmlmlmc.methods.registry import methods
 from sbmlmlmc.planning.ladder import Ladder
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.planning.validity.verdict import doubt_of
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem
-from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _Ends = tuple[Method | None, Method]
 

@@ -11,8 +11,8 @@ from sbmlmlmc.planning.choices import Choices
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE, Goal
 from sbmlmlmc.planning.ladder import Ladder
 from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import Method
 from sbmlmlmc.support.arguments import listed
 
 

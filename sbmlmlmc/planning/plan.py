@@ -13,11 +13,11 @@ import pandas as pd
 
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.validity.verdict import Verdict
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.results.display import as_html, as_text
 from sbmlmlmc.results.levels import START
-from sbmlmlmc.sampling.levels import Method
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,10 +5,10 @@ import numpy as np
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.table import Table
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _LEAST_VARIANCE = 1e-140
 """The square of its inverse must not overflow."""

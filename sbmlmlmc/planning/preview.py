@@ -11,16 +11,16 @@ from sbmlmlmc.methods.exact import Exact, ReleasedExact
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap
 from sbmlmlmc.planning.offers import offered_families, resolving
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.planning.tuning import PLANNING
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Samples, Stop
 from sbmlmlmc.quantities.foresight import certain, foreseen
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Layouts, Table, layouts_for
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.runtime.seeds import stream_key
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Samples, Stop
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _FINE_LEAP = AdaptiveTauLeap(0.02)
 

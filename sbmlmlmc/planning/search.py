@@ -24,10 +24,10 @@ from sbmlmlmc.planning.endings import open_endings
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.offers import Offers
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
-from sbmlmlmc.planning.tuning import PLANNING
 from sbmlmlmc.planning.validity.bias import leverage
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Level, Method
+from sbmlmlmc.tuning.planning import PLANNING
 
 _START, _SHORT = "", "short of exact paths"
 """The vertex before all methods, and the one to which every ladder that stops short leads."""

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.validity.verdict import Verdict
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import Tally
 from sbmlmlmc.results.levels import START
-from sbmlmlmc.sampling.levels import Level, Method
 
 PLAIN_PATHS = Level(Exact())
 

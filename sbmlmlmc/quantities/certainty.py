@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import CONDITIONS, Expr, symbols
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
 from sbmlmlmc.model.channels import Channel, channels
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import CONDITIONS, Expr, symbols
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.ranges import ANY, NOT_NEGATIVE, Range, range_of
-from sbmlmlmc.sampling.paces import is_foreseeable
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.timescales import is_foreseeable
 
 _TRUE, _FALSE, _EITHER = Range(1.0, 1.0), Range(0.0, 0.0), Range(0.0, 1.0)
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
+from sbmlmlmc.formulas.expression import ONE, ZERO, apply, negated
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.expression import ONE, ZERO, apply, negated
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import Reaction
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sbmlmlmc.model.expression import CONDITIONS, Expr, dependents, symbol, symbols
+from sbmlmlmc.formulas.expression import CONDITIONS, Expr, dependents, symbol, symbols
 from sbmlmlmc.model.system import System
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.jumps import TAIL_CHANCES, Probe
 from sbmlmlmc.quantities.rare_channels import one_way, rare_fates
 from sbmlmlmc.quantities.unseen import Unseen
-from sbmlmlmc.sampling.mean_field.course import Course, course_of
-from sbmlmlmc.sampling.paces import is_foreseeable
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.rate_equations.course import Course, course_of
+from sbmlmlmc.rate_equations.timescales import is_foreseeable
 
 
 def certain(problem: Problem) -> Unseen:

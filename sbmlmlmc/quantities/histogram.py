@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.ranges import Range
+from sbmlmlmc.formulas.ranges import Range
 from sbmlmlmc.quantities.columns import BIN, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand

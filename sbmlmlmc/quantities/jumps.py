@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from sbmlmlmc.kernels.evaluator import Formulas
-from sbmlmlmc.model.derivative import gradients
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import (
     CONDITIONS,
     ONE,
     TIME,
@@ -24,9 +23,10 @@ from sbmlmlmc.model.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _DISTANCES = 2.0 ** np.arange(41)
 """In molecules. A formula that stays flat for 10^12 of them is taken to be flat."""

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sbmlmlmc.model.expression import ZERO, Expr, apply
-from sbmlmlmc.model.ranges import ANY, NOT_NEGATIVE, Range
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range
 from sbmlmlmc.quantities.columns import PRODUCT, VALUE, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.statistic import Answers, Means, Row, Statistic
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _STEP = 1e-100
 """Of the complex-step derivative, which subtracts nothing and so needs no tuning."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import ONE, Expr, apply, substitute, symbol
+from sbmlmlmc.formulas.expression import ONE, Expr, apply, substitute, symbol
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Event, System

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import TIME, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import TIME, Expr, apply, symbol
 from sbmlmlmc.model.system import Assignment, Event
 
 

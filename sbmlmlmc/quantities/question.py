@@ -10,15 +10,15 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.expression import Expr
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.model.model import checked_model
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.observers import observed
 from sbmlmlmc.quantities.path_numbers import PathNumber, TimeAverage
 from sbmlmlmc.quantities.statistic import Mean, Statistic
 from sbmlmlmc.quantities.text import quantity_of
-from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.support.arguments import checked_times, listed
 
 

@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.model.bursts import mean_of
-from sbmlmlmc.model.expression import TIME, ZERO, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, apply, symbol
 from sbmlmlmc.model.system import Assignment, Event, Reaction, System
+from sbmlmlmc.model.transforms.bursts import mean_of
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.mean_field.course import TOLERANCE, Course, course_of
-from sbmlmlmc.sampling.problem import Problem
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.rate_equations.course import TOLERANCE, Course, course_of
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _KICK_TIME = "time of the kick"
 

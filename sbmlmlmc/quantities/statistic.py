@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.model.expression import Expr
-from sbmlmlmc.model.ranges import Range
+from sbmlmlmc.formulas.expression import Expr
+from sbmlmlmc.formulas.ranges import Range
 from sbmlmlmc.quantities.columns import VALUE, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import FirstPassage, Kind, Operand

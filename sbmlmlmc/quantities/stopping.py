@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from sbmlmlmc.model.expression import ONE, TIME, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import ONE, TIME, Expr, apply, symbol
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import Assignment, Event
 from sbmlmlmc.quantities.counters import counting, may_go_negative

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import SimulationError
-from sbmlmlmc.model.expression import Expr
+from sbmlmlmc.formulas.expression import Expr
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.ranges import ANY, NOT_NEGATIVE, Range, range_of
 from sbmlmlmc.quantities.certainty import is_constant
 from sbmlmlmc.quantities.columns import BIN, PRODUCT, Columns, Indices, Mixture, Term
 from sbmlmlmc.quantities.histogram import Histogram

@@ -10,11 +10,11 @@ import numpy as np
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import make_sampler
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Absences, Problem, Samples, Stop
 from sbmlmlmc.quantities.columns import Columns, Indices
 from sbmlmlmc.quantities.moments import Array, Moments
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Absences, Problem, Samples, Stop
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _LARGEST = 1e70
 """Its fourth power can still be summed."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from sbmlmlmc.quantities.columns import Indices
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 
 START = "start"
 """The vertex of a plan graph that comes before the coarsest level."""

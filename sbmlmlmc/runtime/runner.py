@@ -14,9 +14,9 @@ from typing import Any, Self, TypeVar
 
 from sbmlmlmc.errors import Aborted, Cancelled
 from sbmlmlmc.kernels.machine.compilation import listening, working_time
+from sbmlmlmc.problems.problem import Stop
 from sbmlmlmc.runtime.progress import Progress
 from sbmlmlmc.runtime.remote import Remote
-from sbmlmlmc.sampling.problem import Stop
 from sbmlmlmc.support.arguments import positive, whole
 
 _T = TypeVar("_T")

@@ -1,1 +1,1 @@
-"""What methods share: lowering, samplers, faults, the control variate and the rate equations."""
+"""Draws a level's samples on the kernels."""

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.expression import ZERO, apply
 from sbmlmlmc.kernels.direct.groups import Groups, grouped, reading, time_dependent_nodes
 from sbmlmlmc.kernels.formulas.enclosures import UNSUPPORTED
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.derivative import gradients
-from sbmlmlmc.model.expression import ZERO, apply
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.course import course_of
 from sbmlmlmc.support.caching import kept
 
 MOST_CHANNELS = 800

@@ -2,6 +2,7 @@
 
 import math
 
+from sbmlmlmc.control_variate.weights import weights_for
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.assembly import new_job, new_path, set_stream
@@ -9,14 +10,13 @@ from sbmlmlmc.kernels.paths.driver import drive
 from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.kernels.paths.state import Job, Weights
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.sampling.faults import raise_fault
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.lowering import start_of, tables_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.faults import raise_fault
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.lowering import start_of, tables_of
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.sobol_sets import sobol_set
 from sbmlmlmc.sampling.stored import attach_states, make_room
-from sbmlmlmc.sampling.weights import weights_for
 
 
 def job_for(

@@ -10,11 +10,11 @@ from sbmlmlmc.errors import Cancelled, OverBudget
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.scale import rounding_warnings
-from sbmlmlmc.sampling.faults import file_warnings, path_warnings, scarcity_warnings
+from sbmlmlmc.problems.faults import file_warnings, path_warnings, scarcity_warnings
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import PAUSE, Problem, Samples, Stop
 from sbmlmlmc.sampling.jobs import advance, job_for
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import PAUSE, Problem, Samples, Stop
 from sbmlmlmc.sampling.runaway import Scouts, Watch
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of

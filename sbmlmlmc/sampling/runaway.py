@@ -7,15 +7,15 @@ import numpy as np
 from sbmlmlmc.errors import ModelError, SimulationError, warn
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.sampling.faults import Explosion, reaction_called
+from sbmlmlmc.problems.faults import Explosion, reaction_called
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem, Waits
 from sbmlmlmc.sampling.jobs import advance, job_for
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.problem import Problem, Waits
 from sbmlmlmc.sampling.scheme import Scheme
-from sbmlmlmc.sampling.tuning import SAMPLING
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.durations import duration
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _LONG_WAIT = 2e10
 """Counted nanoseconds. No progress shows within a path, and twenty seconds of that look hung."""

@@ -7,8 +7,8 @@ from typing import Protocol
 
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.paths.state import Job
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.problem import Problem, Samples, Stop
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
 
 SPLIT_OVERHEAD = 1.3
 """What a split-coupled pair costs, against its halves run alone."""

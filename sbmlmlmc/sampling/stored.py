@@ -7,7 +7,7 @@ from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.paths.state import Job, Stored
 from sbmlmlmc.model.states import PATH, VALUES, Array, States
-from sbmlmlmc.sampling.problem import Absences, Problem
+from sbmlmlmc.problems.problem import Absences, Problem
 
 _EXAMINED_PATHS = 256
 """At the head of each stream, for the species that they lose. So many tell a share to about 3%."""

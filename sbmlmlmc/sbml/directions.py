@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sbmlmlmc.errors import InputError, ModelError
+from sbmlmlmc.formulas.expression import Expr, symbol
+from sbmlmlmc.formulas.factors import factors
 from sbmlmlmc.model.capacity import Capacities, is_one_way
-from sbmlmlmc.model.expression import Expr, symbol
-from sbmlmlmc.model.factors import factors
 from sbmlmlmc.model.reversible import Sides, split
 from sbmlmlmc.sbml.elements import Elements, Kinetics
 from sbmlmlmc.sbml.meanings import Meanings

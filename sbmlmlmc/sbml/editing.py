@@ -8,10 +8,10 @@ from typing import Any
 import libsbml
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.formulas.expression import Expr, draws, number, substitute, symbol, symbols
+from sbmlmlmc.formulas.factors import factors, product
 from sbmlmlmc.model.changes import Given, NewEvent
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.expression import Expr, draws, number, substitute, symbol, symbols
-from sbmlmlmc.model.factors import factors, product
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.formulas import parse_formula
 from sbmlmlmc.sbml.trees import tree_of, uses

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.expression import Expr, number, substitute, symbol, symbols
+from sbmlmlmc.formulas.expression import Expr, number, substitute, symbol, symbols
 from sbmlmlmc.model.names import Labels, called
 from sbmlmlmc.model.system import Assignment, Event
 from sbmlmlmc.sbml.annotations import refuse_bioscrape

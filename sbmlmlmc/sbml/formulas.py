@@ -6,7 +6,7 @@ from typing import Any
 import libsbml
 
 from sbmlmlmc.errors import InputError, ModelError, warn
-from sbmlmlmc.model.expression import Expr, draws, substitute, symbol, symbols
+from sbmlmlmc.formulas.expression import Expr, draws, substitute, symbol, symbols
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import System
 from sbmlmlmc.sbml.infix import WORDS, standard_infix

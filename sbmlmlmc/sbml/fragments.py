@@ -3,9 +3,9 @@
 from typing import Any, cast
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.formulas.expression import TIME, Expr, postorder, symbol
+from sbmlmlmc.formulas.inlining import Inliner
 from sbmlmlmc.model.data import ModelData, origin_of
-from sbmlmlmc.model.expression import TIME, Expr, postorder, symbol
-from sbmlmlmc.model.inlining import Inliner
 from sbmlmlmc.sbml.document import read_document
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.mathml import Translator

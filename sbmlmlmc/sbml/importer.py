@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.expression import Expr, dependents, draws, postorder, symbol, symbols
+from sbmlmlmc.formulas.expression import Expr, dependents, draws, postorder, symbol, symbols
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import LabelledSystem, labels_of
 from sbmlmlmc.model.starts import derive, random_starts

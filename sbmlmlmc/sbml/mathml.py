@@ -8,7 +8,7 @@ from typing import Any
 import libsbml
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.expression import (
     DISTRIBUTIONS,
     FUNCTIONS,
     ONE,

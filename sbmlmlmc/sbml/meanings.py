@@ -7,9 +7,18 @@ substance, and over its compartment's size too if it is a concentration.
 from collections import defaultdict
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.derivative import CLOCK, gradients
-from sbmlmlmc.model.expression import TIME, ZERO, Expr, apply, number, substitute, symbol, symbols
-from sbmlmlmc.model.inlining import Inliner
+from sbmlmlmc.formulas.derivative import CLOCK, gradients
+from sbmlmlmc.formulas.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    number,
+    substitute,
+    symbol,
+    symbols,
+)
+from sbmlmlmc.formulas.inlining import Inliner
 from sbmlmlmc.sbml.elements import Elements
 from sbmlmlmc.sbml.mathml import RATE_OF
 

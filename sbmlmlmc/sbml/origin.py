@@ -7,9 +7,9 @@ from typing import Any
 
 import libsbml
 
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.model.changes import knocked_out
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import System
 from sbmlmlmc.sbml import saving

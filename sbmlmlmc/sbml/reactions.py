@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from sbmlmlmc.model.expression import ZERO, Expr, apply, negated, number, symbol
-from sbmlmlmc.model.factors import falling_powers
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, negated, number, symbol
+from sbmlmlmc.formulas.factors import falling_powers
 from sbmlmlmc.model.readings import Readings
 from sbmlmlmc.model.reversible import Sides
 from sbmlmlmc.model.system import Reaction, Terms

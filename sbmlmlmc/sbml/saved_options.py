@@ -18,8 +18,8 @@ from typing import Any
 import libsbml
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.formulas.expression import draws
 from sbmlmlmc.model.data import History, ModelData
-from sbmlmlmc.model.expression import draws
 from sbmlmlmc.model.history import history_of, serial_of
 
 _NAMESPACE = "urn:sbmlmlmc:1"

@@ -10,10 +10,10 @@ import libsbml
 import numpy as np
 
 from sbmlmlmc.errors import InputError, ModelError
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import ZERO, Expr
 from sbmlmlmc.model.changes import NewEvent, NewValues, knocked_out
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import ZERO, Expr
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Reaction
 from sbmlmlmc.sbml.editing import Editor

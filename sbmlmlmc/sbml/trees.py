@@ -5,8 +5,8 @@ from typing import Any
 import libsbml
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.expression import FUNCTIONS, ZERO, Expr, postorder
-from sbmlmlmc.model.infix import is_flipped, stated_operands
+from sbmlmlmc.formulas.expression import FUNCTIONS, ZERO, Expr, postorder
+from sbmlmlmc.formulas.infix import is_flipped, stated_operands
 from sbmlmlmc.sbml.mathml import SPELLINGS
 
 _MOST_TERMS = 100_000

@@ -9,7 +9,7 @@ from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.langevin import Langevin
 from sbmlmlmc.methods.ode import ODE
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap, TauLeap
-from sbmlmlmc.sampling.levels import Method
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.sedml.tree import called, finite, members, required
 
 _INTEGRATORS = {

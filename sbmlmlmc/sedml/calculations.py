@@ -11,8 +11,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import Expr, number, postorder, substitute, symbol, symbols
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import Expr, number, postorder, substitute, symbol, symbols
 from sbmlmlmc.sbml.fragments import MATHML, read_mathml
 from sbmlmlmc.sedml.tree import (
     called,

@@ -11,11 +11,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, SimulationError
-from sbmlmlmc.estimation.scan_table import Rows, ScanRows
-from sbmlmlmc.estimation.scans import Condition
+from sbmlmlmc.formulas.expression import TIME, Expr, substitute, symbol
 from sbmlmlmc.methods.ode import ODE
-from sbmlmlmc.model.expression import TIME, Expr, substitute, symbol
-from sbmlmlmc.model.rewriting import with_outputs
+from sbmlmlmc.model.transforms.rewriting import with_outputs
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.results.plots.curves import Curve, Line
@@ -25,6 +23,8 @@ from sbmlmlmc.sedml.outputs import RUN, Output
 from sbmlmlmc.sedml.states import State
 from sbmlmlmc.sedml.tasks import AnyTask
 from sbmlmlmc.sedml.unrolling import Run, Unroller, batches_of
+from sbmlmlmc.studies.scan_table import Rows, ScanRows
+from sbmlmlmc.studies.scans import Condition
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import TIME, symbol
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import TIME, symbol
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.rewriting import with_clock
 from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.rewriting import with_clock
 from sbmlmlmc.sedml.targets import Reference
 from sbmlmlmc.support.caching import kept
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.rewriting import in_own_units
 from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.rewriting import in_own_units
 from sbmlmlmc.sedml.limits import MOST_VISITS
 from sbmlmlmc.sedml.tree import called, kind, local
 

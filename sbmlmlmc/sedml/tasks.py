@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.sampling.levels import Method
+from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.sedml.algorithms import method_of, parameters_of, seed_of
 from sbmlmlmc.sedml.calculations import Calculation, read_calculation
 from sbmlmlmc.sedml.document import Document

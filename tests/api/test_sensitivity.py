@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.api.test_spatial import fisher, pairs
 from tests.building import build, draw, example
 from tests.estimation.test_estimate import agrees

@@ -3,7 +3,7 @@
 import numpy as np
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.benchmarks.measuring import TEXTBOOK, header, row
 from tests.building import draw, example
 from tests.references import GENE_EXPRESSION

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.benchmarks.measuring import TEXTBOOK, header, row, timed
 from tests.building import draw, example
 

@@ -15,8 +15,8 @@ import numpy as np
 import sbmlmlmc as sm
 from sbmlmlmc.kernels.formulas.generation import generated
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.course import course_of
 from tests.benchmarks.measuring import firings, header, row, timed
 from tests.benchmarks.simulators import COPASI, bngsim, final_counts, libRoadRunner
 from tests.published import figures

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 
 import sbmlmlmc as sm
-from sbmlmlmc.planning.tuning import PLANNING
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 from tests.benchmarks.measuring import header, row
 from tests.building import example
 from tests.conformance.coverage import cases

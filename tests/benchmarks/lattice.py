@@ -7,8 +7,8 @@ from pathlib import Path
 import libsbml
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.infix import infix
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.formulas.infix import infix
+from sbmlmlmc.problems.levels import Level
 from tests.api.test_sensitivity import COUPLINGS, LESTER
 from tests.api.test_spatial import fisher
 from tests.benchmarks.measuring import header, per_call, row, timed

@@ -47,10 +47,10 @@ def estimating(model, quantity, end, seeds=(1, 2, 3), **options):
 
 def firings(model, end, paths=16):
     """The mean number in a path, as the integral of the propensities."""
+    from sbmlmlmc.formulas.expression import apply
     from sbmlmlmc.methods.dispatch import make_sampler
-    from sbmlmlmc.model.expression import apply
-    from sbmlmlmc.sampling.levels import Level
-    from sbmlmlmc.sampling.problem import Problem
+    from sbmlmlmc.problems.levels import Level
+    from sbmlmlmc.problems.problem import Problem
 
     laws = [law for r in model._system.reactions for law in (r.forward, r.backward) if law]
     times = np.unique(np.concatenate([np.linspace(0, end, 2001), end * np.logspace(-7, -2, 300)]))

@@ -7,8 +7,8 @@ engine's, with no control variate. Where a run does not end in time, its time is
 import numpy as np
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.paces import firings_of
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.rate_equations.timescales import firings_of
 from tests.benchmarks.firings import horizon
 from tests.benchmarks.measuring import header, row, timed
 from tests.benchmarks.simulators import rebop

@@ -5,8 +5,8 @@ import os
 import sys
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import symbols
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import symbols
 from tests.benchmarks.measuring import per_call
 
 

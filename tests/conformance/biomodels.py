@@ -16,8 +16,8 @@ from scipy import stats
 import sbmlmlmc as sm
 from sbmlmlmc.errors import OverBudget
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
 
 END = 10.0
 

@@ -16,8 +16,8 @@ import libsbml
 import numpy as np
 
 import sbmlmlmc as sm
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.evaluation import evaluate
 
 TIMES = np.linspace(0, 10, 21)
 SIZE = 1000.0

@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 
 import sbmlmlmc as sm
-from sbmlmlmc.estimation.burn_in import burn_in
+from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
+from sbmlmlmc.stationary.burn_in import burn_in
 
 REASONS = {
     "grows without bound": "grows",
@@ -37,7 +38,7 @@ def ours(file, seconds, **size):
     problem = Question.of(model, names, math.inf).problem
     try:
         with Runner(1, max_seconds=seconds) as runner:
-            end = burn_in(problem, sm.ODE(), runner).times(problem)[1]
+            end = burn_in(problem, sm.ODE(), runner, rough_ladder).times(problem)[1]
         values = sm.simulate(model, end, method=sm.ODE(), seed=1, workers=1).values[0, 0]
     except OutOfTime:
         return "out of time"

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
-from sbmlmlmc.estimation import paths as recording
+from sbmlmlmc.simulation import paths as recording
 from tests.building import build
 from tests.references import fits
 

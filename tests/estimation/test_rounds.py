@@ -15,12 +15,12 @@ from sbmlmlmc.estimation.rounds import next_round
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import Draw, Round, State
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.foresight import foreseen
 from sbmlmlmc.quantities.moments import Moments
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import Tally
-from sbmlmlmc.sampling.levels import Level
 from tests.building import build
 
 LEVELS = [Level(sm.TauLeap(1)), Level(sm.Exact(), sm.TauLeap(1))]

@@ -11,9 +11,10 @@ from scipy import linalg, stats
 
 import sbmlmlmc as sm
 from sbmlmlmc.estimation import stationary
-from sbmlmlmc.estimation.burn_in import BurnIn, burn_in
+from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.stationary.burn_in import BurnIn, burn_in
 from tests.building import build, example
 from tests.conformance.laws import TELEGRAPH_FANO, telegraph, telegraph_law
 from tests.quantities.test_statistics import misses
@@ -192,7 +193,7 @@ def test_a_state_that_is_only_long_lived_gets_a_warning(text):
     model = sm.load(text)
     problem = Question.of(model, model._system.species[0], math.inf).problem
     with Runner(1) as runner:
-        assert "several basins" in burn_in(problem, sm.Exact(), runner).warnings[0]
+        assert "several basins" in burn_in(problem, sm.Exact(), runner, rough_ladder).warnings[0]
 
 
 @pytest.mark.verification

@@ -16,10 +16,10 @@ import pytest
 import sbmlmlmc as sm
 from sbmlmlmc.api import experiments
 from sbmlmlmc.biomodels import fetching
-from sbmlmlmc.estimation.scan_table import ScanRows
 from sbmlmlmc.petab.settling import Settler, Settling
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.sedml.defaults import archive_defaults
+from sbmlmlmc.studies.scan_table import ScanRows
 from tests.petab.writing import HEADINGS, problem
 from tests.sedml import writing as w
 

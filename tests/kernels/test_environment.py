@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from sbmlmlmc.formulas.expression import TIME, symbol
 from sbmlmlmc.kernels.evaluator import Formulas
-from sbmlmlmc.model.expression import TIME, symbol
 from tests.shared_data import ROOT
 
 

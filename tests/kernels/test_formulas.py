@@ -6,6 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbmlmlmc as sm
+from sbmlmlmc.formulas import expression as e
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.ranges import Range, range_of
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.intervals import enclose
@@ -13,10 +17,6 @@ from sbmlmlmc.kernels.formulas.products import gather_constants
 from sbmlmlmc.kernels.formulas.schedule import Schedule
 from sbmlmlmc.kernels.machine import compilation
 from sbmlmlmc.kernels.machine.record import Ints, Record, Rows
-from sbmlmlmc.model import expression as e
-from sbmlmlmc.model.derivative import gradients
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.ranges import Range, range_of
 from sbmlmlmc.sbml.formulas import parse_formula
 from tests.building import build, example
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
+from sbmlmlmc.formulas import expression as e
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, code_of
 from sbmlmlmc.kernels.formulas.enclosures import UNSUPPORTED, enclosed
@@ -13,8 +15,6 @@ from sbmlmlmc.kernels.formulas.generation import can_generate, generated
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Ints, Record, Rows
-from sbmlmlmc.model import expression as e
-from sbmlmlmc.model.evaluation import evaluate
 from tests.kernels.test_formulas import ANY, X, Y, numbers, seeded
 
 VALUES = np.array([-3.5, -2, -1, -0.25, 0, 1e-9, 0.5, 1, 1.5, 2, 3, 7.3, 40, 800, np.inf, np.nan])

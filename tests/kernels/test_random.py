@@ -12,7 +12,7 @@ from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.paths.uniforms import next_uniform
 from sbmlmlmc.kernels.random.normal import normal_quantile
 from sbmlmlmc.kernels.random.poisson import poisson
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.sampling.sobol_sets import sobol_set
 from tests.building import build, draw, example
 from tests.references import fits

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sbmlmlmc as sm
+from sbmlmlmc.formulas.expression import ONE, symbol
 from sbmlmlmc.kernels.steppers import brackets
 from sbmlmlmc.methods import exact
-from sbmlmlmc.model.expression import ONE, symbol
 from tests.building import build
 from tests.shared_data import unpacked
 

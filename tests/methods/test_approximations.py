@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
+from sbmlmlmc.formulas.expression import symbol
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.model.doubling import doubled
-from sbmlmlmc.model.expression import symbol
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem
+from sbmlmlmc.model.transforms.doubling import doubled
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
 from tests.building import build, document, draw, example
 from tests.estimation.test_estimate import agrees
 

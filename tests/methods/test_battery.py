@@ -10,7 +10,7 @@ from scipy import stats
 import sbmlmlmc as sm
 from sbmlmlmc.methods import tau_leap
 from sbmlmlmc.methods.registry import scheme_for, schemes
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.building import build, draw, example
 from tests.references import birth_death_law, fits
 

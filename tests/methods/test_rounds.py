@@ -10,7 +10,7 @@ import sbmlmlmc as sm
 from sbmlmlmc.kernels.direct import timing
 from sbmlmlmc.kernels.formulas import generation
 from sbmlmlmc.methods import exact
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.building import build, draw, example
 from tests.methods.test_battery import (
     CHANCE,

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.building import build, draw, example
 from tests.references import fits
 

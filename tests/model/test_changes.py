@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.sampling.levels import Level
+from sbmlmlmc.problems.levels import Level
 from tests.building import build, document, draw, example
 
 BIRTH_DEATH = {"X": 10}, ["-> X: k", "X ->: g*X"], {"k": 5, "g": 0.5}

@@ -10,7 +10,7 @@ import typer
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli.inspecting import inspect
-from sbmlmlmc.model.evaluation import evaluate
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.sbml.formulas import parse_formula
 from tests.building import document
 

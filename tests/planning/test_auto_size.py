@@ -125,8 +125,8 @@ def test_the_virus_of_callaway_and_perelson_is_not_lost_in_silence():
 
 @pytest.mark.verification
 def test_few_published_models_are_resized_or_warned_of():
-    from sbmlmlmc.estimation.simulation import Simulation
-    from sbmlmlmc.planning.auto_size import extinction_warnings
+    from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+    from sbmlmlmc.simulation.request import Simulation
 
     flagged = []
     for file in sorted(unpacked("biomodels").glob("*.xml"))[::10]:

@@ -20,10 +20,10 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.offers import Offers
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.search import Search
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.tally import Batch
 from sbmlmlmc.runtime.runner import Runner
-from sbmlmlmc.sampling.levels import Level
 from tests.building import build, draw, example
 from tests.estimation.test_estimate import TEXTBOOK, agrees
 from tests.estimation.test_rounds import made_up_state, tally

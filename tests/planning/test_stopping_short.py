@@ -11,10 +11,10 @@ import sbmlmlmc as sm
 from sbmlmlmc.cli import run
 from sbmlmlmc.estimation import loop
 from sbmlmlmc.planning.validity.verdict import doubt_of
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.progress import Progress
 from sbmlmlmc.runtime.runner import OutOfTime
-from sbmlmlmc.sampling.levels import Level
 from tests.building import build, example
 from tests.conformance.short_ladders import problems
 

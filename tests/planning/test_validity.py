@@ -14,8 +14,8 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.preview import blank_table
 from sbmlmlmc.planning.validity.bias import remaining_bias
 from sbmlmlmc.planning.validity.verdict import verdict_on
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import Level
 
 SWITCH = "=> X; 10 + 100*X^4/(50^4 + X^4); X => ; X; X=10"
 BONDS = "R => C; 1e4*R; C => R; 1e4*C; R=12; C=12"

@@ -5,9 +5,9 @@ import pytest
 from scipy.linalg import expm
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.expression import symbol
-from sbmlmlmc.sampling.problem import Problem
-from sbmlmlmc.sampling.weights import weights_for
+from sbmlmlmc.control_variate.weights import weights_for
+from sbmlmlmc.formulas.expression import symbol
+from sbmlmlmc.problems.problem import Problem
 from tests.building import build
 
 CHAIN = ["-> A: 5e4", "A -> B: 3*A", "B -> : B"]

@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
+from sbmlmlmc.control_variate import weights
+from sbmlmlmc.formulas.expression import symbol
 from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.model.expression import symbol
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.stopping import stopping
-from sbmlmlmc.sampling import weights
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem
 from sbmlmlmc.sbml.formulas import parse_formula
 from tests.building import build, draw, example
 from tests.references import birth_death_law

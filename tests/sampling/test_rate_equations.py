@@ -6,14 +6,14 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import sbmlmlmc as sm
+from sbmlmlmc.control_variate.weights import weights_for
 from sbmlmlmc.errors import Cancelled
-from sbmlmlmc.model.expression import symbol
-from sbmlmlmc.sampling.lowering import rate_tables_of
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.mean_field.glance import glance
-from sbmlmlmc.sampling.mean_field.solver import Solution
-from sbmlmlmc.sampling.problem import Problem, Stop
-from sbmlmlmc.sampling.weights import weights_for
+from sbmlmlmc.formulas.expression import symbol
+from sbmlmlmc.problems.lowering import rate_tables_of
+from sbmlmlmc.problems.problem import Problem, Stop
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.glance import glance
+from sbmlmlmc.rate_equations.solver import Solution
 from tests.building import build
 from tests.published import figures
 

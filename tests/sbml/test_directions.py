@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.evaluation import evaluate
 from tests.building import build, document
 from tests.shared_data import unpacked
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.evaluation import evaluate
+from sbmlmlmc.formulas.evaluation import evaluate
 from tests.building import build, document, example, with_distrib
 from tests.shared_data import ROOT
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import DISTRIBUTIONS, FUNCTIONS
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import DISTRIBUTIONS, FUNCTIONS
 from sbmlmlmc.sbml.mathml import SPELLINGS
 from tests.building import build, document, example, with_distrib
 from tests.conformance.round_trip import errors, same_propensities

@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.model.evaluation import evaluate
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.sbml.formulas import parse_formula
 from tests.building import build
 

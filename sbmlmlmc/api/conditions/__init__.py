@@ -23,7 +23,7 @@ from sbmlmlmc.api.conditions.files import read_file
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.rewriting import in_own_units
+from sbmlmlmc.model.transforms.rewriting import in_own_units
 
 _REMARKS = re.compile(r"(note|comment|remark|description|label|name)s?", re.IGNORECASE)
 

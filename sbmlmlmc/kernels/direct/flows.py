@@ -7,10 +7,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sbmlmlmc.formulas.derivative import CLOCK, gradients
+from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol
 from sbmlmlmc.kernels.formulas.elimination import finite, solver
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.model.derivative import CLOCK, gradients
-from sbmlmlmc.model.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol
 
 Vector = Sequence[Expr]
 

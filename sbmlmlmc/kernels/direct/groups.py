@@ -9,8 +9,8 @@ one multiplication in a round, by the sum of their coefficients. That is exact, 
 from collections.abc import Collection, Container, Iterable
 from dataclasses import dataclass
 
+from sbmlmlmc.formulas.expression import TIME, Expr, apply, dependents, symbol
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.model.expression import TIME, Expr, apply, dependents, symbol
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, postorder, symbol, symbols
 from sbmlmlmc.kernels.direct.groups import Groups, reading
 from sbmlmlmc.kernels.direct.ordering import ordered
 from sbmlmlmc.kernels.direct.record import Layout
@@ -15,7 +16,6 @@ from sbmlmlmc.kernels.formulas.generation import native_work, new_program
 from sbmlmlmc.kernels.formulas.products import smooth_parts
 from sbmlmlmc.kernels.paths.network import Tables, program_work
 from sbmlmlmc.kernels.steppers.dependencies import ragged
-from sbmlmlmc.model.expression import TIME, ZERO, Expr, postorder, symbol, symbols
 
 _SPECIAL = (LIMIT, EXPONENTIAL, UNIFORM, OFFSET, ORIGIN, HORIZON, BROKEN)
 

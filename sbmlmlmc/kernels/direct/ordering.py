@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 
+from sbmlmlmc.formulas.expression import Expr, postorder
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, Instruction
-from sbmlmlmc.model.expression import Expr, postorder
 
 
 def ordered(

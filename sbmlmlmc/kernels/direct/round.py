@@ -11,12 +11,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol
 from sbmlmlmc.kernels.direct.flows import moved
 from sbmlmlmc.kernels.direct.groups import Groups, reading
 from sbmlmlmc.kernels.direct.timing import HORIZON, LIMIT, Move, Steady, Window, armed
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.steppers.brackets import MOST_STAND_IN
-from sbmlmlmc.model.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol
 
 UNIFORM, ORIGIN = symbol("(uniform)"), symbol("(origin)")
 OFFSET = symbol("(offset)")

@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, apply, number, symbol
 from sbmlmlmc.kernels.direct.flows import Curve, explicit_step, stiff_step
 from sbmlmlmc.kernels.direct.groups import Groups, time_dependent_nodes
 from sbmlmlmc.kernels.formulas.enclosures import Bounds, enclosed, magnitude, truth
@@ -30,7 +31,6 @@ from sbmlmlmc.kernels.steppers.window import (
     TOLERANCE,
     UNBOUNDED_CUT,
 )
-from sbmlmlmc.model.expression import ONE, TIME, ZERO, Expr, apply, number, symbol
 
 LIMIT, EXPONENTIAL, HORIZON = (symbol(f"({name})") for name in ("limit", "exponential", "horizon"))
 _STEP, _SPAN, _FINEST = (symbol(f"({name})") for name in ("step", "span", "finest"))

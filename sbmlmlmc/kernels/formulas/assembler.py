@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, number, postorder, symbol
 from sbmlmlmc.kernels.formulas import opcodes
-from sbmlmlmc.model.expression import ONE, TIME, ZERO, Expr, number, postorder, symbol
 
 Code = NDArray[np.int32]
 Instruction = tuple[int, ...]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, apply
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply
 
 
 def solver(matrix: Sequence[Mapping[int, Expr]]) -> Callable[[Sequence[Expr]], list[Expr]]:

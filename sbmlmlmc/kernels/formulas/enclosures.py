@@ -6,7 +6,16 @@ A bound that is unknown is NaN. `intervals` does the same for one path, on any b
 import math
 from collections.abc import Container, Mapping, Sequence
 
-from sbmlmlmc.model.expression import CONDITIONS, ONE, ZERO, Expr, apply, number, postorder, rebuild
+from sbmlmlmc.formulas.expression import (
+    CONDITIONS,
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    number,
+    postorder,
+    rebuild,
+)
 
 Bounds = tuple[Expr, Expr]
 """The least and the most. For a condition: whether it surely holds, and whether it may."""

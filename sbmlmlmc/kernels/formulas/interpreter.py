@@ -1,4 +1,4 @@
-"""Runs bytecode on all lanes at once. `model.evaluation` defines what each operation means."""
+"""Runs bytecode on all lanes at once. `formulas.evaluation` defines what each operation means."""
 
 import math
 

@@ -1,6 +1,6 @@
 """The instruction set. An instruction is `SIZE` integers: opcode, target, and operand registers."""
 
-from sbmlmlmc.model.expression import DISTRIBUTIONS
+from sbmlmlmc.formulas.expression import DISTRIBUTIONS
 
 SIZE = 6
 TIME_REGISTER = 0

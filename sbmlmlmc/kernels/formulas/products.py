@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sbmlmlmc.model.expression import CONDITIONS, ONE, Expr, apply, postorder, rebuild
+from sbmlmlmc.formulas.expression import CONDITIONS, ONE, Expr, apply, postorder, rebuild
 
 _MOST_FACTORS = 12
 """In one product. Shared subformulas could otherwise make their number grow exponentially."""

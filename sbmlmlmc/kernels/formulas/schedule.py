@@ -8,8 +8,8 @@ rewritten formula is *steady*: neither time nor a firing changes it.
 
 from collections.abc import Collection, Sequence
 
-from sbmlmlmc.model.evaluation import evaluate
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import (
     COMPARISONS,
     ONE,
     TIME,

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from itertools import accumulate
 
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, number, symbol
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.machine.record import Ints, Record
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, number, symbol
 from sbmlmlmc.model.system import Assignment, System
 
 DELAY, PRIORITY, VALUES, SCALES, PROGRAMS = range(5)

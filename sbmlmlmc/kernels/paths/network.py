@@ -5,6 +5,16 @@ from itertools import accumulate
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import (
+    ONE,
+    TIME,
+    Expr,
+    apply,
+    dependents,
+    postorder,
+    symbol,
+    symbols,
+)
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.products import gather_constants, smooth_parts
@@ -12,7 +22,6 @@ from sbmlmlmc.kernels.formulas.schedule import Schedule
 from sbmlmlmc.kernels.machine.record import Ints, Record
 from sbmlmlmc.kernels.paths.event_table import EventTable, event_table
 from sbmlmlmc.model.channels import Channel
-from sbmlmlmc.model.expression import ONE, TIME, Expr, apply, dependents, postorder, symbol, symbols
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.wholeness import Wholeness
 

@@ -2,6 +2,7 @@
 
 import math
 
+from sbmlmlmc.formulas.expression import DISTRIBUTIONS
 from sbmlmlmc.kernels.machine.compilation import kernel
 from sbmlmlmc.kernels.machine.lanes import floor
 from sbmlmlmc.kernels.machine.record import BitRows, Floats
@@ -11,7 +12,6 @@ from sbmlmlmc.kernels.random.gamma import gamma
 from sbmlmlmc.kernels.random.generator import exponential, uniform
 from sbmlmlmc.kernels.random.normal import normal
 from sbmlmlmc.kernels.random.poisson import poisson
-from sbmlmlmc.model.expression import DISTRIBUTIONS
 
 _NORMAL, _UNIFORM, _BERNOULLI, _BINOMIAL, _CAUCHY, _CHISQUARE = range(6)
 _EXPONENTIAL, _GAMMA, _LAPLACE, _LOGNORMAL, _POISSON, _RAYLEIGH = range(6, len(DISTRIBUTIONS))

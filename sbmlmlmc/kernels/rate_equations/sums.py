@@ -10,12 +10,12 @@ from operator import itemgetter
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, Code
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
-from sbmlmlmc.model.expression import Expr
 
 Term = tuple[int, Expr, Expr]
 """The sum that it belongs to, and its two factors."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr
 from sbmlmlmc.kernels.formulas.interpreter import step
 from sbmlmlmc.kernels.formulas.intervals import enclose
 from sbmlmlmc.kernels.formulas.opcodes import POW, SIZE
@@ -25,7 +26,6 @@ from sbmlmlmc.kernels.steppers.dependencies import (
 )
 from sbmlmlmc.kernels.steppers.lazy_noise import note_rate_change
 from sbmlmlmc.kernels.steppers.sum_tree import SumTree, new_sum_tree, refresh, set_rate
-from sbmlmlmc.model.expression import ONE, ZERO, Expr
 from sbmlmlmc.support.caching import kept
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
+from sbmlmlmc.formulas.expression import TIME, Expr, postorder, symbol
 from sbmlmlmc.kernels.formulas.interpreter import execute_inline
 from sbmlmlmc.kernels.machine.compilation import inline
 from sbmlmlmc.kernels.machine.record import Ints, Record
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.paths.state import Path
-from sbmlmlmc.model.expression import TIME, Expr, postorder, symbol
 from sbmlmlmc.support.caching import kept
 
 

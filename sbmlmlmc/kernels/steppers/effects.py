@@ -2,9 +2,9 @@
 
 from itertools import accumulate
 
+from sbmlmlmc.formulas.expression import Expr, postorder, symbols
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.steppers.leaping import Effects
-from sbmlmlmc.model.expression import Expr, postorder, symbols
 from sbmlmlmc.support.caching import kept
 
 _HIGHEST_ORDER = 3.0

@@ -11,6 +11,8 @@ variable that relaxes within the step, which damps it.
 
 from collections.abc import Mapping, Sequence
 
+from sbmlmlmc.formulas.derivative import CLOCK, gradients
+from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply, postorder, symbol
 from sbmlmlmc.kernels.formulas.assembler import Assembler, RegisterFile, code_of
 from sbmlmlmc.kernels.formulas.elimination import finite, solver
 from sbmlmlmc.kernels.formulas.generation import native_work, new_program
@@ -18,8 +20,6 @@ from sbmlmlmc.kernels.formulas.opcodes import COPY
 from sbmlmlmc.kernels.formulas.products import smooth_parts
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.steppers.implicit import Correction
-from sbmlmlmc.model.derivative import CLOCK, gradients
-from sbmlmlmc.model.expression import ONE, ZERO, Expr, apply, postorder, symbol
 from sbmlmlmc.support.caching import kept
 
 _STEP = symbol("(step)")

@@ -11,23 +11,23 @@ import numpy as np
 from scipy.linalg import expm
 
 from sbmlmlmc.errors import OverBudget
+from sbmlmlmc.formulas.expression import TIME, ZERO, apply, symbol
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.model.bursts import mean_of
 from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.expression import TIME, ZERO, apply, symbol
 from sbmlmlmc.model.states import States
 from sbmlmlmc.model.system import Assignment, Event, System
-from sbmlmlmc.planning.tuning import VALIDITY
+from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.planning.validity.doubt import Doubt
 from sbmlmlmc.planning.validity.perturbation import ode_rows
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Level, Method
-from sbmlmlmc.sampling.mean_field.course import Course, course_of
-from sbmlmlmc.sampling.problem import Problem, Stop
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.rate_equations.course import Course, course_of
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.planning import VALIDITY
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) -> Array:

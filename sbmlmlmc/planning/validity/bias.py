@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlmlmc.planning.goal import Goal
-from sbmlmlmc.planning.tuning import VALIDITY
 from sbmlmlmc.planning.validity.verdict import Verdict
+from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.tuning.planning import VALIDITY
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Bias(NamedTuple):

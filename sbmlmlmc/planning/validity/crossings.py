@@ -12,11 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.kernels.evaluator import Formulas
-from sbmlmlmc.model.bursts import mean_of
-from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.derivative import gradients
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.expression import (
     COMPARISONS,
     ZERO,
     Expr,
@@ -26,17 +23,20 @@ from sbmlmlmc.model.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import System
-from sbmlmlmc.planning.tuning import VALIDITY
+from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.planning.validity import readings
 from sbmlmlmc.planning.validity.doubt import Doubt
 from sbmlmlmc.planning.validity.perturbation import ode_rows
 from sbmlmlmc.planning.validity.survey import Survey, distributions
+from sbmlmlmc.problems.levels import FixedStep
+from sbmlmlmc.problems.problem import Stop
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import FixedStep
-from sbmlmlmc.sampling.problem import Stop
+from sbmlmlmc.tuning.planning import VALIDITY
 
 _BY_NOISE = "noise alone can cross a level that is watched between its steps"
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.ode import ODE
-from sbmlmlmc.model.expression import Expr
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.planning.tuning import VALIDITY
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.sampling.levels import Level
-from sbmlmlmc.sampling.problem import Problem, Stop
+from sbmlmlmc.tuning.planning import VALIDITY
 
 
 def ode_rows(

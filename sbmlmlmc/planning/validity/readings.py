@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from sbmlmlmc.model.channels import channels
-from sbmlmlmc.model.derivative import CLOCK, gradients
-from sbmlmlmc.model.expression import (
+from sbmlmlmc.formulas.derivative import CLOCK, gradients
+from sbmlmlmc.formulas.expression import (
     COMPARISONS,
     CONDITIONS,
     TIME,
@@ -16,6 +15,7 @@ from sbmlmlmc.model.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import System
 from sbmlmlmc.quantities.question import Question

@@ -10,20 +10,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import COMPARISONS, Expr, symbol
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.model.expression import COMPARISONS, Expr, symbol
-from sbmlmlmc.planning.tuning import VALIDITY
 from sbmlmlmc.planning.validity import readings
 from sbmlmlmc.planning.validity.doubt import Doubt
+from sbmlmlmc.problems.levels import FixedStep, Level
+from sbmlmlmc.problems.lowering import tables_of
+from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.sampling.levels import FixedStep, Level
-from sbmlmlmc.sampling.lowering import tables_of
-from sbmlmlmc.sampling.mean_field.course import Course, course_of
-from sbmlmlmc.sampling.mean_field.modes import modes_at
-from sbmlmlmc.sampling.problem import Problem, Stop
-from sbmlmlmc.sampling.tuning import SAMPLING
+from sbmlmlmc.rate_equations.course import Course, course_of
+from sbmlmlmc.rate_equations.modes import modes_at
+from sbmlmlmc.tuning.planning import VALIDITY
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,14 @@ from sbmlmlmc.planning.validity.crossings import crossing_bias
 from sbmlmlmc.planning.validity.doubt import Doubt
 from sbmlmlmc.planning.validity.readings import asks_linear_means
 from sbmlmlmc.planning.validity.survey import Survey
+from sbmlmlmc.problems.levels import FixedStep, Level, Method
+from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.columns import VALUE
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
-from sbmlmlmc.sampling.levels import FixedStep, Level, Method
-from sbmlmlmc.sampling.mean_field.course import course_of
-from sbmlmlmc.sampling.paces import is_foreseeable
-from sbmlmlmc.sampling.problem import Problem, Stop
+from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.timescales import is_foreseeable
 from sbmlmlmc.support.caching import kept
 
 

@@ -1,0 +1,1 @@
+"""The control variate's weights, in every form."""

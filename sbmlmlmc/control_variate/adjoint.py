@@ -1,0 +1,69 @@
+"""How much one more firing at each time moves each row: the adjoint of the rate equations.
+
+With x' = F(x) and J its Jacobian, p' = -J^T p runs backward from p = grad f at each output time,
+and channel j with change v_j has the weight v_j . p. Any weights leave the estimate unbiased, so
+these need only be close. An event is taken to add to the state, and so leaves p as it is.
+"""
+
+import numpy as np
+
+from sbmlmlmc.control_variate.linearisation import Linearisation, smoothing
+from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.kernels.rate_equations.linear import new_factors
+from sbmlmlmc.kernels.rate_equations.sweep import Sweep, sweep_back
+from sbmlmlmc.rate_equations.equations import Array
+
+
+def continuous_weights(linear: Linearisation, times: Array) -> tuple[Array, Array]:
+    """Those of a path that follows the equations, as `_sweep` gives them."""
+    middles = 0.5 * (times[:-1] + times[1:])
+    return _sweep(linear, times, linear.states(times), middles, linear.states(middles), True)
+
+
+def euler_weights(linear: Linearisation, times: Array) -> tuple[Array, Array]:
+    """Those of a leap with these steps, from its own recursion."""
+    states = linear.euler_states(times)
+    return _sweep(linear, times, states, times[:-1], states[:-1], False)
+
+
+def variances(linear: Linearisation, times: Array, first: Array, last: Array) -> Array:
+    """Of each row, under weights that are linear in each cell."""
+    square = (first * first + first * last + last * last) / 3
+    by_cell: Array = np.einsum("crj,cj->cr", square, linear.firings(times))
+    return np.asarray(by_cell.sum(axis=0))
+
+
+def _sweep(
+    linear: Linearisation, edges: Array, states: Array, times: Array, points: Array, implicit: bool
+) -> tuple[Array, Array]:
+    """The weights at the start and at the end of each cell, by cell, row and channel.
+
+    `states` are at the edges. Each cell has the Jacobian at one of the `times` and `points`.
+    """
+    problem, equations, network = linear.problem, linear.course.equations, linear.tables.network
+    slopes, margins = linear.gradients(states[np.searchsorted(edges, problem.times)])
+    seeds = np.zeros((len(problem.times), len(problem.outputs), equations.size))
+    seeds[:, linear.outputs.rows, linear.outputs.columns] = slopes
+    first, last = np.zeros((2, len(times), problem.rows, network.channel_count))
+    sweep = Sweep(
+        along=equations.linearised(linear.course.values, times, points),
+        lengths=np.diff(edges),
+        implicit=implicit,
+        factors=new_factors(equations.transposed),
+        row_count=problem.rows,
+        first_row=np.searchsorted(problem.times, edges[1:]) * len(problem.outputs),
+        adjoints=seeds,
+        work=np.zeros(equations.size),
+        channel_count=network.channel_count,
+        change_start=network.change_start,
+        change_register=network.change_variable,
+        amounts=linear.amounts.many(edges, states),
+        at_start=first,
+        at_end=last,
+    )
+    hook = Hook(sweep_back, sweep)
+    hook.bound()()
+    if np.isfinite(margins).any():
+        scale = smoothing(margins.ravel(), variances(linear, edges, first, last))[:, None]
+        first, last = first * scale, last * scale
+    return first, last

@@ -1,0 +1,1 @@
+"""The warnings about a run."""

@@ -1,0 +1,1 @@
+"""Formulas: how they are read, written, evaluated, differentiated and bounded."""

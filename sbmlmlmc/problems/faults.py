@@ -1,0 +1,115 @@
+"""Turns what a kernel reports into advice."""
+
+from sbmlmlmc.errors import SimulationError
+from sbmlmlmc.kernels.paths import state
+from sbmlmlmc.kernels.paths.events import MOST_AT_ONE_TIME
+from sbmlmlmc.kernels.paths.network import Tables
+from sbmlmlmc.model.cautions import power_warnings, reading_warnings
+from sbmlmlmc.model.channels import Channel
+from sbmlmlmc.model.names import Labels, called
+from sbmlmlmc.problems.levels import Method
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.support.caching import kept
+
+_UNNAMED = Labels()
+
+
+class Explosion(SimulationError):
+    """`reaction` is as a message calls it: its id in quotes, and its name."""
+
+    def __init__(self, reaction: str, time: float, advice: str = "") -> None:
+        super().__init__(reaction, time, advice)
+        self.reaction, self.time, self._advice = reaction, time, advice
+
+    def __str__(self) -> str:
+        return (
+            f"Reaction {self.reaction} makes a population explode past 2^53 at time "
+            f"{self.time:.6g}. Ask for an earlier time or a smaller system_size.{self._advice}"
+        )
+
+
+def reaction_called(channel: Channel, labels: Labels) -> str:
+    """For a message. A backward channel has the name of its reaction."""
+    return called(channel.name, labels.name(channel.reaction or channel.name))
+
+
+def raise_fault(
+    path: state.Path, tables: Tables, method: Method | None = None, labels: Labels = _UNNAMED
+) -> None:
+    if not path.fault:
+        return
+    registers = path.registers[:, path.fault_lane]
+    when = f"at time {registers[0]:.6g}"
+    advice = (
+        "" if not method or method._exact else f" {method!r} may be unstable here: try a finer one."
+    )
+    if path.fault in (state.BAD_RATE, state.BAD_BOUND):
+        rate = f"{registers[tables.network.propensity[path.culprit]]:.6g}".replace("nan", "NaN")
+        reaction = reaction_called(tables.channels[path.culprit], labels)
+        what = f"The rate of reaction {reaction} is {rate} {when}"
+        if path.fault == state.BAD_RATE:
+            raise SimulationError(f"{what}. Check its kinetic law for a division by zero.{advice}")
+        raise SimulationError(
+            f"{what}, outside the bounds by which it is thinned, so the paths would be biased. "
+            "This is a fault in sbmlmlmc: please report it, with the model."
+        )
+    if path.fault == state.EXPLODED:
+        reaction = reaction_called(tables.channels[path.culprit], labels)
+        raise Explosion(reaction, float(registers[0]), advice)
+    if path.fault == state.BAD_FLOW:
+        name = labels.called(tables.variables[path.culprit - 1])
+        raise SimulationError(
+            f"The rate rule for {name} is NaN or grows without bound {when}.{advice}"
+        )
+    if path.fault == state.OUT_OF_ROOM:
+        raise SimulationError(
+            f"The common-process coupling has room for {path.culprit:,} steps of {method!r}, and "
+            f'they ran out {when}. Use coupling="split".'
+        )
+    trouble = {
+        state.EVENT_LOOP: f"is in a loop: {MOST_AT_ONE_TIME:,} executions",
+        state.QUEUE_FULL: "has too many executions pending",
+        state.BAD_DELAY: "has a delay that is negative or NaN",
+        state.BAD_ASSIGNMENT: "assigns NaN, or a count that is negative or past 2^53,",
+    }
+    raise SimulationError(f"{_event(tables, path.culprit, labels)} {trouble[path.fault]} {when}.")
+
+
+def _event(tables: Tables, place: int, labels: Labels) -> str:
+    """The kernels count a random start as one more event."""
+    if place == len(tables.event_names):
+        return "A random initial assignment"
+    return f"Event {labels.called(tables.event_names[place])}"
+
+
+@kept()
+def file_warnings(problem: Problem, noisy: bool) -> list[str]:
+    """About the file, where its reading matters to the problem."""
+    return reading_warnings(problem.model, problem.outputs, noisy=noisy)
+
+
+def scarcity_warnings(problem: Problem, job: state.Job, method: Method) -> list[str]:
+    """About X^2 of a scarce reactant, judged by where the job's last paths ended."""
+    model = problem.model
+    ends = job.fine.registers[1:, job.sample >= 0].mean(axis=1)
+    end = dict(zip(model._system.variables, ends.tolist(), strict=False))
+    if not method._exact:
+        # A coarse leap overshoots to zero, which shows nothing.
+        end = {name: count or model._values[name] for name, count in end.items()}
+    return power_warnings(model, problem.outputs, end, problem.times[-1])
+
+
+def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -> list[str]:
+    """What the user should be warned of, about paths that ran to their end."""
+    found = [
+        f"The kinetic law of reaction {reaction_called(tables.channels[k], labels)} went negative "
+        "and could not be split into two directions, so its net rate fired backward. The noise is "
+        "understated."
+        for k in tables.network.doubtful[path.fired_doubtful != 0]
+    ]
+    if path.lost_dose:
+        found.append(
+            f"{_event(tables, path.lost_dose - 1, labels)} changed a count by less than half a "
+            "molecule, which rounds to nothing. Use a larger system_size."
+        )
+    return found

@@ -1,0 +1,1 @@
+"""The solution of the rate equations, and what is read from it."""

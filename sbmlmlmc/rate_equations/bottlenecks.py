@@ -1,0 +1,137 @@
+"""Species that few molecules would lose for good, where the rate equations keep them.
+
+A siphon is a set of species that no reaction can make once all are gone. One that the rate
+equations take through a few molecules and then keep or regrow is a bottleneck. A count that only
+flickers about zero is none, since something makes it again; nor is one that decays in the rate
+equations too.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import symbols
+from sbmlmlmc.formulas.ranges import vanishes
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.rate_equations.glance import Glance
+
+FEW = 30.0
+"""Molecules. So many seldom die out unless their births and deaths all but balance."""
+_PLENTY = 1000.0
+"""Molecules at which a bottleneck is behind them."""
+_REGROWN = 10.0
+"""Molecules that a species must reach for a passing rise to count as a recovery."""
+_RISE, HOLD = 2.0, 0.9
+"""The ratios of a later count to an earlier one at which it has regrown, and has not decayed."""
+TRACE = 1e-3
+"""Molecules. Less is nothing, and may be the solver's error."""
+
+
+@dataclass(frozen=True)
+class Bottleneck:
+    species: frozenset[str]
+    least: float
+    """Molecules of them all at the narrowest."""
+    time: float
+    passed: float
+    """When the rate equations have made them plentiful again, or else last have them near most."""
+
+
+class Siphons:
+    def __init__(self, model: Model) -> None:
+        system = model._system
+        self.species = frozenset(system.reacting)
+        amounts = iter(evaluate([n for r in system.reactions for _, n in r.change], model._values))
+        self._laws, self._changes = [], []
+        for reaction in system.reactions:
+            change = {name: next(amounts) for name, _ in reaction.change}
+            for law, sign in ((reaction.forward, 1), (reaction.backward, -1)):
+                if law is not None:
+                    self._laws.append((law, self.species.intersection(symbols([law]))))
+                    self._changes.append({name: sign * n for name, n in change.items()})
+        self._makers: dict[str, list[int]] = {name: [] for name in self.species}
+        for k, change in enumerate(self._changes):
+            for name in (name for name, n in change.items() if not n <= 0):
+                self._makers[name].append(k)
+        self._stopped: dict[tuple[int, frozenset[str]], bool] = {}
+        self.dosed = {a.variable for event in system.events for a in event.assignments}
+        self._never = self.largest(x for x in self.species - self.dosed if model._values[x] == 0)
+
+    def largest(self, absent: Iterable[str]) -> frozenset[str]:
+        """Those of the species that nothing can make once they are all gone."""
+        left = frozenset(absent)
+        while made := {x for x in left if not all(self._stops(k, left) for k in self._makers[x])}:
+            left -= made
+        return left
+
+    def renewing(self, species: Iterable[str]) -> frozenset[str]:
+        """The largest siphon among these in which each is made, less those never present."""
+        never = self._never
+        return self.largest(never.union(x for x in species if self._makers[x])) - never
+
+    def lasting(self, species: frozenset[str]) -> frozenset[str]:
+        """Those in a weighted sum of the species that no reaction lowers: an enzyme's forms."""
+        from scipy.optimize import linprog
+
+        names, size = sorted(species), len(species)
+        changes = np.nan_to_num([[c.get(x, 0.0) for x in names] for c in self._changes], nan=-1.0)
+        # A weight is a part of at most 1, which is maximised, and an unbounded rest.
+        found = linprog(
+            [-1.0] * size + [0.0] * size,
+            A_ub=-np.hstack([changes, changes]),
+            b_ub=np.zeros(len(changes)),
+            bounds=[(0, 1)] * size + [(0, None)] * size,
+        )
+        return frozenset(x for k, x in enumerate(names) if found.success and found.x[k] > 0.5)
+
+    def _stops(self, k: int, absent: frozenset[str]) -> bool:
+        law, read = self._laws[k]
+        key = k, read & absent
+        if key not in self._stopped:
+            self._stopped[key] = bool(key[1]) and vanishes(law, key[1])
+        return self._stopped[key]
+
+
+def bottlenecks(model: Model, siphons: Siphons, seen: Glance) -> list[Bottleneck]:
+    """Narrowest first."""
+    system, found = model._system, []
+    places = {name: k for k, name in enumerate(system.variables)}
+    counts = np.maximum(seen.states, 0.0)
+    groups: dict[frozenset[str], list[int]] = {}
+    for kept, steps in _few_but_kept(system.variables, seen.times, counts):
+        if group := siphons.renewing(kept & siphons.species):
+            groups.setdefault(group, []).extend(steps)
+    for group, steps in groups.items():
+        if not (group := siphons.renewing(group - siphons.lasting(group))):
+            continue
+        total = counts[:, [places[name] for name in sorted(group)]].sum(axis=1)
+        # Before a dose brings them, they are absent at any size.
+        arrived = np.maximum.accumulate(total) > 0
+        if steps := [step for step in steps if arrived[step]]:
+            step = min(steps, key=total.__getitem__)
+            later = step + np.flatnonzero(total[step:] >= HOLD * total[step:].max())[-1]
+            later = min([later, *(step + np.flatnonzero(total[step:] >= _PLENTY))[:1]])
+            times = seen.times[[step, later]].tolist()
+            found.append(Bottleneck(group, float(total[step]), *times))
+    return sorted(found, key=lambda bottleneck: bottleneck.least)
+
+
+def _few_but_kept(
+    names: tuple[str, ...], times: np.ndarray, counts: np.ndarray
+) -> Iterator[tuple[frozenset[str], list[int]]]:
+    """Each set of variables that are few at some steps and do not then decay, and those steps."""
+    if len(times) < 2 or not np.isfinite(counts).all():
+        return
+    ahead = np.maximum.accumulate(counts[::-1])[::-1]
+    late = ahead[np.searchsorted(times, 0.75 * times[-1])]
+    regrows = ahead >= np.maximum(_RISE * counts, _REGROWN)
+    rises = counts[-1] >= np.maximum(_RISE * counts, HOLD * ahead)
+    holds = (times <= 0.5 * times[-1])[:, None] & (late >= HOLD * ahead)
+    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > TRACE)))
+    steps: dict[bytes, list[int]] = {}
+    for step in np.flatnonzero(kept.any(axis=1)).tolist():
+        steps.setdefault(kept[step].tobytes(), []).append(step)
+    for alike in steps.values():
+        yield frozenset(names[k] for k in np.flatnonzero(kept[alike[0]])), alike

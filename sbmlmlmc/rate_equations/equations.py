@@ -1,0 +1,92 @@
+"""The rate equations of a system and their Jacobian, as the kernels' tables."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.expression import ONE, symbols
+from sbmlmlmc.kernels.formulas.assembler import Assembler
+from sbmlmlmc.kernels.paths.network import Tables
+from sbmlmlmc.kernels.rate_equations.linearised import Linearised
+from sbmlmlmc.kernels.rate_equations.pattern import Pattern, pattern_of
+from sbmlmlmc.kernels.rate_equations.sums import Point, Term, new_point, sum_table, sums_at
+from sbmlmlmc.support.caching import kept
+
+Array = NDArray[np.float64]
+
+
+class Equations:
+    """x' = F(t, x) for all the variables, assembled once for any values of the constants.
+
+    A variable that only events change has no slope, and no row or column in the Jacobian.
+    """
+
+    def __init__(self, tables: Tables) -> None:
+        places = {name: index for index, name in enumerate(tables.variables)}
+        terms = list(_terms(tables, places))
+        self.size = len(places)
+        self.moving = {tables.variables[i]: i for i, _, _ in terms}
+        """The variables that reactions or rate rules move, and their places among all."""
+        self.watched = [places[name] for name in symbols(tables.triggers) if name in self.moving]
+        entries, partials = _differentiated(terms, self.moving)
+        self.rows, self.columns = np.array(entries, np.intp).reshape(-1, 2).T
+        self.pattern = pattern_of(self.size, self.rows, self.columns)
+        assembler = Assembler(tables.variables)
+        self.slopes = sum_table(assembler, self.size, terms)
+        self.jacobian = sum_table(assembler, len(entries), partials, forgiving=True)
+        triggers = [(k, ONE, trigger) for k, trigger in enumerate(tables.triggers)]
+        self.triggers = sum_table(assembler, len(triggers), triggers)
+        self._file = assembler.finish()
+
+    @cached_property
+    def transposed(self) -> Pattern:
+        return pattern_of(self.size, self.columns, self.rows)
+
+    def point(self, values: Mapping[str, float]) -> Point:
+        return new_point(self._file.filled(values), self._file.setup)
+
+    def linearised(self, values: Mapping[str, float], times: Array, states: Array) -> Linearised:
+        find = sums_at(self.point(values), self.jacobian)
+        return Linearised(
+            size=self.size,
+            count=len(times),
+            times=times,
+            states=states,
+            jacobian=find.record,
+            find_jacobian=find,
+            rows=self.rows,
+            columns=self.columns,
+        )
+
+
+def _terms(tables: Tables, places: Mapping[str, int]) -> Iterator[Term]:
+    amounts = iter(tables.amounts)
+    for channel, law in zip(tables.channels, tables.propensities, strict=True):
+        for name, _ in channel.change:
+            yield places[name], next(amounts), law
+    for name, rate in zip(tables.flowing, tables.rates, strict=True):
+        yield places[name], ONE, rate
+
+
+def _differentiated(
+    terms: list[Term], moving: Mapping[str, int]
+) -> tuple[list[tuple[int, int]], list[Term]]:
+    """The row and column of each entry of the Jacobian, and their terms by the product rule."""
+    factors = list(dict.fromkeys(factor for term in terms for factor in term[1:]))
+    gradient = dict(zip(factors, gradients(factors, moving), strict=True))
+    entries: dict[tuple[int, int], int] = {}
+    partials = [
+        (entries.setdefault((row, moving[name]), len(entries)), other, slope)
+        for row, amount, law in terms
+        for factor, other in ((law, amount), (amount, law))
+        for name, slope in gradient[factor].items()
+    ]
+    return list(entries), partials
+
+
+@kept()
+def equations_of(tables: Tables) -> Equations:
+    return Equations(tables)

@@ -1,0 +1,161 @@
+"""Sets up the compiled solver on one path of the rate equations, and says why it stopped.
+
+The driver fires the events, finds the switches and records, just as for every other method.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from sbmlmlmc.errors import Cancelled, SimulationError
+from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.kernels.paths.assembly import new_job, new_path, set_stream
+from sbmlmlmc.kernels.paths.driver import drive
+from sbmlmlmc.kernels.paths.network import Tables
+from sbmlmlmc.kernels.rate_equations import stepper
+from sbmlmlmc.kernels.rate_equations.bdf import BASIS, TERMS, Bdf
+from sbmlmlmc.kernels.rate_equations.linear import new_factors
+from sbmlmlmc.kernels.rate_equations.sums import sums_at
+from sbmlmlmc.model.names import Labels
+from sbmlmlmc.problems.faults import raise_fault
+from sbmlmlmc.problems.problem import PAUSE, Stop
+from sbmlmlmc.rate_equations.equations import Array, equations_of
+from sbmlmlmc.rate_equations.landmarks import landmarks
+
+_LEAST_STEPS = 50
+"""In a run whose laws depend on time, which they may do in ways that no landmark shows."""
+_SETUP_COST, _REGISTER_COST = 5e5, 100.0
+"""Nanoseconds in the interpreter, for a solution and for each register of its tables."""
+_REACTIONS_NAMED = 3
+_VECTORS = (
+    *("absolute", "carries", "weights", "work"),
+    *("predicted", "predicted_slope", "correction", "last_correction"),
+)
+
+
+class Solution:
+    """One path of the rate equations. The stream matters only to a model that draws values.
+
+    The variables named in `faint` are held to the relative tolerance alone. `units` has the
+    molecules in one of the file's units, or 1, for all variables but the numbers along a path.
+    """
+
+    def __init__(
+        self,
+        tables: Tables,
+        values: Mapping[str, float],
+        times: Sequence[float],
+        tolerance: float,
+        faint: Collection[str] = (),
+        stream: tuple[int, int] = (0, 0),
+        labels: Labels | None = None,
+        units: Mapping[str, float] | None = None,
+    ) -> None:
+        self._labels = labels or Labels()
+        self._tables, self._values, equations = tables, values, equations_of(tables)
+        size, end, point = equations.size, times[-1], equations.point(values)
+        slopes, jacobian = sums_at(point, equations.slopes), sums_at(point, equations.jacobian)
+        triggers = sums_at(point, equations.triggers)
+        bdf = Bdf(
+            size=size,
+            slopes=slopes.record,
+            find_slopes=slopes,
+            jacobian=jacobian.record,
+            find_jacobian=jacobian,
+            factors=new_factors(equations.pattern),
+            basis=BASIS,
+            relative=tolerance,
+            longest=end / _LEAST_STEPS if tables.drifting else math.inf,
+            polynomials=np.zeros(size * TERMS),
+            cost=_SETUP_COST + _REGISTER_COST * len(point.registers),
+            **{name: np.zeros(size) for name in _VECTORS},
+        )
+        kinds = np.full(size, stepper.STILL)
+        for name, place in equations.moving.items():
+            kinds[place] = stepper.FAINT if name in faint else stepper.MOVING
+        sizes = np.ones(size)
+        if units and not units.keys().isdisjoint(equations.moving):
+            sizes = np.array([units.get(name, 0.0) for name in tables.variables], float)
+        self.solver = stepper.Solver(
+            bdf=bdf,
+            end=end,
+            state=np.zeros(size),
+            kinds=kinds,
+            units=sizes,
+            landmarks=landmarks(tables, values, end),
+            triggers=triggers.record,
+            find_triggers=triggers,
+            watches=bool(tables.triggers) and (tables.drifting or bool(equations.watched)),
+            watched_count=len(equations.watched),
+            watched=equations.watched,
+        )
+        self._job = job = new_job(tables, 1, times, 1)
+        self._path = job.fine = job.coarse = new_path(job, tables, values, None, False)
+        self.solver.borrow(job=job, path=self._path)
+        job.advance = Hook(stepper.advance, self.solver)
+        set_stream(job, *stream)
+        self._drive = Hook(drive, job)
+
+    @property
+    def cost(self) -> float:
+        return float(self.solver.bdf.cost)
+
+    @property
+    def rows(self) -> Array:
+        """What was recorded."""
+        rows: Array = self._path.values[0]
+        return rows
+
+    @property
+    def state(self) -> Array:
+        """The variables where the driver last saw them, after any events there."""
+        state: Array = self._path.registers[1 : self.solver.bdf.size + 1, 0].copy()
+        return state
+
+    def run(self, stop: Stop | None, steps: int = 2**62, cost: float = math.inf) -> bool:
+        """Go on until the end, or until that many steps or that cost in all. True at the end."""
+        job, solver, resume = self._job, self.solver, self._drive.bound()
+        solver.pause_at_step, solver.pause_at_cost, job.pause_at = steps, cost, 0.0
+        while True:
+            raise_fault(self._path, self._tables, labels=self._labels)
+            if job.finished:
+                return True
+            if solver.trouble:
+                raise self._failure()
+            if job.pause_at < 0:
+                return False
+            if stop is not None and stop.is_set():
+                raise Cancelled
+            job.pause_at = job.cost + PAUSE
+            resume()
+
+    def _failure(self) -> SimulationError:
+        """Names the variable that holds the step back, or whose slope is not finite."""
+        bdf, tables, called = self.solver.bdf, self._tables, self._labels.called
+        with np.errstate(all="ignore"):
+            blame = np.nan_to_num(np.abs(bdf.correction) * bdf.weights, nan=0.0)
+        blame[~np.isfinite(bdf.slopes.values)] = math.inf
+        blame[self.solver.kinds == stepper.STILL] = -1.0
+        stalled = self.solver.trouble == stepper.STALLED
+        what = "make no headway at" if stalled else "cannot be solved past"
+        what = f"The rate equations {what} time {self.solver.now:.6g}"
+        if not blame.max(initial=0.0) > 0 and tables.event_names and stalled:
+            events = " or ".join(map(called, tables.event_names[:3]))
+            return SimulationError(f"{what}: events fire too often there. Check event {events}.")
+        name = tables.variables[int(blame.argmax())]
+        reactions = self._busiest(name)
+        cause = f"reaction {' or '.join(map(called, reactions))}" if reactions else "its rate rule"
+        return SimulationError(
+            f"{what}: {called(name)} may explode, chatter or become NaN there. Check {cause}."
+        )
+
+    def _busiest(self, name: str) -> list[str]:
+        """The reactions that change the variable most, where the solver last looked."""
+        tables, point = self._tables, self.solver.bdf.slopes.point.registers[:, 0]
+        own = [j for j, channel in enumerate(tables.channels) if name in dict(channel.change)]
+        laws = Formulas([tables.propensities[j] for j in own], tables.variables).bind(self._values)
+        rates = np.abs(laws(point[0], point[1 : len(tables.variables) + 1]))
+        order = np.argsort(np.where(np.isnan(rates), -math.inf, -rates), kind="stable")
+        return [tables.channels[own[k]].name for k in order[:_REACTIONS_NAMED]]

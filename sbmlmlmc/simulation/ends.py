@@ -1,0 +1,175 @@
+"""Where a simulation's paths ended, as plain data that another model can go on from."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sbmlmlmc.errors import InputError
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import ONE, Expr, draws, flatten, substitute, symbols
+from sbmlmlmc.methods.langevin import Langevin
+from sbmlmlmc.model.history import history_of, serial_of
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.starts import free_values
+from sbmlmlmc.model.states import EVENT, VALUES, Array, States
+from sbmlmlmc.model.system import System
+from sbmlmlmc.model.totals import conserved_totals
+from sbmlmlmc.problems.levels import Method
+from sbmlmlmc.runtime.provenance import plain
+from sbmlmlmc.support.files import PathLike, atomic_write
+
+_FORMAT, _VERSION = "sbmlmlmc ends", 2
+
+
+@dataclass(frozen=True, eq=False)
+class Ends:
+    """The fields after `states` tell which of its columns mean the same in another model.
+
+    Those that format 1 lacks have plain defaults, so that paths pickled without them still open.
+    """
+
+    states: States
+    variables: list[str]
+    events: list[str]
+    """The stamp of each. Format 1 has a fingerprint."""
+    still_species: dict[str, float]
+    """The counts of those that nothing changed."""
+    given: Mapping[str, float | str]
+    """The stamp of each value that `with_values` set. Format 1 has the value."""
+    draws: dict[str, str]
+    """A fingerprint of the law of each drawn value that dates from format 1, which has no draws."""
+    counted: list[str]
+    """The variables that were changed firing by firing, and so are counts as they stand."""
+    is_noisy: bool
+    system_size: float
+    legs: int
+    """The simulations that led here. Each takes other random streams, whatever its seed."""
+    format: int = 1
+    only_drawn: Sequence[str] = ()
+    """The variables that follow from draws at the start, and that nothing has changed since."""
+    totals: Sequence[Mapping[str, int]] = ()
+    """The weights of the conserved totals, if the counts are not whole."""
+    laws: Mapping[str, list[float]] | None = None
+    """For each variable that holds a draw, the parameters of its distribution."""
+
+    @classmethod
+    def of(
+        cls,
+        states: States,
+        drawn: Mapping[str, Array],
+        source: Model,
+        model: Model,
+        method: Method,
+        legs: int,
+    ) -> Ends:
+        """`drawn` has the draws of this run, and `source` is the user's model.
+
+        Columns beyond the variables and events of `model` are left out.
+        """
+        system, history = model._system, history_of(model)
+        variables, events = len(system.variables), len(system.events)
+        cut = States(
+            states.times,
+            np.column_stack([states.variables[:, :variables], *drawn.values()]),
+            states.triggers[:, :events],
+            states.pending[states.pending[:, EVENT] < events],
+        )
+        still = (free_values(system).keys() & system.species).difference(system.variables)
+        only_drawn = dict(system.random_start).keys() - moving_in(system)
+        inherited = set(system.variables).difference(only_drawn, moving_in(system), system.species)
+        return cls(
+            cut,
+            variables=[history.former_ids.get(name, name) for name in (*system.variables, *drawn)],
+            events=list(history.events.values()),
+            still_species={name: model._values[name] for name in sorted(still)},
+            given=history.values,
+            draws={
+                x: value_print(source, formula)
+                for x, formula in source._system.random_start
+                if x in inherited
+            },
+            counted=list(system.reacting) if counts_firings(method) else [],
+            is_noisy=method._noisy,
+            system_size=model.system_size,
+            legs=legs,
+            format=_VERSION,
+            only_drawn=sorted(history.former_ids.get(name, name) for name in only_drawn),
+            totals=[] if counts_firings(method) else conserved_totals(source),
+            laws=draw_laws(source),
+        )
+
+    def save(self, path: PathLike) -> None:
+        fields = asdict(self)
+        content = {_FORMAT: fields.pop("format"), **fields}
+        with atomic_write(path) as temporary:
+            temporary.write_text(json.dumps(content, default=plain))
+
+    @classmethod
+    def read(cls, path: PathLike) -> Ends:
+        try:
+            saved = json.loads(Path(path).read_text())
+            if (version := saved.pop(_FORMAT)) not in range(1, _VERSION + 1):
+                raise InputError(f"'{path}' has format {version}, which needs a newer sbmlmlmc.")
+            tables = {name: np.array(rows, float) for name, rows in saved.pop("states").items()}
+            paths, pending = len(tables["times"]), tables["pending"]
+            states = States(
+                tables["times"].reshape(paths),
+                tables["variables"].reshape(paths, len(saved["variables"])),
+                tables["triggers"].reshape(paths, len(saved["events"])),
+                pending if len(pending) else np.empty((0, VALUES)),
+            )
+            states.check()
+            saved["laws"] = {
+                x: list(map(float, law)) for x, law in (saved.get("laws") or {}).items()
+            }
+            saved["totals"] = [
+                {name: int(weight) for name, weight in total.items()}
+                for total in saved.get("totals", ())
+            ]
+            return cls(states, format=version, **saved)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
+            raise InputError(f"'{path}' is not a file that --save-ends wrote.") from None
+
+
+def counts_firings(method: Method) -> bool:
+    return method._noisy and not isinstance(method, Langevin)
+
+
+def moving_in(system: System) -> set[str]:
+    """The variables that a reaction, a rate rule or an event changes."""
+    assigned = (assignment.variable for event in system.events for assignment in event.assignments)
+    return {*system.reacting, *dict(system.rate_rules), *assigned}
+
+
+def draw_variables(model: Model) -> dict[Expr, str]:
+    """Each draw of the start, after those that it reads, and a name for a variable to hold it."""
+    nodes = draws(formula for _, formula in model._system.random_start)
+    stamps = history_of(model).draws if nodes else {}
+    return {node: f"draw {stamps[serial_of(node)]}" for node in nodes}
+
+
+def draw_laws(model: Model) -> dict[str, list[float]]:
+    """A draw among the parameters of another counts as one."""
+    variables = draw_variables(model)
+    ones = dict.fromkeys(variables, ONE)
+    return {
+        name: evaluate(substitute(node.args, ones), model._values)
+        for node, name in variables.items()
+    }
+
+
+def value_print(model: Model, formula: Expr) -> str:
+    """Of a formula of the random start and the values that it reads, as format 1 has it."""
+    return released_print([formula], [model._values[x] for x in symbols([formula])])
+
+
+def released_print(formulas: list[Expr], *more: object) -> str:
+    return hashlib.sha256(repr((flatten(formulas), more)).encode()).hexdigest()[:16]

@@ -1,0 +1,169 @@
+"""Paths of one method, in batches, to memory or to a stream of tables."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+from sbmlmlmc.diagnostics.extinction import loss_warnings
+from sbmlmlmc.diagnostics.unstable_steps import stability_warnings
+from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.estimation.plans import rough_ladder
+from sbmlmlmc.kernels.machine.vector_type import LANES
+from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
+from sbmlmlmc.model.states import Array, States
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Absences, Problem, Samples, Stop
+from sbmlmlmc.results.trajectories import Trajectories, tidy_pieces
+from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.sampling.kernel_sampler import KernelSampler
+from sbmlmlmc.simulation.ends import Ends
+from sbmlmlmc.simulation.replay import starting_draws
+from sbmlmlmc.simulation.request import Simulation
+from sbmlmlmc.stationary.burn_in import burn_in
+from sbmlmlmc.tuning.sampling import SAMPLING
+
+_LEAST_BATCHES, _USUAL_BATCHES = 4, 32
+"""For a few threads, and for a cluster. Within these, each lane gets as many paths as it can."""
+_MOST_BATCH_PATHS, _BATCH_NUMBERS = 4096, 2**20
+"""Keep a batch's memory small, and the progress bar moving."""
+_MEMORY_SHARE = 0.5
+"""Of the machine's memory, the most that the paths may take."""
+_ENDS_SHARE = 0.1
+"""The same for their ends, which are kept unasked. Past it they are left out."""
+_Block = tuple[int, Array, Array]
+"""The number of its first path, its times, and its values by path, time and variable."""
+
+
+class Recorder:
+    """Runs a simulation once. With `keeps_ends`, `ends` then tells where its paths ended."""
+
+    def __init__(self, simulation: Simulation, runner: Runner, keeps_ends: bool = False) -> None:
+        if keeps_ends and not can_resume(simulation.method):
+            raise InputError(f"{simulation.method!r} has no ends to go on from. Use Exact().")
+        self._simulation, self._runner = simulation, runner
+        self._problem = replace(simulation.problem, keeps_ends=keeps_ends)
+        self._ends: list[States] = []
+        self._said: dict[str, None] = {}
+        self._absences: Absences = ()
+        self._cost = 0.0
+
+    def in_memory(self) -> Trajectories:
+        simulation, paths = self._simulation, self._simulation.paths
+        fit = 8 * paths * len(simulation.model._system.variables) < _ENDS_SHARE * _memory()
+        if fit and can_resume(simulation.method):
+            self._problem = replace(self._problem, keeps_ends=True)
+        if simulation.every_firing:
+            times, values = self._padded()
+        else:
+            _check_memory(paths * self._problem.rows)
+            times = np.array(self._problem.times)
+            values = np.empty((paths, len(times), len(simulation.names)))
+            for first, _, block in self._blocks():
+                values[first : first + len(block)] = block
+        return Trajectories(values, times, simulation.names, simulation.metadata, self.ends)
+
+    def pieces(self) -> Iterator[pd.DataFrame]:
+        for first, times, block in self._blocks():
+            yield from tidy_pieces(block, times, self._simulation.names, first)
+
+    @property
+    def ends(self) -> Ends | None:
+        """The stationary state has no time of its own, so its clock starts again."""
+        if not self._ends:
+            return None
+        simulation, states = self._simulation, States.joined(self._ends)
+        states = states.from_zero() if simulation.problem.times[-1] == math.inf else states
+        legs, drawn = simulation.earlier_legs + 1, starting_draws(simulation)
+        return Ends.of(states, drawn, simulation.source, simulation.model, simulation.method, legs)
+
+    def _padded(self) -> tuple[Array, Array]:
+        """Paths of unequal lengths, filled up with NaN."""
+        paths, names = self._simulation.paths, len(self._simulation.names)
+        blocks, lengths = [], np.zeros(paths, int)
+        for path, own, block in self._blocks():
+            blocks.append((path, slice(lengths[path], lengths[path] + len(own)), own, block))
+            lengths[path] += len(own)
+            # The blocks and the arrays are held at once.
+            _check_memory(2 * paths * int(lengths[path]) * (1 + names))
+        times = np.full((paths, lengths.max()), np.nan)
+        values = np.full((*times.shape, names), np.nan)
+        for path, places, own, block in blocks:
+            times[path, places], values[path, places] = own, block[0]
+        return times, values
+
+    def _blocks(self) -> Iterator[_Block]:
+        problem, method, runner = self._problem, self._simulation.method, self._runner
+        runner.progress.say("Simulating")
+        if problem.times[-1] == math.inf:
+            wait = burn_in(problem, method, runner, rough_ladder)
+            problem = replace(problem, times=(*problem.times[:-1], wait.times(problem)[1]))
+            warn(*wait.warnings)
+        foreseen = [] if problem.starts else extinction_warnings(problem, [method])
+        warn(*foreseen, *stability_warnings(problem, method))
+        yield from (self._firings if self._simulation.every_firing else self._batches)(problem)
+        warn(*self._said)
+        if not foreseen:
+            plain = replace(problem, model=self._simulation.model)
+            warn(*loss_warnings(plain, method, self._absences, self._cost))
+
+    def _batches(self, problem: Problem) -> Iterator[_Block]:
+        # Batches depend on the request alone, so that workers cannot change the paths.
+        paths, times = self._simulation.paths, np.array(self._problem.times)
+        shared = min(paths // (_LEAST_BATCHES * LANES), SAMPLING.paths_for_a_lane)
+        size = LANES * max(shared, paths // (_USUAL_BATCHES * LANES), 1)
+        size = min(size, _MOST_BATCH_PATHS, max(_BATCH_NUMBERS // problem.rows, 1))
+        firsts = range(0, paths, size)
+        tasks = (self._task(problem, first, min(size, paths - first)) for first in firsts)
+        for samples, first in zip(self._runner.run(tasks), firsts, strict=True):
+            self._note(samples, first + len(samples.fine))
+            yield first, times, samples.fine.reshape(len(samples.fine), len(times), -1)
+
+    def _task(self, problem: Problem, first: int, count: int) -> Callable[[Stop | None], Samples]:
+        if problem.starts and self._runner.remote:
+            problem = replace(problem, starts=problem.starts.part(first, count))
+        simulation = self._simulation
+        return partial(sample_leg, problem, simulation.method, simulation.key, first, count)
+
+    def _firings(self, problem: Problem) -> Iterator[_Block]:
+        """One path after another in this process, since a path is not held whole."""
+        sampler = make_sampler(problem, Level(self._simulation.method))
+        assert isinstance(sampler, KernelSampler)
+        for path in range(self._simulation.paths):
+            parts = self._runner.locally(partial(sampler.logged, self._simulation.key, path))
+            while samples := self._runner.locally(partial(_next_part, parts)):
+                self._note(samples, path)
+                yield path, samples.fine[:, 0], samples.fine[None, :, 1:]
+
+    def _note(self, samples: Samples, done: int) -> None:
+        paths = self._simulation.paths
+        self._said |= dict.fromkeys(samples.warnings)
+        self._absences += samples.absences
+        self._cost += samples.cost
+        self._ends += filter(None, [samples.ends])
+        self._runner.progress.advance(done, paths, f"{done:,} of {paths:,} paths")
+
+
+def _next_part(parts: Iterator[Samples], stop: Stop | None) -> Samples | None:
+    return next(parts, None)
+
+
+def _check_memory(numbers: int) -> None:
+    if 8 * numbers > _MEMORY_SHARE * _memory():
+        raise InputError(
+            f"The paths would take {8 * numbers / 2**30:,.1f} GiB of memory. Stream them to a file "
+            "with output=, or ask for fewer paths, times or variables."
+        )
+
+
+def _memory() -> int:
+    """The machine's memory in bytes, or a modest guess where it does not say."""
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return 16 * 2**30

@@ -1,0 +1,162 @@
+"""What `simulate` is asked for, as a problem for the engine."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.formulas.expression import TIME, ZERO, substitute
+from sbmlmlmc.formulas.infix import infix
+from sbmlmlmc.methods.dispatch import can_resume, make_sampler
+from sbmlmlmc.model.model import Model, checked_model
+from sbmlmlmc.problems.crossings import crossed_equalities
+from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.quantities.observers import observed
+from sbmlmlmc.quantities.path_numbers import Operand, PathNumber, TimeAverage
+from sbmlmlmc.quantities.question import check_steady, checked_moments
+from sbmlmlmc.quantities.stopping import CLOCK, stopping, with_event_at_each_firing
+from sbmlmlmc.quantities.text import quantity_of
+from sbmlmlmc.results.trajectories import Trajectories
+from sbmlmlmc.runtime.provenance import provenance
+from sbmlmlmc.runtime.seeds import Seed, seed_number, stream_key
+from sbmlmlmc.simulation.continuation import continued
+from sbmlmlmc.simulation.ends import Ends, counts_firings
+from sbmlmlmc.support.arguments import listed, one_of, whole
+
+
+@dataclass(frozen=True)
+class Simulation:
+    problem: Problem
+    """Its last time may be infinite."""
+    names: tuple[str, ...]
+    paths: int
+    method: Method
+    seed: int
+    source: Model
+    """The user's."""
+    model: Model
+    """The problem's, before it was made to stop or to show its firings."""
+    every_firing: bool
+    earlier_legs: int
+    metadata: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        times: Any,
+        paths: int,
+        method: Method,
+        variables: Any,
+        seed: Seed,
+        start: Any = None,
+        until: Any = None,
+        every_firing: bool = False,
+    ) -> Simulation:
+        one_of(every_firing, "every_firing", (True, False))
+        operands = [_operand(x) for x in listed(_or_default(variables, model), "variable")]
+        seen = observed(model, [*operands, *([] if until is None else [_condition(until)])])
+        times, outputs, own = checked_moments(times), seen.outputs[: len(operands)], seen.model
+        if own._system.until:
+            own = replace(own, _system=replace(own._system, until=None))
+        ends, starts, paths = _ends_of(start), None, whole(paths, "paths")
+        make_sampler(Problem(own, outputs, times), Level(method))
+        if ends and not can_resume(method):
+            raise InputError(f"{method!r} cannot take paths up where they ended. Use Exact().")
+        if ends:
+            paths = _checked_start(ends, paths, times, seen.numbers)
+            own, starts = continued(ends, model, own, method)
+        check_steady(times, seen.numbers)
+        if times[-1] == math.inf and (every_firing or until is not None):
+            raise InputError("until and every_firing need a finite last time. It may be large.")
+        if every_firing and not method._exact:
+            raise InputError(f"{method!r} has no single firings to record. Use Exact().")
+        run = with_event_at_each_firing(own) if every_firing else own
+        if until is not None:
+            run, outputs = (
+                stopping(run, seen.outputs[-1]),
+                tuple(substitute(outputs, {TIME: CLOCK})),
+            )
+        if method._noisy and not counts_firings(method):
+            _warn_of_equalities(run, method)
+        legs, seed = ends.legs if ends else 0, seed_number(seed)
+        more = {"until": until and str(until), "every_firing": every_firing, "earlier_legs": legs}
+        options = {"method": repr(method), "paths": paths} | {x: v for x, v in more.items() if v}
+        problem, names = Problem(run, outputs, times, starts=starts), tuple(map(str, operands))
+        metadata = provenance(model, seed, options)
+        return cls(problem, names, paths, method, seed, model, own, every_firing, legs, metadata)
+
+    @property
+    def key(self) -> int:
+        return stream_key(self.seed, "paths", *[self.earlier_legs] * bool(self.earlier_legs))
+
+
+def _warn_of_equalities(model: Model, method: Method) -> None:
+    """A count that moves by fractions in steps lands on no level but zero, where it is held."""
+    system = model._system
+    met = crossed_equalities(system)
+    for node in crossed_equalities(system, system.reacting):
+        if node not in met and node.op == "eq" and ZERO not in node.args:
+            warn(
+                f"Under {method!r} counts are not whole, so the sides of {infix(node)} are never "
+                "exactly equal. Write >= or <= in its place."
+            )
+
+
+def _or_default(variables: Any, model: Model) -> Any:
+    system = checked_model(model)._system
+    if variables is not None:
+        return variables
+    constants = set(system.settable).difference(system.variables)
+    return (
+        system.species or [x for x in system.parameters if x not in constants] or system.parameters
+    )
+
+
+def _operand(given: Any) -> Operand:
+    found = quantity_of(given)
+    if not isinstance(found, Operand):
+        raise InputError(f"{found} is a statistic over all paths. Ask estimate for it.")
+    return found
+
+
+def _condition(until: Any) -> Operand:
+    if not isinstance(until, str):
+        raise InputError(f'until takes a condition such as "X == 0", not {until!r}.')
+    return _operand(until)
+
+
+def _ends_of(start: Any) -> Ends | None:
+    if start is None or isinstance(start, Ends):
+        return start
+    if not isinstance(start, Trajectories):
+        raise InputError(f"start takes what simulate returned, not {type(start).__name__}.")
+    if not isinstance(start._ends, Ends):
+        raise InputError(
+            "These paths kept no ends: they were too large, or their method has none to go on from."
+        )
+    return start._ends
+
+
+def _checked_start(
+    ends: Ends, paths: int, times: tuple[float, ...], numbers: Sequence[PathNumber]
+) -> int:
+    """The number of paths. Each end is taken up equally often."""
+    first, last, count = ends.states.times.min(), ends.states.times.max(), len(ends.states)
+    if times[0] < first or times[-1] < last:
+        raise InputError(
+            f"The paths go on from time {last:g}, where they ended. Ask for times from then on."
+        )
+    for number in (x for x in numbers if isinstance(x, TimeAverage)):
+        if number.start < last and str(number) not in ends.variables:
+            raise InputError(
+                f"'{number}' was not followed before time {last:g}. Record it in the earlier "
+                f"simulation too, or give it start={last:g}."
+            )
+    if paths > 1 and paths % count:
+        raise InputError(f"start has {count:,} paths, so paths must be a multiple of that.")
+    return max(paths, count)

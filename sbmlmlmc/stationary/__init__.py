@@ -1,0 +1,1 @@
+"""Finds a time by which a model is stationary."""

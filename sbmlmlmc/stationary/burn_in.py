@@ -1,0 +1,337 @@
+"""Finds a time by which a model is stationary, or says why there is none.
+
+The rate equations are followed first. They decide alone where they see all that the noise can do.
+Elsewhere noisy paths decide.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from sbmlmlmc.errors import ModelError, OverBudget, SimulationError
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import TIME, Expr, postorder, symbol, symbols
+from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.methods.dispatch import can_resume
+from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.methods.ode import ODE, is_random
+from sbmlmlmc.model.cautions import upstream
+from sbmlmlmc.model.channels import channels
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.scale import discrete_start
+from sbmlmlmc.problems.levels import Method
+from sbmlmlmc.problems.problem import Problem, Stop
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.stationary.ensemble import Ensemble, largest_counts
+from sbmlmlmc.stationary.influences import Influences
+from sbmlmlmc.stationary.mixing import INSTANT, mixing
+from sbmlmlmc.stationary.stability import RateEquations
+from sbmlmlmc.stationary.steady_state import Approach, approach
+
+_LAGS = 4
+"""From the end of the visible drift to the check, and again to the answer. The answer then keeps
+about 10^-4 of a standard deviation from the start."""
+_NEAR = 1e-4
+"""Of a value, or in molecules if that is zero. The rate equations' drift ends so near to it."""
+_SOLUTIONS = 16
+"""Of the rate equations, for a model that draws its values or goes on from earlier paths."""
+_DISPERSED_SOLUTIONS, _RETURN_TIMES, _RETURNED = 64, (3.0, 30.0, 1000.0), 1e-3
+"""So many solutions from far afield get these multiples of the burn-in, to come so near again."""
+_PLENTY, _SMALL_NOISE = 1000.0, 0.05
+"""A species is plentiful with so many firings' worth, and a deviation under this share of its mean.
+A law is nearly linear over that range, and to die out takes some e^200 relaxation times."""
+_TRACE = 1e-3
+"""Molecules. A plentiful species keeps so many in a walk: if it grows back, it does not die out."""
+_SCARCE_GROWTH = 0.1
+"""The logarithm of the most by which a scarce species may multiply, and with it its noise."""
+_PATHS, _FEW_PATHS = 256, 96
+"""They show a drift of a third of a standard deviation, or of a half where paths are costly."""
+_SEARCH_LAGS, _FIRING_COST = 100.0, 10.0
+"""What a search by exact paths is expected to take, and counted nanoseconds for each firing."""
+_QUICK_COST, _LEAST_BUDGET, _MOST_BUDGET = 2e9, 1e10, 3e10
+"""Counted nanoseconds. Past the first, the planner is asked for a cheaper method. A search may take
+ten times what was expected, within the other two."""
+_ODE_BUDGET, _FIRST_ODE_BUDGET = 4e9, 3e8
+"""For the rate equations when they are what is asked, and when noisy paths will follow."""
+_UNCHECKED = "It would take too long to check that the noise has settled."
+_FINITE = "Ask for a finite time."
+
+Planner = Callable[[Question, Runner], Sequence[Method]]
+"""Gives the ladder with which a question would be answered."""
+
+
+@dataclass(frozen=True)
+class BurnIn:
+    settled: float
+    """From when no drift could be seen."""
+    lag: float
+    """The time in which what is left of the start falls by a factor of about e."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt that the model is stationary by then."""
+
+    def times(self, problem: Problem) -> tuple[float, float]:
+        """When to check, and when to take the answer. Both are after the problem's finite times."""
+        latest = max([self.settled, *problem.times[:-1]])
+        span = max(_LAGS * self.lag, INSTANT * latest)
+        return latest + span, latest + 2 * span
+
+
+def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) -> BurnIn:
+    """For the problem's outputs, and all that affects them. Raises `ModelError`."""
+    if not method._noisy:
+        return runner.locally(partial(_of_rate_equations, problem))
+    search = runner.locally(partial(_Search, problem))
+    return runner.locally(search.by_rate_equations) or search.by_paths(runner, planner)
+
+
+def _approaches(
+    influences: Influences, equations: RateEquations, budget: float, stop: Stop | None
+) -> tuple[Ensemble, list[Approach]]:
+    """The solutions at the last switch, and each from there, up to the first that does not rest."""
+    problem = influences.problem
+    count = _SOLUTIONS if is_random(problem.model) else 1
+    count = max(count, min(len(problem.starts), _SOLUTIONS)) if problem.starts else count
+    paths = Ensemble.at(influences.last_switch, problem, ODE(), count, stop)
+    solutions: list[Approach] = []
+    for row in np.arange(count)[:, None]:
+        path = replace(paths, states=paths.states.select(row), values=paths.values[row], cost=0.0)
+        path = replace(path, key=path.key ^ int(row[0]))
+        solutions.append(approach(influences, equations, path, stop, budget))
+        if solutions[-1].trouble:
+            break
+    return paths, solutions
+
+
+def _of_rate_equations(problem: Problem, stop: Stop | None) -> BurnIn:
+    influences = Influences(problem)
+    _, solutions = _approaches(influences, RateEquations(influences), _ODE_BUDGET, stop)
+    if solutions[-1].trouble:
+        raise _refusal(solutions[-1].trouble)
+    settled = max(
+        x.settled(np.where(influences.matters, x.tolerances(), math.inf)) for x in solutions
+    )
+    if influences.is_path_number.any() or TIME in postorder(problem.outputs):
+        settled = max(x.times[-1] for x in solutions)
+    span = (settled - influences.last_switch) or solutions[0].times[-1] - influences.last_switch
+    return BurnIn(settled, span / (2 * _LAGS))
+
+
+class _Search:
+    """For a noisy method. It begins with what the rate equations show."""
+
+    def __init__(self, problem: Problem, stop: Stop | None) -> None:
+        self._influences = Influences(problem)
+        model = replace(problem.model, _values=discrete_start(problem.model))
+        # Noise may make a passage that the rate equations do not, so they follow only its causes.
+        causes = upstream(model._system, problem.outputs)
+        outputs = [symbol(x) for x in model._system.variables if x in causes]
+        if TIME in postorder(problem.outputs) and self._influences.is_path_number.any():
+            outputs = [x for x in outputs if x.value in model._system.observables]
+        else:
+            outputs = list(problem.outputs)
+        self._mean = Influences(replace(problem, model=model, outputs=tuple(outputs)))
+        self._equations = RateEquations(self._mean)
+        self._starts, self._solutions = _approaches(
+            self._mean, self._equations, _FIRST_ODE_BUDGET, stop
+        )
+        last = self._solutions[-1]
+        if last.is_endless and not model._system.until:
+            raise _refusal(last.trouble)
+        self._rests = not last.trouble
+        self._counts = largest_counts(model, np.vstack([x.states for x in self._solutions]))
+        self._is_count = np.array([x in self._counts for x in model._system.variables], bool)
+        modes = [self._equations.modes(x.times[-1], x.states[-1]) for x in self._solutions]
+        # Where the equations do not rest, a period or a growth sets the time scale.
+        rates = [abs(x.rate.real if self._rests else x.rate) for some in modes for x in some]
+        self._slowest = 1 / min(filter(None, rates), default=math.inf)
+        """The time of the slowest mode, or zero if there is none."""
+
+    def by_rate_equations(self, stop: Stop | None) -> BurnIn | None:
+        """None unless the noise is small wherever a law is not linear."""
+        if not self._rests or self._influences.is_path_number.any() or not self._is_noise_small():
+            return None
+        expected = self._expected()
+        try:
+            apart = self._apart(expected.times(self._mean.problem)[1], stop)
+        except (OverBudget, SimulationError):
+            return None
+        if not apart:
+            return expected
+        # A linear model has no basins, but noise can carry it along a line of steady states.
+        has_basins = _read_nonlinearly(self._mean)
+        return replace(expected, warnings=(_basin_warning(apart),)) if has_basins else None
+
+    def _apart(self, time: float, stop: Stop | None) -> str:
+        """The name of a variable that does not return, in solutions dispersed from rest."""
+        rested = self._starts.onward([time], stop, _ODE_BUDGET)
+        # A walk moves whole molecules.
+        counts = np.where(self._is_count, rested.states.variables.round(), rested.states.variables)
+        rested = replace(rested, states=replace(rested.states, variables=counts))
+        rows = np.arange(_DISPERSED_SOLUTIONS) % len(counts)
+        copies = replace(rested, states=rested.states.select(rows))
+        copies = copies.dispersed(self._counts, time * (1 + INSTANT), stop, _ODE_BUDGET)
+        kept = np.where(self._is_count & (counts[rows] >= _PLENTY), _TRACE, -math.inf)
+        walked = np.maximum(copies.states.variables, kept)
+        copies = replace(copies, states=replace(copies.states, variables=walked))
+        floor = np.where(self._is_count, 0.5, _RETURNED * self._solutions[0].peaks)
+        for multiple in _RETURN_TIMES:
+            rested, copies = (
+                x.onward([multiple * time], stop, _ODE_BUDGET) for x in (rested, copies)
+            )
+            is_back = np.isclose(copies.values, rested.values[rows], _RETURNED, floor, True)
+            away = np.flatnonzero(~is_back.all(axis=(0, 1)) & self._mean.matters)
+            if not (away.size or copies.states.pending.size):
+                return ""
+        return self._mean.variable_called(int(away[0])) if away.size else "a delayed event"
+
+    def by_paths(self, runner: Runner, planner: Planner) -> BurnIn:
+        influences, begin = self._influences, self._influences.last_switch
+        scale = self._time_scale()
+        cost = _PATHS * _SEARCH_LAGS * _FIRING_COST * scale * self._firing_rate()
+        method: Method = Exact()
+        if cost > _QUICK_COST:
+            method = _planned(influences, begin + 2 * _LAGS * scale, runner, planner)
+        count = _FEW_PATHS if cost > _LEAST_BUDGET and method._exact else _PATHS
+        budget = (
+            min(max(10 * cost, _LEAST_BUDGET), _MOST_BUDGET) if method._exact else _LEAST_BUDGET
+        )
+        paths = runner.locally(partial(Ensemble.at, begin, influences.problem, method, count))
+        quiet = max(x.driven_until for x in self._solutions)
+        first = max(scale / 2, 100 * INSTANT * begin)
+        mixed = runner.locally(
+            partial(mixing, influences, paths, self._counts, first, quiet, budget)
+        )
+        if mixed.drifting:
+            is_unseen = self._rests and mixed.settled < self._expected().settled
+            if not is_unseen or influences.is_path_number.any():
+                raise _refusal(
+                    f"{mixed.drifting} has not settled by time {mixed.settled:.3g}, and to follow "
+                    "paths further would take too long"
+                )
+            return replace(self._expected(), warnings=(_warning(_UNCHECKED),))
+        if not mixed.is_shown:
+            doubt = _basin_warning(mixed.apart) if mixed.apart else _warning(_UNCHECKED)
+            return BurnIn(mixed.settled, max(mixed.lag, scale), (doubt,))
+        return BurnIn(mixed.settled, max(mixed.lag, scale))
+
+    def _expected(self) -> BurnIn:
+        """As the rate equations have it."""
+        settled = 0.0
+        for solved in self._solutions:
+            near = solved.tolerances(_NEAR)
+            near = np.where(solved.faded & self._is_count, np.minimum(near, _NEAR), near)
+            settled = max(settled, solved.settled(np.where(self._mean.matters, near, math.inf)))
+        begin = self._mean.last_switch
+        # Noise builds up from a start that has none, even where the means are at rest already.
+        lag = self._slowest or (settled - begin) / _LAGS or 1.0
+        return BurnIn(max(settled, begin + _LAGS * lag), lag)
+
+    def _time_scale(self) -> float:
+        """That of the slowest mode, unless it is a slow decay of less than one molecule."""
+        begin, scales = self._mean.last_switch, []
+        for solved in self._solutions:
+            near = np.where(self._is_count, 0.5, _NEAR * solved.peaks)
+            elapsed = solved.settled(np.where(self._mean.matters, near, math.inf)) - begin
+            is_fading = (solved.faded & (solved.peaks > 0) & self._mean.matters).any()
+            if self._rests and not (is_fading and elapsed):
+                scales.append(self._slowest or elapsed)
+            elif self._rests:
+                scales.append(min(self._slowest or math.inf, elapsed / _LAGS))
+            else:
+                scales.append(self._equations.shortest_time(begin, solved.states[0]))
+        scale = max(scales)
+        return scale if 0 < scale < math.inf else 1 / (self._firing_rate() or 1.0)
+
+    def _firing_rate(self) -> float:
+        """Of all reactions together, where the rate equations end."""
+        model, solved = self._mean.model, self._solutions[0]
+        laws = Formulas([x.propensity for x in channels(model)], model._system.variables)
+        rates = laws.bind(model._values)(solved.times[-1], solved.states[-1])
+        return float(np.nan_to_num(np.abs(rates), posinf=0.0).sum())
+
+    def _is_noise_small(self) -> bool:
+        """Whether all that reaches a nonlinear law ends plentiful or used up, and none booms.
+
+        A species that multiplies from a few molecules does so at a random time, if at all.
+        """
+        model, names = self._mean.model, self._mean.model._system.variables
+        sources = upstream(model._system, _read_nonlinearly(self._mean))
+        plenty = np.zeros(len(names))
+        places = {name: place for place, name in enumerate(names)}
+        for name, amount in (x for channel in channels(model) for x in channel.change):
+            if name in sources:
+                jump = abs(evaluate([amount], model._values)[0])
+                plenty[places[name]] = np.maximum(plenty[places[name]], _PLENTY * jump)
+        for solved in self._solutions:
+            few = ~(np.abs(solved.states) >= plenty)
+            is_used_up = solved.faded & (solved.peaks >= plenty)
+            if (few[-1] & ~is_used_up).any():
+                return False
+            needed, end = (plenty > 0) & ~is_used_up, solved.states[-1]
+            if needed.any():
+                deviations = self._equations.deviations(solved.times[-1], end, self._slowest)
+                if not (deviations <= _SMALL_NOISE * end)[needed].all():
+                    return False
+            growth = 0.0
+            for k in np.flatnonzero(few[:-1].any(axis=1)):
+                modes = self._equations.modes(solved.times[k], solved.states[k])
+                rate = max((mode.rate.real for mode in modes if mode.grows), default=0.0)
+                growth += rate * (solved.times[k + 1] - solved.times[k])
+            if growth > _SCARCE_GROWTH:
+                return False
+        return True
+
+
+def _read_nonlinearly(influences: Influences) -> list[Expr]:
+    """The variables that a law reads other than in proportion, or that an event reads."""
+    system = influences.model._system
+    matter = {x for x, matters in zip(system.variables, influences.matters, strict=True) if matters}
+    noisy = matter.intersection([*system.reacting, *dict(system.rate_rules)])
+    laws = [rate for name, rate in system.rate_rules if name in matter]
+    for channel in channels(influences.model):
+        laws += [channel.propensity * amount for name, amount in channel.change if name in matter]
+    parts = [slope for gradient in gradients(laws, noisy) for slope in gradient.values()]
+    # A step has no slope.
+    parts += [x for x in postorder(laws) if x.op not in ("add", "sub", "mul", "div", "symbol")]
+    for event in system.events:
+        if any(a.variable in matter for a in event.assignments):
+            parts += event.formulas
+    return [symbol(name) for name in symbols(parts) if name in noisy]
+
+
+def _planned(influences: Influences, time: float, runner: Runner, planner: Planner) -> Method:
+    """The finest leap that the planner would use for the species at that time, or exact paths."""
+    model: Model = influences.model
+    species = [
+        name
+        for name, matters in zip(model._system.variables, influences.matters, strict=True)
+        if matters and name in model._system.observables
+    ]
+    with suppress(ModelError, SimulationError):
+        levels = planner(Question.of(model, species, time), runner)
+        return next((x for x in reversed(levels) if can_resume(x) and not x._exact), Exact())
+    return Exact()
+
+
+def _refusal(reason: str) -> ModelError:
+    return ModelError(f"No stationary state was found: {reason.rstrip('.')}. {_FINITE}")
+
+
+def _basin_warning(name: str) -> str:
+    return _warning(
+        f"Paths can reach other values of {name} that they do not soon leave, as in a switch with "
+        "several basins, or a population that may die out."
+    )
+
+
+def _warning(doubt: str) -> str:
+    return (
+        f"{doubt} So what is given for the stationary state may depend on the start, and on how "
+        f"long the paths ran. {_FINITE}"
+    )

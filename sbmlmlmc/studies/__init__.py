@@ -1,0 +1,1 @@
+"""Many estimates together: scans and sensitivities."""

@@ -1,0 +1,114 @@
+"""Estimates of derivatives, one parameter after another."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from sbmlmlmc.errors import InputError
+from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.plans import make_plan
+from sbmlmlmc.estimation.running import answer
+from sbmlmlmc.planning.goal import Goal
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.runtime.runner import OutOfTime, Runner
+from sbmlmlmc.runtime.seeds import stream_key
+from sbmlmlmc.studies.differences import Difference
+from sbmlmlmc.tuning.planning import PLANNING
+
+_SHARE_OF_THE_MEAN = 0.25
+"""Of a scaled sensitivity's tolerance, what the error of the mean that divides it may take."""
+
+Ways = Sequence[tuple[Question, Options]]
+
+
+def scaling_means(question: Question, options: Options, runner: Runner) -> Estimate:
+    """The means by which scaled sensitivities are divided."""
+    goal = options.goal
+    tight = Goal(None, _SHARE_OF_THE_MEAN * goal.tightest, goal.confidence, unbiased=goal.unbiased)
+    choices, seed = replace(options.choices, coupling="auto"), stream_key(options.seed, "means")
+    means = answer(question, Options(tight, choices, seed), runner)
+    for row in means._rows:
+        if row["ci_low"] <= 0 <= row["ci_high"]:
+            more = ", or allow more time" if means.metadata["stopped"] else ""
+            raise InputError(
+                f"The mean of '{row['quantity']}' at time {row['time']:g} cannot be told from "
+                f"zero, so it has no scaled sensitivity. Use scaled=False{more}."
+            )
+    return means
+
+
+def derivative(
+    difference: Difference, ways: Ways, means: Estimate | None, runner: Runner
+) -> Estimate:
+    factor, goal = np.array(1 / difference.step), ways[0][1].goal
+    tighter, seed = goal, stream_key(ways[0][1].seed, difference.name)
+    if means is not None:
+        factor = factor * difference.value / np.nan_to_num(means.value, nan=1.0)
+        tighter = goal.tightened(math.sqrt(1 - (2 * _SHARE_OF_THE_MEAN) ** 2))
+    ways = [(replace(q, factor=factor), replace(o, goal=tighter, seed=seed)) for q, o in ways]
+    plans: list[Plan] = []
+    # The runner raises again at once, so the estimate is marked as stopped.
+    with suppress(KeyboardInterrupt, OutOfTime):
+        for way in ways if ways[1:] else ():
+            plans.append(make_plan(*way, runner))
+            if plans[-1]._run_cost < PLANNING.cheap_run:
+                break
+    best = min(range(len(plans)), key=lambda k: plans[k]._run_cost, default=0)
+    result = answer(*ways[best], runner, borrowed=plans[best] if plans else None)
+    planning = result.metadata["planning_cost"] + sum(plan._cost for plan in plans)
+    result = replace(result, metadata={**result.metadata, "planning_cost": planning})
+    return result if means is None else _with_error_of_means(result, means, goal)
+
+
+def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estimate:
+    """The two runs are independent, so their relative errors add in squares."""
+    table, value = result.to_frame(), np.ravel(result.value)
+    leverage = np.abs(value / np.ravel(means.value))
+    width = np.hypot(result.half_width, leverage * means.half_width)
+    table["std_error"] = np.hypot(table["std_error"], leverage * means.to_frame()["std_error"])
+    table["ci_low"], table["ci_high"] = value - width, value + width
+    met = (width <= goal.errors(np.abs(value), result.plan._table.owners, np.ones(1))) | (
+        value == 0
+    )
+    rows = tuple(
+        {key: new[key] for key in old}
+        for old, new in zip(result._rows, table.to_dict("records"), strict=True)
+    )
+    converged, said = result.converged and bool(met.all()), means._warnings + result._warnings
+    return replace(result, _rows=rows, converged=converged, _warnings=said)
+
+
+def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Estimate:
+    """One table for all parameters. Its plan is that of the first."""
+    named = list(zip(differences, parts, strict=True))
+    totals = {
+        key: sum(p.metadata[key] or 0 for p in parts)
+        for key in ("planning_cost", "sampling_cost", "settled_rows", "seconds_needed")
+    }
+    why_unknown = next(filter(None, (part._why_time_is_unknown for part in parts)), "")
+    if why_unknown or not totals["seconds_needed"]:
+        totals["seconds_needed"] = None
+    has_bias = any(part.plan._stops_short for part in parts)
+    stopped = next(filter(None, (part.metadata["stopped"] for part in parts)), None)
+    return replace(
+        parts[0],
+        _rows=tuple(
+            {"parameter": x.name}
+            | {key: value for key, value in row.items() if key != "bias"}
+            | {"step": x.step}
+            | ({"bias": row.get("bias", 0.0)} if has_bias else {})
+            for x, p in named
+            for row in p._rows
+        ),
+        _levels=tuple({"parameter": x.name, **row} for x, p in named for row in p._levels),
+        converged=all(part.converged for part in parts),
+        biased=True,
+        _why_time_is_unknown=why_unknown,
+        metadata=totals | {"stopped": stopped},
+        _warnings=tuple(dict.fromkeys(text for part in parts for text in part._warnings)),
+    )

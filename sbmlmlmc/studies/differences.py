@@ -1,0 +1,106 @@
+"""Finite differences in one parameter, and the choice of how to couple their two paths."""
+
+from dataclasses import dataclass, replace
+
+from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.methods.dispatch import unsupported
+from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.model.cautions import upstream
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.scale import rounded_counts, starting_counts
+from sbmlmlmc.model.transforms.doubling import doubled, shares_every_draw
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.quantities.question import Question
+
+_RELATIVE_STEP = 0.05
+_STEP_AT_ZERO = 0.01
+_MOST_DISTORTION = 0.02
+"""Of a step in an initial count, by rounding. It is twice the default tolerance."""
+
+
+@dataclass(frozen=True)
+class Difference:
+    """`step` is the whole distance from `low` to `high`."""
+
+    name: str
+    value: float
+    step: float
+    low: Model
+    high: Model
+
+    @classmethod
+    def of(cls, model: Model, name: str, step: float | None) -> "Difference":
+        value, own = model._value_of(name), model._id_of(name)
+        if own.startswith("[") and own[1:-1] in model._system.reacting:
+            raise InputError(
+                f"A count moves in whole molecules. Ask for '{own[1:-1]}', not '{name}'."
+            )
+        counted = own in model._system.reacting
+        if step is None:
+            step = _RELATIVE_STEP * abs(value) or _STEP_AT_ZERO
+            step = 2.0 * max(round(step / 2), 1) if counted else step
+        if counted and step % 1:
+            raise InputError(
+                f"The step of '{name}' must be a whole number of molecules, not {step}."
+            )
+        low = round(value) - step // 2 if counted else value - step / 2
+        if low < 0 <= value:
+            low = float(round(value)) if counted else value
+            text = f"'{name}' is too near zero for a centred difference, so a forward one is used."
+            warn(text)
+        found = cls(name, value, step, *(model.with_values({name: x}) for x in (low, low + step)))
+        found._check_rounding()
+        return found
+
+    def _check_rounding(self) -> None:
+        before, after = starting_counts(self.low), starting_counts(self.high)
+        low, high = rounded_counts(self.low), rounded_counts(self.high)
+        for species, count in before.items():
+            change = after[species] - count
+            if abs(high[species] - low[species] - change) > _MOST_DISTORTION * abs(change) + 1e-6:
+                raise InputError(
+                    f"A step of {self.step:.6g} in '{self.name}' moves the start of '{species}' by "
+                    f"{change:.3g} molecules, which rounding would distort. Give a step that moves "
+                    "it by whole molecules, or a larger system_size."
+                )
+
+    def ways(self, question: Question, options: Options) -> list[tuple[Question, Options]]:
+        """One for each sound coupling, the likeliest first. `question` asks for the plain means."""
+        problem, wanted = question.problem, options.choices.coupling
+        low, high = (
+            replace(problem.model, _values={**problem.model._values, **side._values})
+            for side in (self.low, self.high)
+        )
+        changed = {
+            x
+            for x, value in low._values.items()
+            if not (value == high._values[x] or value != value)
+        }
+        read = ([problem.outputs[k] for k in asked.outputs] for asked in question.asked)
+        causes = (upstream(problem.model._system, outputs) for outputs in read)
+        unaffected = tuple(q for q, names in enumerate(causes) if changed.isdisjoint(names))
+        question = replace(question, unaffected=unaffected)
+        pair = Problem(high, problem.outputs, problem.times, baseline=low)
+        on_lattice = problem.model._system.lattice is not None
+        couplings = (
+            ["common", "grouped", "multi-choice", "split"] if on_lattice else ["split", "common"]
+        )
+        found = []
+        for coupling in couplings if wanted == "auto" else [wanted]:
+            reason = unsupported(pair, Level(Exact(), Exact(), coupling))
+            own = replace(options, choices=replace(options.choices, coupling=coupling))
+            paired = replace(question, problem=pair), own.with_levels(Exact())
+            if coupling == "split" and (reason or not on_lattice):
+                if not (reason or own.choices.sampling == "sobol" or shares_every_draw(high, low)):
+                    # The halves of an exact pair take their draws from one stream, whenever due.
+                    found.append(paired)
+                joint = Problem(*doubled(high, low, problem.outputs), problem.times)
+                found.append((replace(question, problem=joint), own))
+            elif reason is None:
+                paired[1].check(paired[0])
+                found.append(paired)
+            elif wanted != "auto":
+                raise InputError(reason)
+        return found

@@ -1,0 +1,97 @@
+"""The tidy table of a scan, filled as its conditions finish."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from sbmlmlmc.diagnostics.extinction import is_loss_warning
+from sbmlmlmc.errors import warn
+from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
+from sbmlmlmc.results.voxels import with_voxels
+from sbmlmlmc.runtime.progress import Progress
+from sbmlmlmc.studies.scans import Condition, Outcome, Scan
+
+Rows = list[dict[str, Any]]
+_SHARE = "share (of paths)"
+"""The share comes last, and keeps this name if the scan sets a value called `share`."""
+_RESERVED = {"condition", "quantity", "time", "converged", "biased", "error", "bias"}
+_RESERVED |= set(INTERVAL_COLUMNS)
+
+
+class ScanRows:
+    """`places` names each condition in messages. If `strict`, one that fails ends the scan."""
+
+    def __init__(
+        self, conditions: Sequence[Condition], places: Sequence[str], strict: bool = False
+    ) -> None:
+        self._conditions, self._places, self._strict = conditions, places, strict
+        self._rows: dict[int, Rows] = {}
+        self._has_lost_species = False
+
+    def fill(self, workers: int | None, executor: Any, progress: bool) -> str | None:
+        """Runs the conditions, and returns why it stopped early, if it did."""
+        scan, total = Scan(self._conditions, workers, executor), len(self._conditions)
+        try:
+            with closing(Progress(progress)) as bar, closing(scan.outcomes()) as outcomes:
+                for done, (k, outcome) in enumerate(outcomes, 1):
+                    self._enter(k, outcome)
+                    bar.advance(done, total, f"{done} of {total} conditions")
+        except KeyboardInterrupt:
+            return "interrupted"
+        return None
+
+    def of(self, k: int) -> Rows:
+        """A condition that was never entered was interrupted."""
+        return self._rows.get(k) or self._rows_of(k, Outcome(error="Interrupted."))
+
+    def _enter(self, k: int, outcome: Outcome) -> None:
+        if self._strict and outcome.estimate is None:
+            raise outcome.failure(f"In {self._places[k]}: {outcome.error}")
+        self._rows[k] = self._rows_of(k, outcome)
+        where = f"In {self._places[k]}, and perhaps others: "
+        said = outcome.estimate._warnings if outcome.estimate else ()
+        losses = outcome.extinction or tuple(filter(is_loss_warning, said))
+        if not self._has_lost_species:
+            warn(*(where + text for text in losses))
+        self._has_lost_species |= bool(losses)
+        warn(*(text for text in said if not is_loss_warning(text)))
+
+    def _rows_of(self, k: int, outcome: Outcome) -> Rows:
+        found, condition = outcome.estimate, self._conditions[k]
+        blank = (
+            {"quantity": str(quantity), "time": time} | dict.fromkeys(INTERVAL_COLUMNS, math.nan)
+            for quantity in condition.quantities
+            for time in condition.times
+        )
+        status = {
+            "converged": bool(found and found.converged),
+            "biased": bool(found and found.biased),
+            "error": outcome.error,
+        }
+        rows = [row | status for row in (found._rows if found else blank)]
+        for row in rows if found and found.plan._stops_short else ():
+            # Any condition may stop short, so this column must not move the others.
+            row["bias"] = row.pop("bias")
+        return rows
+
+
+def labelled(label: Any, cells: Mapping[str, Any], rows: Rows) -> Rows:
+    """The rows of one condition, after its label and the values that it sets."""
+    shown = {"condition": label} | {
+        f"{x} (set)" if x in _RESERVED else x: cell if isinstance(cell, Real) else math.nan
+        for x, cell in cells.items()
+    }
+    return [shown | {_SHARE if x == "share" else x: v for x, v in row.items()} for row in rows]
+
+
+def tidy_table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    tidy = with_voxels(pd.DataFrame(list(rows)), "quantity")
+    if "bias" in tidy:
+        tidy.loc[~tidy["biased"] & tidy["estimate"].notna(), "bias"] = 0.0
+    if _SHARE in tidy:
+        tidy[_SHARE if "share" in tidy else "share"] = tidy.pop(_SHARE)
+    return tidy

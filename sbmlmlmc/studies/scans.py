@@ -1,0 +1,179 @@
+"""Estimates under many conditions, which share plans where they are alike.
+
+The first of each group of like conditions is planned, and the rest borrow its plan. Groups follow
+from the table alone, so running conditions side by side changes no result.
+"""
+
+import math
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+from sbmlmlmc.diagnostics.deficits import deficit_warnings
+from sbmlmlmc.errors import Error, ExecutorError, InputError, SimulationError
+from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.running import answer
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.problems.problem import Stop
+from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.runtime.runner import InlineRunner, Runner
+from sbmlmlmc.runtime.seeds import stream_key
+from sbmlmlmc.tuning.planning import PLANNING
+
+_MOST_LOSSES = 2
+"""Conditions in a row that may lose the executor. One alone may have killed its own workers."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Of one condition: an estimate, or why there is none."""
+
+    estimate: Estimate | None = None
+    error: str = ""
+    extinction: tuple[str, ...] = ()
+    """Warnings that the automatic size loses a species."""
+    failure: type[Error] = SimulationError
+    """The kind of the error."""
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A task, for when conditions run side by side."""
+
+    model: Model
+    values: Mapping[str, Any]
+    quantities: tuple[Any, ...]
+    times: tuple[float, ...]
+    options: Options
+    max_seconds: float | None
+    plan: Plan | None = None
+    error: str = ""
+    """Why it cannot be run, if that is known beforehand."""
+
+    def __call__(self, stop: Stop | None) -> Outcome:
+        return self.run(InlineRunner(stop, self.max_seconds))
+
+    def run(self, runner: Runner) -> Outcome:
+        options, plan = self.options, self.plan
+        if self.error:
+            return Outcome(error=self.error, failure=InputError)
+        try:
+            question = Question.of(self.model.with_values(self.values), self.quantities, self.times)
+            options.check(question)
+            lost = extinction_warnings(question.problem, options.levels)
+            lost += deficit_warnings(question.problem, options.levels)
+            with runner:
+                found = answer(question, options, runner, borrowed=plan)
+        except ExecutorError:
+            raise
+        except Error as error:
+            return Outcome(error=str(error), failure=type(error))
+        except MemoryError:
+            return Outcome(error="Out of memory.")
+        return Outcome(found, extinction=tuple(lost))
+
+
+class Scan:
+    """Each condition draws on a stream of its own, which follows from its seed and its place."""
+
+    def __init__(self, conditions: Sequence[Condition], workers: int | None, executor: Any) -> None:
+        self._conditions, self._workers = conditions, workers
+        # A bad option is refused now, not reported in every row.
+        self._remote = Runner(workers, executor).remote
+        self._leaders = _leaders(conditions)
+        self._plans: dict[int, Plan] = {}
+        self._costs: dict[int, float] = {}
+
+    def outcomes(self) -> Generator[tuple[int, Outcome], None, None]:
+        """Each with its condition's number, leaders first. Ctrl-C raises, after what finished."""
+        waiting = sorted(range(len(self._conditions)), key=lambda k: self._leaders[k] != k)
+        losses = 0
+        while waiting:
+            try:
+                for k, outcome in self._some(waiting):
+                    waiting.remove(k)
+                    losses = 0
+                    self._learn(k, outcome.estimate)
+                    if outcome.estimate and outcome.estimate.metadata["stopped"] == "interrupted":
+                        yield k, replace(outcome, error="Interrupted.")
+                        raise KeyboardInterrupt
+                    yield k, outcome
+            except ExecutorError as error:
+                yield waiting.pop(0), Outcome(error=str(error), failure=ExecutorError)
+                if (losses := losses + 1) == _MOST_LOSSES:
+                    yield from ((k, Outcome(error=f"Not run. {error}")) for k in waiting)
+                    return
+
+    def _some(self, waiting: Sequence[int]) -> Iterator[tuple[int, Outcome]]:
+        """The first condition on all workers, or else all that look cheap, side by side."""
+        cheap = list(filter(self._looks_cheap, waiting)) if self._looks_cheap(waiting[0]) else []
+        if len(cheap) < 2:
+            condition = self._condition(waiting[0])
+            runner = Runner(self._workers, self._remote, max_seconds=condition.max_seconds)
+            yield waiting[0], condition.run(runner)
+            return
+        with Runner(self._workers, self._remote) as runner:
+            yield from zip(cheap, runner.run(map(self._condition, cheap)), strict=True)
+
+    def _looks_cheap(self, k: int) -> bool:
+        """A follower goes by its leader, and a leader by the worst so far."""
+        if self._leaders[k] == k:
+            return max(self._costs.values(), default=math.inf) < PLANNING.cheap_run
+        return self._costs.get(self._leaders[k], math.inf) < PLANNING.cheap_run
+
+    def _condition(self, k: int) -> Condition:
+        options = self._conditions[k].options
+        seeded = replace(options, seed=stream_key(options.seed, "condition", k))
+        plan = self._plans.get(self._leaders[k])
+        return replace(self._conditions[k], options=seeded, plan=plan)
+
+    def _learn(self, k: int, found: Estimate | None) -> None:
+        if found is None or self._leaders[k] != k:
+            return
+        self._costs[k] = found.metadata["planning_cost"] + found.metadata["sampling_cost"]
+        # A ladder that stops short has as many rungs as its own condition needed.
+        if found.plan.levels and not self._conditions[k].options.goal.target_rmse:
+            self._plans[k] = found.plan
+
+
+def _leaders(conditions: Sequence[Condition]) -> list[int]:
+    """For each condition, the first leader that it is like, or else itself."""
+    groups: dict[object, list[int]] = {}
+    for k, own in enumerate(conditions):
+        groups.setdefault((own.model._system, own.quantities, own.times), []).append(k)
+    leaders = list(range(len(conditions)))
+    for group in groups.values():
+        for k, leader in zip(
+            group, _like_rows(_values([conditions[k] for k in group])), strict=True
+        ):
+            leaders[k] = group[leader]
+    return leaders
+
+
+def _values(conditions: Sequence[Condition]) -> NDArray[np.float64]:
+    """By condition, the values in which they may differ. A formula is NaN, and like nothing."""
+    first = conditions[0].model._values
+    models = {own.model for own in conditions} - {conditions[0].model}
+    names = {name for own in conditions for name in own.values}
+    names |= {x for model in models for x, value in model._values.items() if value != first.get(x)}
+    cells = [[own.values.get(x, own.model._values.get(x)) for x in names] for own in conditions]
+    return np.array([[math.nan if isinstance(x, str) else x for x in row] for row in cells], float)
+
+
+def _like_rows(table: NDArray[np.float64]) -> list[int]:
+    leaders: list[int] = []
+    found = []
+    for k, row in enumerate(table):
+        others = table[leaders]
+        low, high = np.minimum(abs(row), abs(others)), np.maximum(abs(row), abs(others))
+        like = ((row * others >= 0) & (high <= PLANNING.like_values * low)).all(axis=1)
+        if not like.any():
+            leaders.append(k)
+        found.append(leaders[int(like.argmax())] if like.any() else k)
+    return found

@@ -1,0 +1,1 @@
+"""The tuned numbers of planning and of sampling, each with its reason."""

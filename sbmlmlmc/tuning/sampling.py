@@ -1,0 +1,132 @@
+"""The tuned numbers of sampling and of its intervals.
+
+Costs are counted nanoseconds of one core. To change a number changes the table that a seed gives.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SamplingTuning:
+    # Steps.
+    rung_ratio: float = 3.0
+    rungs: int = 14
+    """Between the steps that are offered, and how many are. Lester (3.6) finds 3 or 4 best."""
+    stable_step: float = 2.0
+    """Times the fastest rate. Past it, Euler's rule and the midpoint rule are unstable."""
+    most_mode_error: float = 0.5
+    """In the logarithm or the phase of a mode. Larger errors level off, alike for two steps."""
+    most_modes: int = 200
+    most_mode_entries: int = 400_000
+    """Of one Jacobian, and of all whose eigenvalues are found. That takes under half a second."""
+    most_foreseen_variables: int = 500
+    """Past this the rate equations cost more than most runs, and their start stands for them."""
+
+    # The interval.
+    least_samples: int = 32
+    """Of a level, for its mean to be near normal."""
+    skew: float = 8.0
+    """Times (1 + skewness squared) / n, widens a variance. Edgeworth's expansion asks for 2, but a
+    sample that lacks its tail also understates its skewness, by about half."""
+    clear_errors: float = 3.0
+    """Standard errors, beyond which a mean is not zero by chance."""
+    few_samples: float = 4.0
+    """A variance that rests on no more than this many samples is not believed."""
+    weighty_share: float = 0.25
+    """Of a row's variance. Such a level earns a warning only if it has this much of it."""
+    low_share: float = 0.9
+    """Of paths. A first passage or a histogram that holds fewer is not what its name says."""
+    most_bias: float = 0.5
+    """Of the tolerance. More would quadruple the run, which another rung seldom does."""
+
+    # Statistics.
+    most_preview_cost: float = 1e9
+    most_preview_numbers: int = 2**21
+    """A preview stops short of this cost, and of so many recorded values."""
+    unsized_samples: int = 4096
+    """While a row's error tells nothing of its needs, the base level doubles at least up to this
+    number, or to `doubling_cost`. A condition that one path in 200 meets is then seen 20 times."""
+
+    # What a sample has not seen.
+    unseen_jumps: float = 4.0
+    """Gives a run of n zeros the interval 3.9 / n, close to the exact binomial 3.7 / n."""
+    parted_pair: float = 0.25
+    """Of a path's variance: a pair that comes apart differs by about half a deviation."""
+    sightings: float = 10.0
+    """A fate's charge fades as a sample comes to hold about this many, and shows it for itself."""
+    rare_firings: float = 0.1
+    """In a path. A channel that expects fewer may never fire in the least sample."""
+    never_firings: float = 1e-12
+    """In a path. No run that can be afforded would meet such a channel."""
+    fate_solutions: int = 12
+    fate_cost: float = 1e8
+    """Solutions of the rate equations, and their cost, that may go on telling rare channels
+    apart."""
+    early_firing: float = 0.1
+    """The share of a rare channel's expected firings that come before the trial one, which is
+    early so that its effect has time to grow."""
+    fate_grid: int = 128
+    """Even times at which the solutions with and without that firing are compared."""
+    small_effect: float = 4.0
+    """In smallest jumps. A group of rare channels that does no more is not told apart."""
+    most_probed: int = 8
+    """Counts, and conditions, of one formula. A sum over more has terms that are much alike."""
+
+    # Rounds.
+    first_paths: int = 256
+    first_paths_cost: float = 1e8
+    """An estimate, or a preview, has enough paths to meet a fate that one in a hundred has, or as
+    many as this cost buys."""
+    doubling_cost: float = 6e10
+    """If the base level's paths are nearly all alike, that number is doubled, up to this cost."""
+    round_growth: float = 3.0
+    """The most that a round may multiply the work done, since an outlier inflates a variance."""
+    cautious_share: float = 0.85
+    """A round that would double the work stops at this share, as early variances err high."""
+    overshoot: float = 1.02
+    """On the samples wanted, so that the last round is seldom followed by a tiny one."""
+    horizons: int = 8
+    """The most times at which the paths of one round stop. More would save little."""
+    batches: int = 100
+    """In a run: enough to keep a cluster of that size busy."""
+    least_batch_cost: float = 1e7
+    most_batch_cost: float = 7e8
+    """Below the first, a task's overhead shows. Above the second, an interruption loses much."""
+    paths_for_a_lane: int = 4
+    """In a batch of a large round, since lanes stand idle as a batch ends."""
+    most_batch_numbers: int = 2**17
+    """Recorded values held at once, so that they stay in the processor's cache."""
+    column_cost: float = 20.0
+    """Of taking one value of one path into the moments."""
+
+    # Runs that would be long.
+    patience_with_zeros: float = 3e8
+    patience_with_small: float = 2e10
+    """What a run may cost before it gives up a relative tolerance for a row of zeros, and for a
+    row that is small beside its noise."""
+    settling_cost: float = 3e9
+    """With no tolerance given, a row whose own 1% would cost more settles for 1% of its peak, or
+    is given up if that is small too."""
+    first_number_cost: float = 1e10
+    """If a full set of lanes would take longer, one path runs first, so that there is a number."""
+    forecast_error: float = 3.0
+    """A stopped run says how long it would take only if that should be right to this factor."""
+    long_wait: float = 6e11
+    """Ten minutes. A run that will take longer, and has no deadline, warns of that early."""
+    longest_run: float = 3e15
+    """About a month. A tolerance that needs more is refused, unless there is a deadline."""
+
+    # Paths that could never finish.
+    most_firings: float = 1e11
+    """In one exact path: about half an hour."""
+    longest_path: float = 3e12
+    """About an hour."""
+    scout_after: float = 2e8
+    scout_budget: float = 1e8
+    """Once an exact path has cost the first, leaps look ahead of it for up to the second."""
+    stall_window: float = 1e9
+    stalled_windows: int = 3
+    """A path is stopped if its pace predicts `longest_path` in so many windows of this cost."""
+
+
+SAMPLING = SamplingTuning()
