@@ -11,7 +11,7 @@ from sbmlmlmc.control_variate.linearisation import Linearisation, smoothing
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.rate_equations.linear import new_factors
 from sbmlmlmc.kernels.rate_equations.sweep import Sweep, sweep_back
-from sbmlmlmc.rate_equations.equations import Array
+from sbmlmlmc.model.states import Array
 
 
 def continuous_weights(linear: Linearisation, times: Array) -> tuple[Array, Array]:
@@ -40,13 +40,13 @@ def _sweep(
 
     `states` are at the edges. Each cell has the Jacobian at one of the `times` and `points`.
     """
-    problem, equations, network = linear.problem, linear.course.equations, linear.tables.network
+    problem, equations, network = linear.problem, linear.solution.equations, linear.tables.network
     slopes, margins = linear.gradients(states[np.searchsorted(edges, problem.times)])
     seeds = np.zeros((len(problem.times), len(problem.outputs), equations.size))
     seeds[:, linear.outputs.rows, linear.outputs.columns] = slopes
     first, last = np.zeros((2, len(times), problem.rows, network.channel_count))
     sweep = Sweep(
-        along=equations.linearised(linear.course.values, times, points),
+        along=equations.linearised(linear.solution.values, times, points),
         lengths=np.diff(edges),
         implicit=implicit,
         factors=new_factors(equations.transposed),

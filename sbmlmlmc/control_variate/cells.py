@@ -6,8 +6,8 @@ import numpy as np
 
 from sbmlmlmc.control_variate.adjoint import variances
 from sbmlmlmc.control_variate.linearisation import Linearisation
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.equations import Array
 
 EVEN_CELLS = 192
 SOLVER_CELLS = 192
@@ -48,7 +48,7 @@ def fine_grid(linear: Linearisation, most_cells: int) -> Array:
 
 def forward_grid(linear: Linearisation, exact: bool) -> Array:
     """Likewise, but an exact path has an edge between outputs only where firings pay for it."""
-    problem, times = linear.problem, linear.course.times
+    problem, times = linear.problem, linear.solution.times
     outputs, inner = np.unique([0.0, *problem.times]), np.concatenate(_even_and_own(linear))
     if not exact:
         return with_outputs(problem, inner)
@@ -67,7 +67,7 @@ def forward_grid(linear: Linearisation, exact: bool) -> Array:
 
 
 def _even_and_own(linear: Linearisation, room: float = math.inf) -> tuple[Array, Array]:
-    starts, end = linear.course.times[:-1], linear.problem.times[-1]
+    starts, end = linear.solution.times[:-1], linear.problem.times[-1]
     even = np.linspace(0.0, end, int(min(EVEN_CELLS, room)) + 1)
     return even, starts[:: math.ceil(len(starts) / min(SOLVER_CELLS, room))]
 

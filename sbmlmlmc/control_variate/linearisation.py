@@ -12,39 +12,39 @@ from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.sums import sums_at
 from sbmlmlmc.kernels.rate_equations.sweep import Recursion, step_forward
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import Course
-from sbmlmlmc.rate_equations.equations import Array
+from sbmlmlmc.rate_equations.solution import OdeSolution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Linearisation:
-    def __init__(self, problem: Problem, course: Course) -> None:
-        self.problem, self.course, self.tables = problem, course, tables_of(problem)
-        self.states, self.outputs = course.steps.states, _outputs(self.tables)
-        self._laws, self.amounts = (x.bind(course.values) for x in _channel_formulas(self.tables))
+    def __init__(self, problem: Problem, solution: OdeSolution) -> None:
+        self.problem, self.solution, self.tables = problem, solution, tables_of(problem)
+        self.states, self.outputs = solution.all_states, _outputs(self.tables)
+        self._laws, self.amounts = (x.bind(solution.values) for x in _channel_formulas(self.tables))
         with np.errstate(all="ignore"):
             # The solver's steps, unlike a coarser grid, resolve every pulse.
-            self.step_firings = self.firings(course.times)
+            self.step_firings = self.firings(solution.times)
         self.is_seen = self.step_firings.sum(axis=0) > SAMPLING.rare_firings
         """A channel that a sample may never see fire has no weight. Its expected firings would
         still be subtracted, at a weight that nothing checks, with no variance to show for it."""
 
     def fastest_rates(self, times: Array) -> Array:
         """A bound on how quickly a disturbance relaxes, at each time."""
-        equations = self.course.equations
-        diagonal = self.course.jacobian_entries(times)[:, equations.rows == equations.columns]
+        equations = self.solution.equations
+        diagonal = self.solution.jacobian_entries(times)[:, equations.rows == equations.columns]
         rates: Array = 2 * np.abs(diagonal).max(axis=1, initial=0.0)
         return rates
 
     def euler_states(self, times: Array) -> Array:
         """Those of a leap with these steps, from its own recursion x += h F(x)."""
-        states, equations = self.states(times), self.course.equations
+        states, equations = self.states(times), self.solution.equations
         if self.tables.events:
             return states
-        along = equations.linearised(self.course.values, times, states)
+        along = equations.linearised(self.solution.values, times, states)
         find = sums_at(along.jacobian.point, equations.slopes)
         hook = Hook(step_forward, Recursion(along=along, slopes=find.record, find_slopes=find))
         hook.bound()()
@@ -61,7 +61,7 @@ class Linearisation:
     def gradients(self, states: Array) -> tuple[Array, Array]:
         """The entries of `outputs`, and the margins, from the states at the output times."""
         slopes, margins = (
-            formulas.bind(self.course.values).many(self.problem.times, states)
+            formulas.bind(self.solution.values).many(self.problem.times, states)
             for formulas in (self.outputs.slopes, self.outputs.margins)
         )
         return np.where(np.isfinite(slopes), slopes, 0.0), margins

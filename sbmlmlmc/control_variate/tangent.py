@@ -14,7 +14,7 @@ from sbmlmlmc.control_variate.linearisation import Linearisation, smoothing
 from sbmlmlmc.control_variate.propagators import Readings, new_propagators
 from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.kernels.rate_equations.sweep import SDIRK_GAMMA
-from sbmlmlmc.rate_equations.equations import Array
+from sbmlmlmc.model.states import Array
 
 Indices = NDArray[np.intp]
 
@@ -61,7 +61,7 @@ def propagators(
 def _kinds(linear: Linearisation, edges: Array, most: int) -> tuple[Indices, Indices]:
     """Each cell's kind, and the middle cell of each kind."""
     middles, sizes = 0.5 * (edges[:-1] + edges[1:]), np.log(np.diff(edges))
-    starts, count, alike = linear.course.times[:-1], MOST_STAGES // 2, _ALIKE
+    starts, count, alike = linear.solution.times[:-1], MOST_STAGES // 2, _ALIKE
     while True:
         own = starts[:: math.ceil(len(starts) / count)]
         stage = np.searchsorted(np.union1d(np.linspace(0.0, edges[-1], count + 1), own), middles)
@@ -80,8 +80,8 @@ def _matrices(linear: Linearisation, times: Array, points: Array) -> tuple[Array
     A variable is carried if noise reaches it and it reaches an output. Otherwise rounding could
     wake a mode that is unstable, such as an infection that is absent.
     """
-    equations, network = linear.course.equations, linear.tables.network
-    entries = linear.course.jacobian_entries(times, points)
+    equations, network = linear.solution.equations, linear.tables.network
+    entries = linear.solution.jacobian_entries(times, points)
     amounts = np.nan_to_num(linear.amounts.many(times, points), posinf=0.0, neginf=0.0)
     channel = np.repeat(np.arange(network.channel_count), np.diff(network.change_start))
     changed, felt = network.change_variable - 1, entries.any(axis=0)

@@ -20,7 +20,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.levels import FixedStep, Method
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -99,7 +99,7 @@ def _has_noise(problem: Problem) -> bool:
 def _hindrance(problem: Problem, model: Model) -> str | None:
     sizes = f"{_size(problem):,} variables and {problem.rows:,} recorded values"
     if _has_room_backward(problem) or _has_room_forward(problem):
-        if course_of(problem, model) is None:
+        if ode_solution(problem, model) is None:
             return "the rate equations failed, or took too long to solve"
         if _has_room_backward(problem) or _goes_forward(problem, model):
             return None
@@ -157,9 +157,9 @@ def _goes_forward(problem: Problem, model: Model) -> bool:
 
 @kept()
 def _linearisation(problem: Problem, model: Model) -> Linearisation:
-    course = course_of(problem, model)
-    assert course is not None
-    return Linearisation(problem, course)
+    solution = ode_solution(problem, model)
+    assert solution is not None
+    return Linearisation(problem, solution)
 
 
 @kept()

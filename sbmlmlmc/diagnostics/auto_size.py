@@ -19,17 +19,17 @@ from sbmlmlmc.formulas.expression import Expr, symbol, symbols
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import starting_counts
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.bottlenecks import FEW, Bottleneck, Siphons, bottlenecks
-from sbmlmlmc.rate_equations.equations import Array
-from sbmlmlmc.rate_equations.glance import Glance, glance
+from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.support.caching import kept
 
-_LOADING_STEPS, _RUNNING_STEPS = 400, 4000
+_LOADING_STEPS, _RUNNING_STEPS = 560, 5600
 """Of the solver, at a few microseconds each."""
 _TURNOVERS = 1e3
 """With no end time, look as far as this many turnovers of the slowest species."""
@@ -57,9 +57,11 @@ def size_factor(model: Model) -> float:
     is_empty = not any(starting_counts(model).values())
     if not system.reacting or not (is_empty or siphons.renewing(siphons.species)):
         return 1.0
-    seen = glance(model, _TURNOVERS * _slowest_turnover(model), _LOADING_STEPS)
+    seen = first_steps(model, _TURNOVERS * _slowest_turnover(model), _LOADING_STEPS)
+    if seen is None:
+        return 1.0
     places = [k for k, name in enumerate(system.variables) if name in system.reacting]
-    highest = np.nan_to_num(seen.states, posinf=0.0).max(axis=0, initial=0.0)
+    highest = np.nan_to_num(seen.step_states, posinf=0.0).max(axis=0, initial=0.0)
     peaks = [x for x in highest[places].tolist() if x > _DUST * highest.max()]
     if not peaks:
         return 1.0
@@ -104,12 +106,16 @@ def _extinction(model: Model, outputs: tuple[Expr, ...], end: float) -> str | No
     siphons, relevant = Siphons(model), upstream(model._system, outputs)
     if relevant.isdisjoint(siphons.renewing(siphons.species)):
         return None
-    seen = glance(model, end, _RUNNING_STEPS)
+    seen = first_steps(model, end, _RUNNING_STEPS)
+    if seen is None:
+        return None
     found = [narrow for narrow in bottlenecks(model, siphons, seen) if narrow.least >= _RESOLVED]
-    has_faded = (seen.states < _RESOLVED) & (np.maximum.accumulate(seen.states) > _RESOLVED)
+    has_faded = (seen.step_states < _RESOLVED) & (
+        np.maximum.accumulate(seen.step_states) > _RESOLVED
+    )
     faded = siphons.species & {model._system.variables[k] for k in np.flatnonzero(has_faded.any(0))}
     if (faint := siphons.renewing(faded)) & relevant:
-        closer = bottlenecks(model, siphons, glance(model, end, _RUNNING_STEPS, faint))
+        closer = bottlenecks(model, siphons, first_steps(model, end, _RUNNING_STEPS, faint))
         found = [narrow for narrow in closer if narrow.least > 0 and narrow.species & faint] + found
     found = [narrow for narrow in found if not relevant.isdisjoint(narrow.species)]
     for narrow, lost, paths in _losses(model, siphons, found, _RUNNING_COST):
@@ -182,10 +188,10 @@ def _slowest_turnover(model: Model) -> float:
     return max((time for time in times if 0 < time < 1e100), default=1.0)
 
 
-def _firings(model: Model, seen: Glance, until: float) -> float:
+def _firings(model: Model, seen: OdeSolution, until: float) -> float:
     system = model._system
     laws = [law for r in system.reactions for law in (r.forward, r.backward) if law is not None]
     early = seen.times <= until
     formulas = Formulas(laws, system.variables).bind(model._values)
-    rates = np.abs(formulas.many(seen.times[early], seen.states[early])).sum(axis=1)
+    rates = np.abs(formulas.many(seen.times[early], seen.step_states[early])).sum(axis=1)
     return float(np.trapezoid(np.nan_to_num(rates, posinf=0.0), seen.times[early]))

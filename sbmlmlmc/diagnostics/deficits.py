@@ -3,17 +3,17 @@
 import numpy as np
 
 from sbmlmlmc.formulas.expression import Expr
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.glance import glance
+from sbmlmlmc.rate_equations.solution import first_steps
 from sbmlmlmc.support.caching import kept
 
 _DEFICIT = -1.0
 """Molecules. A smaller shortfall would block no whole firing, and may be the solver's error."""
-_STEPS = 4000
+_STEPS = 5600
 """Of the solver, at a few microseconds each."""
 
 
@@ -33,7 +33,8 @@ def deficit_warnings(problem: Problem, methods: object = None) -> list[str]:
 def _deficits(model: Model, outputs: tuple[Expr, ...], end: float) -> list[str]:
     system = model._system
     guarded = [own for own in channels(model, model) if own.guarded and own.change[1:]]
-    lows = glance(model, end, _STEPS).states.min(axis=0, initial=0.0) if guarded else np.zeros(0)
+    solution = first_steps(model, end, _STEPS) if guarded else None
+    lows = solution.step_states.min(axis=0, initial=0.0) if solution else np.zeros(0)
     if not (lows < _DEFICIT).any():
         return []
     read, least = upstream(system, outputs), dict(zip(system.variables, lows, strict=True))

@@ -16,9 +16,9 @@ from sbmlmlmc.errors import Error, OverBudget
 from sbmlmlmc.formulas.expression import symbol, symbols
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.ode import ODE
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Absences, Problem
 from sbmlmlmc.rate_equations.bottlenecks import FEW, HOLD, TRACE, Siphons

@@ -4,7 +4,7 @@ import numpy as np
 
 from sbmlmlmc.problems.levels import FixedStep, Method
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.timescales import is_foreseeable
+from sbmlmlmc.rate_equations.solution import is_foreseeable
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 

@@ -22,8 +22,8 @@ from sbmlmlmc.methods.tau_leap import LEAPS, new_leap
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
-from sbmlmlmc.rate_equations.timescales import firings_of, is_foreseeable
+from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
+from sbmlmlmc.rate_equations.timescales import firings_of
 from sbmlmlmc.sampling.hot_channels import activity, groups_of, has_round, hot_channels
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
@@ -46,7 +46,7 @@ class Exact(Method):
         return True
 
     def _path_cost(self, problem: Problem) -> float | None:
-        if not (is_foreseeable(problem) and (solution := course_of(problem, problem.model))):
+        if not (is_foreseeable(problem) and (solution := ode_solution(problem, problem.model))):
             return None
         # Noise may make a passage, and so end a path, long before the rate equations end.
         if problem.model._system.until is not None and not solution.has_ended_early:

@@ -16,8 +16,8 @@ from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.transforms.splitting import split, split_pair
 from sbmlmlmc.problems.levels import FixedStep, Level, Method
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
-from sbmlmlmc.rate_equations.course import course_of
-from sbmlmlmc.rate_equations.timescales import pace
+from sbmlmlmc.rate_equations.solution import ode_solution
+from sbmlmlmc.rate_equations.timescales import relaxation_rate
 from sbmlmlmc.sampling.hot_channels import activity
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
@@ -57,9 +57,11 @@ class Hybrid(FixedStep):
         return self.step
 
     def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
-        if (solution := course_of(problem, problem.model)) is None:
+        if (solution := ode_solution(problem, problem.model)) is None:
             return None
-        rates = solution.evaluate([pace(problem, self._leaping(problem))], solution.times)
+        rates = solution.evaluate(
+            [relaxation_rate(problem, self._leaping(problem))], solution.times
+        )
         return solution.times, rates[:, 0]
 
     def _leaping(self, problem: Problem) -> tuple[int, ...]:
@@ -85,7 +87,7 @@ def _plain(problem: Problem) -> set[int]:
 @kept()
 def _busy(problem: Problem) -> tuple[int, ...]:
     """Channels that fire often, and change no scarce species that a law reads."""
-    course, found = course_of(problem, problem.model), channels(problem.model)
+    course, found = ode_solution(problem, problem.model), channels(problem.model)
     if course is None:
         return ()
     laws = [channel.propensity for channel in found]

@@ -15,12 +15,12 @@ from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.modes import modes_of
+from sbmlmlmc.rate_equations.solution import is_foreseeable
 from sbmlmlmc.rate_equations.timescales import (
-    along_course,
-    is_foreseeable,
-    pace,
-    pace_of_inputs,
+    input_rate,
+    modes_of,
+    peak_and_mean,
+    relaxation_rate,
     turnovers,
 )
 from sbmlmlmc.support.caching import kept
@@ -49,7 +49,7 @@ class ImplicitLeap(FixedLeap):
         if not is_foreseeable(problem) or _refusal(problem, Level(cls(1))):
             return []
         explicit, own = (
-            along_course(problem, x)[1] for x in (pace(problem), _scarce_pace(problem))
+            peak_and_mean(problem, x)[1] for x in (relaxation_rate(problem), _scarce_pace(problem))
         )
         fewest = max(len(problem.times), _LEAST_STEPS) / (problem.times[-1] or 1)
         is_stiff = explicit > _LEAST_GAIN * max(own, fewest)
@@ -96,7 +96,7 @@ def _scarce_pace(problem: Problem) -> Expr:
         if name in counts
         for room in [_PLENTY - symbol(name)]
     )
-    return apply("max", pace_of_inputs(problem), *scarce)
+    return apply("max", input_rate(problem), *scarce)
 
 
 def _refusal(problem: Problem, level: Level) -> str | None:

@@ -13,7 +13,7 @@ from sbmlmlmc.model.states import States
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.lowering import rate_tables_of
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
-from sbmlmlmc.rate_equations.solver import Solution
+from sbmlmlmc.rate_equations.integrator import Integrator
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import attach_states, ends_of, make_room
 
@@ -55,7 +55,7 @@ class _OdeSampler:
         units = {name: system.substance_units.get(name, 1.0) for name in plain}
         is_varied = count > 1 and (problem.starts or is_random(problem.model))
         for index in range(first, first + (count if is_varied else 1)):
-            solution = Solution(
+            solution = Integrator(
                 tables,
                 start,
                 problem.times,

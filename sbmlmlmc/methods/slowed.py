@@ -18,8 +18,8 @@ from sbmlmlmc.model.system import Reaction, System
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
-from sbmlmlmc.rate_equations.timescales import is_foreseeable, turnovers
+from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
+from sbmlmlmc.rate_equations.timescales import turnovers
 from sbmlmlmc.support.caching import kept
 
 _FACTOR = "(slowing)"
@@ -122,7 +122,7 @@ def _divided(system: System, reactions: tuple[str, ...]) -> System:
 @kept()
 def _firings(problem: Problem) -> dict[tuple[int, int], float]:
     """By the rate equations, for each reaction's number and direction."""
-    course, reactions = course_of(problem, problem.model), problem.model._system.reactions
+    course, reactions = ode_solution(problem, problem.model), problem.model._system.reactions
     laws = {(k, 1): r.forward for k, r in enumerate(reactions)}
     laws |= {(k, -1): r.backward for k, r in enumerate(reactions) if r.backward}
     totals = course.integrals(list(laws.values()))[-1].tolist() if course else [0.0] * len(laws)
@@ -178,7 +178,7 @@ def _shift(problem: Problem, reactions: tuple[str, ...], factor: float) -> float
         _with_factors(problem, reactions, factor),
         np.linspace(0, problem.times[-1], _GRID)[1:],
     )
-    own, other = (course_of(x, x.model) for x in (problem, slowed))
+    own, other = (ode_solution(x, x.model) for x in (problem, slowed))
     if own is None or other is None:
         return np.inf
     with np.errstate(invalid="ignore"):
@@ -195,7 +195,7 @@ def _fast_channels(problem: Problem, reactions: tuple[str, ...]) -> list[Channel
 @kept()
 def _unfit_to_slow(problem: Problem, reactions: tuple[str, ...]) -> str:
     """Slowing keeps the equilibrium of the reactions, and is right only if that is all they do."""
-    solution, model = course_of(problem, problem.model), problem.model
+    solution, model = ode_solution(problem, problem.model), problem.model
     names = [reaction.name for reaction in model._system.reactions]
     if solution is None or not any(
         n for (k, _), n in _firings(problem).items() if names[k] not in reactions
@@ -212,7 +212,7 @@ def _unfit_to_slow(problem: Problem, reactions: tuple[str, ...]) -> str:
 @kept()
 def _relaxations(problem: Problem, reactions: tuple[str, ...]) -> float:
     """How often the slowest mode of these reactions alone relaxes before the first output."""
-    solution, fast = course_of(problem, problem.model), _fast_channels(problem, reactions)
+    solution, fast = ode_solution(problem, problem.model), _fast_channels(problem, reactions)
     assert solution is not None
     species = sorted({name for channel in fast for name, _ in channel.change})
     amounts = [dict(channel.change).get(name, ZERO) for name in species for channel in fast]
@@ -234,7 +234,7 @@ def _added_noise(problem: Problem, reactions: tuple[str, ...]) -> float:
     It grows in proportion to the slowing. Once it is large its effects level off, and two factors
     can be wrong alike.
     """
-    course, found = course_of(problem, problem.model), tables_of(problem).channels
+    course, found = ode_solution(problem, problem.model), tables_of(problem).channels
     fast = tuple(j for j, channel in enumerate(found) if channel.reaction in reactions)
     laws = [channel.propensity for j, channel in enumerate(found) if j not in fast]
     if course is None or not laws:

@@ -19,9 +19,8 @@ from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.levels import FixedStep, Level, Method
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
-from sbmlmlmc.rate_equations.modes import modes_of
-from sbmlmlmc.rate_equations.timescales import along_course, is_foreseeable, pace
+from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
+from sbmlmlmc.rate_equations.timescales import modes_of, peak_and_mean, relaxation_rate
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -50,7 +49,9 @@ class FixedLeap(ExplicitStep):
 
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
-        usual = along_course(problem, pace(problem))[1] if is_foreseeable(problem) else 0.0
+        usual = (
+            peak_and_mean(problem, relaxation_rate(problem))[1] if is_foreseeable(problem) else 0.0
+        )
         return cls._steps(problem, _MOST_STIFFNESS / usual if 0 < usual < math.inf else math.inf)
 
     def _path_cost(self, problem: Problem) -> float:
@@ -58,16 +59,16 @@ class FixedLeap(ExplicitStep):
         draws = (25.0 + 50.0) * len(tables.channels)
         work = 200.0 + draws + tables.law_work + _step_work(tables) + self._own_work(tables)
         ends_early = problem.model._system.until is not None and is_foreseeable(problem)
-        solution = course_of(problem, problem.model) if ends_early else None
-        end = solution.steps.reached if solution else problem.times[-1]
+        solution = ode_solution(problem, problem.model) if ends_early else None
+        end = solution.reached if solution else problem.times[-1]
         steps = end / self.step + len(problem.times)
         return steps * work / (LANES if fits_lanes(problem, Level(self), LANES) else 3)
 
     def _stiffness(self, problem: Problem) -> Expr:
-        return pace(problem)
+        return relaxation_rate(problem)
 
     def _doubt(self, problem: Problem) -> str:
-        if self.step * along_course(problem, self._stiffness(problem))[0] > 1:
+        if self.step * peak_and_mean(problem, self._stiffness(problem))[0] > 1:
             return "its step is longer than some species takes to turn over"
         modes, limits = modes_of(problem), self._stable_up_to(problem)
         if modes is None or limits is None:

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from sbmlmlmc.formulas.evaluation import evaluate
-from sbmlmlmc.formulas.expression import ZERO, Expr, postorder, symbol, symbols
+from sbmlmlmc.formulas.expression import ZERO, Expr
 from sbmlmlmc.formulas.factors import falling_powers
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Reaction, System
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.support.caching import kept
 
 FEW_MOLECULES = 50.0
@@ -102,29 +103,6 @@ def _powers(system: System) -> list[tuple[Reaction, Expr, str, Expr]]:
         for name, amount in side
         if (amount.op != "number" or amount.value >= 2) and falling_powers(law, {name}) is not law
     ]
-
-
-def upstream(system: System, outputs: Sequence[Expr]) -> set[str]:
-    """The names whose values can reach the outputs."""
-    causes: dict[str, list[Expr]] = {}
-    for reaction in system.reactions:
-        # A reaction also waits for what it takes.
-        needs = reaction.reactants + (reaction.products if reaction.backward else ())
-        parts = [reaction.forward, reaction.backward or ZERO, *(symbol(x) for x, _ in needs)]
-        for name, amount in reaction.change:
-            causes.setdefault(name, []).extend([*parts, amount])
-    for name, formula in (*system.rate_rules, *system.random_start):
-        causes.setdefault(name, []).append(formula)
-    for event in system.events:
-        for a in event.assignments:
-            causes.setdefault(a.variable, []).extend([*event.timing, a.value, a.scale or ZERO])
-    seen: set[Expr] = set()
-    waiting = list(outputs)
-    while waiting:
-        new = postorder(waiting, seen.__contains__)
-        seen.update(new)
-        waiting = [f for node in new if node.op == "symbol" for f in causes.get(node.value, ())]
-    return set(symbols(node for node in seen if not node.args))
 
 
 def _named(system: System, names: Sequence[str]) -> str:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import Expr
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import with_outputs
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.petab.names import Names
 from sbmlmlmc.petab.problem import Experiment, Formula, Measurement, Problem
 from sbmlmlmc.petab.settling import Settler, Settling

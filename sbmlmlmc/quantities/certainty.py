@@ -13,7 +13,7 @@ from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
 from sbmlmlmc.model.channels import Channel, channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.timescales import is_foreseeable
+from sbmlmlmc.rate_equations.solution import is_foreseeable
 
 _TRUE, _FALSE, _EITHER = Range(1.0, 1.0), Range(0.0, 0.0), Range(0.0, 1.0)
 

@@ -10,8 +10,7 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.jumps import TAIL_CHANCES, Probe
 from sbmlmlmc.quantities.rare_channels import one_way, rare_fates
 from sbmlmlmc.quantities.unseen import Unseen
-from sbmlmlmc.rate_equations.course import Course, course_of
-from sbmlmlmc.rate_equations.timescales import is_foreseeable
+from sbmlmlmc.rate_equations.solution import OdeSolution, is_foreseeable, ode_solution
 
 
 def certain(problem: Problem) -> Unseen:
@@ -23,7 +22,7 @@ def certain(problem: Problem) -> Unseen:
 @np.errstate(all="ignore")
 def foreseen(problem: Problem) -> Unseen:
     model, system, times = problem.model, problem.model._system, np.array(problem.times)
-    course = course_of(problem, model) if is_foreseeable(problem) and system.reactions else None
+    course = ode_solution(problem, model) if is_foreseeable(problem) and system.reactions else None
     start = np.array([model._values[name] for name in system.variables])
     states = course.states(times) if course else np.broadcast_to(start, (len(times), len(start)))
     probe, variables = Probe(model, times, np.nan_to_num(states)), set(system.variables)
@@ -63,7 +62,7 @@ def _unit(probe: Probe, output: Expr, read: list[str]) -> np.ndarray:
     return np.where(unit > 0, unit, 1.0)
 
 
-def _dormant(system: System, course: Course) -> Iterator[dict[str, Expr]]:
+def _dormant(system: System, course: OdeSolution) -> Iterator[dict[str, Expr]]:
     """The assignments of each event or channel that waits on a count which the course never has.
 
     Noise may take a path there, at a chance that nothing here can tell.

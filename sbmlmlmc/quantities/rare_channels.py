@@ -15,7 +15,7 @@ from sbmlmlmc.model.system import Assignment, Event, Reaction, System
 from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.rate_equations.course import TOLERANCE, Course, course_of
+from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -33,7 +33,7 @@ def one_way(system: System) -> list[Reaction]:
     return found
 
 
-def rare_fates(problem: Problem, course: Course, jump: Array) -> list[tuple[Array, Array]]:
+def rare_fates(problem: Problem, course: OdeSolution, jump: Array) -> list[tuple[Array, Array]]:
     """A chance and an effect on each row, for each group of rare channels."""
     laws = [reaction.forward for reaction in one_way(problem.model._system)]
     rare = course.integrals(laws)[-1] < SAMPLING.rare_firings
@@ -72,10 +72,10 @@ class _Kicks:
         self.calm = self._solved({_KICK_TIME: math.inf})
         self.firings = self.calm.integrals(laws) if self.calm else np.zeros((1, len(laws)))
 
-    def _solved(self, values: dict[str, float]) -> Course | None:
+    def _solved(self, values: dict[str, float]) -> OdeSolution | None:
         model = self._problem.model
         model = replace(model, _system=_kickable(model._system), _values=self._values | values)
-        return course_of(Problem(model, (), self._problem.times[-1:]), model)
+        return ode_solution(Problem(model, (), self._problem.times[-1:]), model)
 
     def kick(self, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Array, Array]:
         """The channels, and for each row their chance by then and their greatest effect."""
@@ -100,7 +100,7 @@ class _Kicks:
             change = np.abs(kicked.evaluate(outputs, grid) - plain)
             # What the solver's own error may explain does not count.
             change = np.where(
-                np.isfinite(change) & (change > 10 * TOLERANCE * abs(plain)), change, 0
+                np.isfinite(change) & (change > 10 * SAMPLING.ode_tolerance * abs(plain)), change, 0
             )
         reached = np.minimum(np.searchsorted(grid, when + times), SAMPLING.fate_grid - 1)
         return channels, chance, np.maximum.accumulate(change)[reached].ravel()

@@ -15,7 +15,7 @@ from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import symbols
 from sbmlmlmc.formulas.ranges import vanishes
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.rate_equations.glance import Glance
+from sbmlmlmc.rate_equations.solution import OdeSolution
 
 FEW = 30.0
 """Molecules. So many seldom die out unless their births and deaths all but balance."""
@@ -94,11 +94,13 @@ class Siphons:
         return self._stopped[key]
 
 
-def bottlenecks(model: Model, siphons: Siphons, seen: Glance) -> list[Bottleneck]:
+def bottlenecks(model: Model, siphons: Siphons, seen: OdeSolution | None) -> list[Bottleneck]:
     """Narrowest first."""
+    if seen is None:
+        return []
     system, found = model._system, []
     places = {name: k for k, name in enumerate(system.variables)}
-    counts = np.maximum(seen.states, 0.0)
+    counts = np.maximum(seen.step_states, 0.0)
     groups: dict[frozenset[str], list[int]] = {}
     for kept, steps in _few_but_kept(system.variables, seen.times, counts):
         if group := siphons.renewing(kept & siphons.species):

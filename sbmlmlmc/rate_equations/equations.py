@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.expression import ONE, symbols
@@ -13,9 +12,8 @@ from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.linearised import Linearised
 from sbmlmlmc.kernels.rate_equations.pattern import Pattern, pattern_of
 from sbmlmlmc.kernels.rate_equations.sums import Point, Term, new_point, sum_table, sums_at
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.support.caching import kept
-
-Array = NDArray[np.float64]
 
 
 class Equations:
@@ -26,7 +24,7 @@ class Equations:
 
     def __init__(self, tables: Tables) -> None:
         places = {name: index for index, name in enumerate(tables.variables)}
-        terms = list(_terms(tables, places))
+        self.terms = terms = list(_terms(tables, places))
         self.size = len(places)
         self.moving = {tables.variables[i]: i for i, _, _ in terms}
         """The variables that reactions or rate rules move, and their places among all."""
@@ -47,6 +45,18 @@ class Equations:
 
     def point(self, values: Mapping[str, float]) -> Point:
         return new_point(self._file.filled(values), self._file.setup)
+
+    def jacobian_entries(self, values: Mapping[str, float], times: Array, states: Array) -> Array:
+        """A row for each time, laid out as `rows` and `columns`. Missing variables are zero."""
+        point = self.point(values)
+        point.registers[1 : 1 + self.size] = 0.0
+        hook = sums_at(point, self.jacobian)
+        entries, find = np.empty((len(times), len(self.rows))), hook.bound()
+        for k, inputs in enumerate(np.column_stack([times, states])):
+            point.registers[: len(inputs), 0] = inputs
+            find()
+            entries[k] = hook.record.values
+        return entries
 
     def linearised(self, values: Mapping[str, float], times: Array, states: Array) -> Linearised:
         find = sums_at(self.point(values), self.jacobian)

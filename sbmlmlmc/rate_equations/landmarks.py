@@ -11,17 +11,9 @@ import numpy as np
 from sbmlmlmc.formulas.expression import TIME, Expr, dependents, postorder, symbols
 from sbmlmlmc.kernels.evaluator import Evaluator, Formulas
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.rate_equations.equations import Array
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.support.caching import kept
-
-_GRID = 8192
-"""Even times at which each part is first evaluated."""
-_ZOOMS, _ZOOM = 7, 16
-"""Searches about each mark, each finer by the second. They end near the resolution below."""
-_RESOLUTION = 1e-11
-"""Of the whole time. Marks that are closer are one."""
-_MOST = 4000
-"""Turns, and likewise zeros, of one part. The grid cannot resolve more."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def landmarks(tables: Tables, values: Mapping[str, float], end: float) -> Array:
@@ -48,30 +40,29 @@ def _parts(tables: Tables) -> tuple[list[Formulas], list[str]]:
 
 @kept(most=1)
 def _landmarks(tables: Tables, constants: tuple[tuple[str, float], ...], end: float) -> Array:
-    found = [_marks(part.bind(dict(constants)), end) for part in _parts(tables)[0]]
-    times = np.unique(np.concatenate([[], *found]))
-    times = times[np.diff(times, prepend=0.0) > _RESOLUTION * end]
-    return np.append(times[times < end * (1 - _RESOLUTION)], np.inf)
+    marks = [_marks(part.bind(dict(constants)), end) for part in _parts(tables)[0]]
+    times = np.unique(np.concatenate([[], *marks]))
+    times = times[np.diff(times, prepend=0.0) > SAMPLING.time_resolution * end]
+    return np.append(times[times < end * (1 - SAMPLING.time_resolution)], np.inf)
 
 
 def _marks(formula: Evaluator, end: float) -> Array:
     def at(times: Array) -> Array:
         return formula.many(times.ravel(), np.empty((times.size, 0))).reshape(times.shape)
 
-    grid = np.linspace(0.0, end, _GRID + 1)
+    count, zoom = SAMPLING.landmark_grid, SAMPLING.landmark_zoom
+    grid = np.linspace(0.0, end, count + 1)
     with np.errstate(all="ignore"):
         value = at(grid)
         rise = np.sign(np.diff(value))
-        turns = np.flatnonzero((rise[:-1] != 0) & (rise[:-1] * rise[1:] <= 0))[:_MOST]
-        zeros = np.flatnonzero((value[:-1] != 0) & (value[:-1] * value[1:] <= 0))[:_MOST]
+        turns = np.flatnonzero((rise[:-1] != 0) & (rise[:-1] * rise[1:] <= 0))
+        zeros = np.flatnonzero((value[:-1] != 0) & (value[:-1] * value[1:] <= 0))
         times = np.concatenate([grid[turns + 1], grid[zeros]])
         sense = np.concatenate([-rise[turns], np.zeros(len(zeros))])[:, None]
-        reach = end / _GRID
-        for _ in range(_ZOOMS if len(times) else 0):
-            near = times[:, None] + np.linspace(-reach, reach, 2 * _ZOOM + 1)
+        reach = end / count
+        while len(times) and zoom * reach > SAMPLING.time_resolution * end:
+            near = times[:, None] + np.linspace(-reach, reach, 2 * zoom + 1)
             score = np.where(sense == 0, np.abs(at(near)), sense * at(near))
-            times, reach = (
-                near[np.arange(len(times)), np.nan_to_num(score).argmin(1)],
-                reach / _ZOOM,
-            )
+            times = near[np.arange(len(times)), np.nan_to_num(score).argmin(1)]
+            reach /= zoom
     return times

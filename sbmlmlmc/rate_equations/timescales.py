@@ -1,9 +1,11 @@
-"""How fast a model moves, by which a step can be judged."""
+"""How fast a model moves: its relaxation rates, and the eigenvalues of its Jacobian, or modes."""
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.expression import (
@@ -19,9 +21,10 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -36,38 +39,38 @@ def turnovers(problem: Problem, channels: Collection[int] | None = None) -> dict
     stops short at zero. A leap longer than its inverse overshoots, and has its firings cut back.
     With `channels`, only those count, and no rate rule does.
     """
-    paces: dict[str, list[Expr]] = {}
+    terms: dict[str, list[Expr]] = {}
     for j, channel in enumerate(tables_of(problem).channels):
         law, read = channel.propensity, symbols([channel.propensity])
         for name, amount in channel.change if channels is None or j in channels else ():
             if name in read:
                 (more,) = substitute([law], {symbol(name): symbol(name) + 1})
-                paces.setdefault(name, []).append(apply("abs", amount * (more - law)))
+                terms.setdefault(name, []).append(apply("abs", amount * (more - law)))
     for name, rate in problem.model._system.rate_rules if channels is None else ():
-        paces[name] = [apply("abs", gradients([rate], {name})[0].get(name, ZERO))]
-    return {name: apply("add", *parts) for name, parts in paces.items()}
+        terms[name] = [apply("abs", gradients([rate], {name})[0].get(name, ZERO))]
+    return {name: apply("add", *parts) for name, parts in terms.items()}
 
 
 @kept()
-def pace(problem: Problem, channels: Collection[int] | None = None) -> Expr:
-    """The fastest turnover, or the pace of the inputs if that is faster."""
-    return apply("max", pace_of_inputs(problem), *turnovers(problem, channels).values())
+def relaxation_rate(problem: Problem, channels: Collection[int] | None = None) -> Expr:
+    """The fastest turnover, or the rate of the inputs if that is faster."""
+    return apply("max", input_rate(problem), *turnovers(problem, channels).values())
 
 
 @kept()
-def along_course(problem: Problem, formula: Expr) -> tuple[float, float]:
+def peak_and_mean(problem: Problem, formula: Expr) -> tuple[float, float]:
     """Its greatest value along the rate equations, and its mean. Infinite where those fail."""
-    course = course_of(problem, problem.model)
-    if course is None:
+    solution = ode_solution(problem, problem.model)
+    if solution is None:
         return (math.inf, math.inf) if problem.times[-1] else (0.0, 0.0)
-    values = np.nan_to_num(course.evaluate([formula], course.times)[:, 0], posinf=math.inf)
-    return float(values.max()), float(np.trapezoid(values, course.times) / problem.times[-1])
+    values = np.nan_to_num(solution.evaluate([formula], solution.times)[:, 0], posinf=math.inf)
+    return float(values.max()), float(np.trapezoid(values, solution.times) / problem.times[-1])
 
 
 @kept()
-def pace_of_inputs(problem: Problem) -> float:
+def input_rate(problem: Problem) -> float:
     """How fast time and rate rules move a law or a condition, for its size."""
-    if not tables_of(problem).drifting or not (course := course_of(problem, problem.model)):
+    if not tables_of(problem).drifting or not (solution := ode_solution(problem, problem.model)):
         return 0.0
     system = problem.model._system
     speeds = {_CLOCK: ONE, **dict(system.rate_rules)}
@@ -87,8 +90,8 @@ def pace_of_inputs(problem: Problem) -> float:
         for gradient in gradients(signals, speeds)
     ]
     formulas = substitute([*signals, *slopes], {symbol(_CLOCK): TIME})
-    found = np.nan_to_num(course.evaluate(formulas, course.times), posinf=0.0, neginf=0.0)
-    values, rates = np.hsplit(found, 2)
+    table = np.nan_to_num(solution.evaluate(formulas, solution.times), posinf=0.0, neginf=0.0)
+    values, rates = np.hsplit(table, 2)
     sizes = np.abs(values).max(axis=0)
     # A condition that holds, or fails, only briefly has a small margin on that side.
     sides = np.minimum(values.max(axis=0), -values.min(axis=0))
@@ -100,11 +103,66 @@ def pace_of_inputs(problem: Problem) -> float:
 @kept()
 def firings_of(problem: Problem) -> float:
     """In one exact path, by the rate equations. Zero where those fail."""
-    course, laws = course_of(problem, problem.model), tables_of(problem).channels
-    return float(course.integrals([x.propensity for x in laws])[-1].sum()) if course else 0.0
+    solution, laws = ode_solution(problem, problem.model), tables_of(problem).channels
+    return float(solution.integrals([x.propensity for x in laws])[-1].sum()) if solution else 0.0
 
 
-def is_foreseeable(problem: Problem) -> bool:
-    """Whether the rate equations are cheap enough to solve for any run."""
-    system = problem.model._system
-    return system.lattice is None and len(system.variables) <= SAMPLING.most_foreseen_variables
+@dataclass(frozen=True)
+class Modes:
+    times: Array
+    eigenvalues: NDArray[np.complex128]
+    """By time and mode."""
+
+    @property
+    def fastest(self) -> Array:
+        """The rate of the fastest mode, at each time."""
+        return np.asarray(np.abs(self.eigenvalues).max(axis=1, initial=0.0))
+
+    @property
+    def fastest_lasting(self) -> Array:
+        """The same among those that grow or oscillate, which no method may damp."""
+        return np.asarray(self._lasting.max(axis=1, initial=0.0))
+
+    def accumulated_error(self, step: float, order: int) -> float:
+        """In the logarithm of such a mode's size, or in its phase, over the whole time.
+
+        It is the first term of the exponential series that a step lacks. A mode that oscillates
+        as it decays forgets its error in the time that it lasts.
+        """
+        rates, span = self._lasting, self.times[-1] - self.times[0]
+        remembered = 1 / np.maximum(-self.eigenvalues.real * span, 1.0)
+        errors = rates * (step * rates) ** order / np.prod(range(1, order + 2)) * remembered
+        return float(np.trapezoid(errors.max(axis=1, initial=0.0), self.times))
+
+    @property
+    def _lasting(self) -> Array:
+        is_lasting = np.abs(self.eigenvalues.imag) > -self.eigenvalues.real
+        return np.where(is_lasting, np.abs(self.eigenvalues), 0.0)
+
+
+@kept()
+def modes_of(problem: Problem) -> Modes | None:
+    """Along the ODE solution. None if there is none, or the model is too large."""
+    solution = ode_solution(problem, problem.model)
+    return modes_at(solution, solution.times, solution.states(solution.times)) if solution else None
+
+
+def modes_at(solution: OdeSolution, times: Array, states: Array) -> Modes | None:
+    """At as many of these states, evenly spaced, as can be afforded.
+
+    A variable that is zero in all of them is left out: an infection that is absent cannot grow.
+    """
+    equations = solution.equations
+    coupled = np.intersect1d(equations.rows, equations.columns)
+    coupled = np.intersect1d(coupled, np.flatnonzero(states.any(axis=0)))
+    if len(coupled) > SAMPLING.most_modes:
+        return None
+    affordable = SAMPLING.most_mode_entries // max(len(coupled), 1) ** 2
+    picked = np.unique(np.linspace(0, len(times) - 1, min(affordable, len(times))).astype(int))
+    times, states = times[picked], states[picked]
+    entries = np.nan_to_num(solution.jacobian_entries(times, states), posinf=0.0, neginf=0.0)
+    used = np.isin(equations.rows, coupled) & np.isin(equations.columns, coupled)
+    rows, columns = (np.searchsorted(coupled, x[used]) for x in (equations.rows, equations.columns))
+    jacobians = np.zeros((len(times), len(coupled), len(coupled)))
+    jacobians[:, rows, columns] = entries[:, used]
+    return Modes(times, np.linalg.eigvals(jacobians).astype(complex))

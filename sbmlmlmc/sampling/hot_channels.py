@@ -18,7 +18,7 @@ from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.support.caching import kept
 
 MOST_CHANNELS = 800
@@ -65,14 +65,14 @@ def activity(problem: Problem) -> Activity:
 @kept(most=4)
 def _activity(model: Model, end: float) -> Activity:
     laws = [channel.propensity for channel in channels(model)]
-    course = course_of(Problem(model, (), (end,)), model)
-    if course is None:
+    solution = ode_solution(Problem(model, (), (end,)), model)
+    if solution is None:
         return Activity((1.0,) * len(laws), False)
-    firings, rules = course.integrals(laws)[-1], model._system.rate_rules
+    firings, rules = solution.integrals(laws)[-1], model._system.rate_rules
     if not 0 < len(rules) <= _MOST_STIFF_RULES:
         return Activity(tuple(firings.tolist()), False)
     slopes = [gradients([rate], {name})[0].get(name, ZERO) for name, rate in rules]
-    steps = course.integrals([apply("max", ZERO, *(-slope for slope in slopes))])[-1, 0]
+    steps = solution.integrals([apply("max", ZERO, *(-slope for slope in slopes))])[-1, 0]
     return Activity(tuple(firings.tolist()), steps > max(_STIFF_STEPS, firings.sum()))
 
 

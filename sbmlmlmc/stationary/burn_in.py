@@ -20,10 +20,10 @@ from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.methods.dispatch import can_resume
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.ode import ODE, is_random
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import discrete_start
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.question import Question

@@ -10,9 +10,9 @@ from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import TIME, Expr, postorder, symbol, symbols
 from sbmlmlmc.formulas.infix import infix
 from sbmlmlmc.kernels.evaluator import Formulas
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.lowering import rate_tables_of
 from sbmlmlmc.problems.problem import Problem
 

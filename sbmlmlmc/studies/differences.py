@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.methods.dispatch import unsupported
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.model.cautions import upstream
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import rounded_counts, starting_counts
 from sbmlmlmc.model.transforms.doubling import doubled, shares_every_draw
+from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem

@@ -16,6 +16,36 @@ class SamplingTuning:
     """Times the fastest rate. Past it, Euler's rule and the midpoint rule are unstable."""
     most_mode_error: float = 0.5
     """In the logarithm or the phase of a mode. Larger errors level off, alike for two steps."""
+
+    # The ODE solution.
+    ode_tolerance: float = 1e-5
+    """Relative, for each step. Nothing that the solution guides needs more than two digits."""
+    look_ahead_cost: float = 3e8
+    """What may be spent unasked on foreseeing a run. Equations that cost more chatter, or
+    oscillate for too long to be worth solving."""
+    most_kept_numbers: int = 2**23
+    """Of the solver's steps, or of the ends of paths, that are kept unasked: 64 megabytes."""
+    least_ode_steps: int = 2000
+    """Allowed whatever they cost. A system that settles takes some hundreds."""
+    small_system: int = 40
+    reactions_for_a_variable: int = 5
+    """Beyond so many variables a step is mostly linear algebra, and a first look takes fewer. The
+    second number of reactions cost as much as a variable, mostly in deriving the Jacobian."""
+    least_useful_steps: int = 28
+    """A first look that could afford no more is not begun."""
+    for_ever: float = 1e12
+    """The time that stands for the stationary state, since the solver needs a finite one."""
+    least_driven_steps: int = 50
+    """If laws depend on time, which they may do in ways that no landmark shows."""
+    landmark_grid: int = 8192
+    landmark_zoom: int = 16
+    """Even times at which an input is searched for turns and zeros, and the factor by which each
+    further search about one is finer. Each search takes a fraction of a millisecond."""
+    time_resolution: float = 1e-11
+    """Of the whole time. Landmarks, or edges of cells, that are closer are one."""
+    solver_setup_cost: float = 5e5
+    register_cost: float = 100.0
+    """As measured in the interpreter, for a solution and for each register of its tables."""
     most_modes: int = 200
     most_mode_entries: int = 400_000
     """Of one Jacobian, and of all whose eigenvalues are found. That takes under half a second."""

@@ -16,7 +16,7 @@ import sbmlmlmc as sm
 from sbmlmlmc.kernels.formulas.generation import generated
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.rate_equations.course import course_of
+from sbmlmlmc.rate_equations.solution import ode_solution
 from tests.benchmarks.measuring import firings, header, row, timed
 from tests.benchmarks.simulators import COPASI, bngsim, final_counts, libRoadRunner
 from tests.published import figures
@@ -67,7 +67,7 @@ class FirstRelease:
 
 
 def horizon(model, end):
-    course = course_of(Problem(model, (), (end,)), model)
+    course = ode_solution(Problem(model, (), (end,)), model)
     if course is None:
         return horizon(model, end / 4)
     fired = course.integrals([channel.propensity for channel in channels(model)]).sum(axis=1)

@@ -24,7 +24,7 @@ from sbmlmlmc.planning.validity.perturbation import ode_rows
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.rate_equations.course import Course, course_of
+from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.planning import VALIDITY
 from sbmlmlmc.tuning.sampling import SAMPLING
@@ -33,7 +33,7 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) -> Array:
     """By row of the problem, twice what the gaps between the fluxes do. Raises `Doubt`."""
     model, system = problem.model, problem.model._system
-    solution = course_of(problem, model)
+    solution = ode_solution(problem, model)
     assert solution is not None
     # Half of the spans are even, and half follow the solver, whose steps crowd where much happens.
     shares = np.linspace(0, 1, VALIDITY.audit_spans // 2 + 1)
@@ -60,7 +60,7 @@ def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) 
 
 
 def _cloud(
-    problem: Problem, solution: Course, time: float, step: float, key: int, stop: Stop | None
+    problem: Problem, solution: OdeSolution, time: float, step: float, key: int, stop: Stop | None
 ) -> Array:
     """States to which noise takes the solution within a step, by path and variable.
 

@@ -85,7 +85,7 @@ def crossing_bias(question: Question, survey: Survey, stop: Stop | None) -> tupl
 
 def _track(survey: Survey, formula: Expr) -> _Track:
     solution, model = survey.solution, survey.question.problem.model
-    edges = solution.times[solution.times <= solution.steps.reached]
+    edges = solution.times[solution.times <= solution.reached]
     shares = np.arange(VALIDITY.cells_in_a_step) / VALIDITY.cells_in_a_step
     times = np.unique(np.append(edges[:-1, None] + np.diff(edges)[:, None] * shares, edges[-1]))
     after, before = (solution.states(times, before_events) for before_events in (False, True))

@@ -20,8 +20,8 @@ from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.rate_equations.course import Course, course_of
-from sbmlmlmc.rate_equations.modes import modes_at
+from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
+from sbmlmlmc.rate_equations.timescales import modes_at
 from sbmlmlmc.tuning.planning import VALIDITY
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -30,7 +30,7 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 class Survey:
     question: Question
     pair: Level
-    solution: Course
+    solution: OdeSolution
     times: Array
     states: Array
     """By half, with the fine one first, and then by pair, time and variable."""
@@ -39,7 +39,7 @@ class Survey:
     @classmethod
     def of(cls, question: Question, pair: Level, key: int, stop: Stop | None) -> Survey:
         problem, times = question.problem, _times(question.problem, pair)
-        solution, count = course_of(problem, problem.model), VALIDITY.survey_pairs
+        solution, count = ode_solution(problem, problem.model), VALIDITY.survey_pairs
         assert solution is not None
         variables = tuple(map(symbol, problem.model._system.variables))
         recording = replace(problem, outputs=variables, times=tuple(times.tolist()), products=())

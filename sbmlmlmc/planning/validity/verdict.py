@@ -28,8 +28,7 @@ from sbmlmlmc.quantities.columns import VALUE
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
-from sbmlmlmc.rate_equations.course import course_of
-from sbmlmlmc.rate_equations.timescales import is_foreseeable
+from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
 from sbmlmlmc.support.caching import kept
 
 
@@ -50,7 +49,7 @@ class Verdict(NamedTuple):
 def doubt_of(question: Question, method: Method) -> str:
     """What can be told against the method without drawing a path. Empty if nothing."""
     problem = question.problem
-    if not is_foreseeable(problem) or course_of(problem, problem.model) is None:
+    if not is_foreseeable(problem) or ode_solution(problem, problem.model) is None:
         return "the rate equations, by which it would be checked, could not be solved"
     if not (method._keeps_noise or asks_linear_means(question)):
         return "it damps noise, so it serves only for the means of counts"
@@ -84,7 +83,7 @@ def verdict_on(
 
 def _early_change(problem: Problem, coarse: Method) -> Array:
     """All that happens up to an output that comes so soon that it cuts both halves' steps alike."""
-    solution, times = course_of(problem, problem.model), np.array(problem.times)
+    solution, times = ode_solution(problem, problem.model), np.array(problem.times)
     if solution is None or not isinstance(coarse, FixedStep):
         return np.zeros(problem.rows)
     values = solution.evaluate(problem.outputs, np.append(0.0, times))

@@ -5,6 +5,7 @@ The driver fires the events, finds the switches and records, just as for every o
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -19,23 +20,20 @@ from sbmlmlmc.kernels.rate_equations.bdf import BASIS, TERMS, Bdf
 from sbmlmlmc.kernels.rate_equations.linear import new_factors
 from sbmlmlmc.kernels.rate_equations.sums import sums_at
 from sbmlmlmc.model.names import Labels
+from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import raise_fault
 from sbmlmlmc.problems.problem import PAUSE, Stop
-from sbmlmlmc.rate_equations.equations import Array, equations_of
+from sbmlmlmc.rate_equations.equations import equations_of
 from sbmlmlmc.rate_equations.landmarks import landmarks
+from sbmlmlmc.tuning.sampling import SAMPLING
 
-_LEAST_STEPS = 50
-"""In a run whose laws depend on time, which they may do in ways that no landmark shows."""
-_SETUP_COST, _REGISTER_COST = 5e5, 100.0
-"""Nanoseconds in the interpreter, for a solution and for each register of its tables."""
-_REACTIONS_NAMED = 3
 _VECTORS = (
     *("absolute", "carries", "weights", "work"),
     *("predicted", "predicted_slope", "correction", "last_correction"),
 )
 
 
-class Solution:
+class Integrator:
     """One path of the rate equations. The stream matters only to a model that draws values.
 
     The variables named in `faint` are held to the relative tolerance alone. `units` has the
@@ -54,7 +52,8 @@ class Solution:
         units: Mapping[str, float] | None = None,
     ) -> None:
         self._labels = labels or Labels()
-        self._tables, self._values, equations = tables, values, equations_of(tables)
+        self._tables, self.values, self.is_finished = tables, values, False
+        self.equations = equations = equations_of(tables)
         size, end, point = equations.size, times[-1], equations.point(values)
         slopes, jacobian = sums_at(point, equations.slopes), sums_at(point, equations.jacobian)
         triggers = sums_at(point, equations.triggers)
@@ -67,9 +66,9 @@ class Solution:
             factors=new_factors(equations.pattern),
             basis=BASIS,
             relative=tolerance,
-            longest=end / _LEAST_STEPS if tables.drifting else math.inf,
+            longest=end / SAMPLING.least_driven_steps if tables.drifting else math.inf,
             polynomials=np.zeros(size * TERMS),
-            cost=_SETUP_COST + _REGISTER_COST * len(point.registers),
+            cost=SAMPLING.solver_setup_cost + SAMPLING.register_cost * len(point.registers),
             **{name: np.zeros(size) for name in _VECTORS},
         )
         kinds = np.full(size, stepper.STILL)
@@ -90,6 +89,9 @@ class Solution:
             watches=bool(tables.triggers) and (tables.drifting or bool(equations.watched)),
             watched_count=len(equations.watched),
             watched=equations.watched,
+            starts=np.empty(0),
+            lengths=np.empty(0),
+            polynomials=np.empty((0, size, TERMS)),
         )
         self._job = job = new_job(tables, 1, times, 1)
         self._path = job.fine = job.coarse = new_path(job, tables, values, None, False)
@@ -121,6 +123,7 @@ class Solution:
         while True:
             raise_fault(self._path, self._tables, labels=self._labels)
             if job.finished:
+                self.is_finished = True
                 return True
             if solver.trouble:
                 raise self._failure()
@@ -130,6 +133,19 @@ class Solution:
                 raise Cancelled
             job.pause_at = job.cost + PAUSE
             resume()
+
+    def keep_steps(self, steps: int, cost: float = math.inf) -> None:
+        """Like `run`, but the solver keeps each step's polynomials, and a failure just ends it."""
+        solver = self.solver
+        solver.keeps = True
+        with suppress(SimulationError):
+            while not self.run(None, min(steps, len(solver.starts)), cost):
+                if solver.steps >= steps or self.cost >= cost:
+                    return
+                room = min(steps, 4 * solver.steps + 1)
+                for name in ("starts", "lengths", "polynomials"):
+                    full = getattr(solver, name)
+                    setattr(solver, name, np.resize(full, (room, *full.shape[1:])))
 
     def _failure(self) -> SimulationError:
         """Names the variable that holds the step back, or whose slope is not finite."""
@@ -154,8 +170,10 @@ class Solution:
     def _busiest(self, name: str) -> list[str]:
         """The reactions that change the variable most, where the solver last looked."""
         tables, point = self._tables, self.solver.bdf.slopes.point.registers[:, 0]
-        own = [j for j, channel in enumerate(tables.channels) if name in dict(channel.change)]
-        laws = Formulas([tables.propensities[j] for j in own], tables.variables).bind(self._values)
+        changing = [j for j, channel in enumerate(tables.channels) if name in dict(channel.change)]
+        laws = Formulas([tables.propensities[j] for j in changing], tables.variables).bind(
+            self.values
+        )
         rates = np.abs(laws(point[0], point[1 : len(tables.variables) + 1]))
         order = np.argsort(np.where(np.isnan(rates), -math.inf, -rates), kind="stable")
-        return [tables.channels[own[k]].name for k in order[:_REACTIONS_NAMED]]
+        return [tables.channels[changing[k]].name for k in order[:3]]
