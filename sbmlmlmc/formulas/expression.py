@@ -21,7 +21,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Protocol, Self, TypeVar
 from weakref import WeakValueDictionary
 
 from sbmlmlmc.support.locks import fork_safe
@@ -157,10 +157,19 @@ def rebuild(node: Expr, args: Sequence[Expr]) -> Expr:
     return _node("draw", tuple(args), node.value) if node.op == "draw" else apply(node.op, *args)
 
 
-def postorder(roots: Iterable[Expr], skip: Callable[[Expr], bool] | None = None) -> list[Expr]:
+class _Branching(Protocol):
+    @property
+    def args(self) -> tuple[Self, ...]: ...
+
+
+_N = TypeVar("_N", bound=_Branching)
+"""A node of a formula, or of a syntax tree."""
+
+
+def postorder(roots: Iterable[_N], skip: Callable[[_N], bool] | None = None) -> list[_N]:
     """Each node once, after its operands. Nodes to `skip` are neither listed nor entered."""
-    order: list[Expr] = []
-    seen: set[Expr] = set()
+    order: list[_N] = []
+    seen: set[_N] = set()
     stack = [(root, False) for root in reversed(list(roots))]
     while stack:
         node, expanded = stack.pop()

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import libsbml
@@ -10,112 +10,36 @@ import libsbml
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import (
     DISTRIBUTIONS,
-    FUNCTIONS,
-    ONE,
-    TIME,
     UNBOUNDED,
-    ZERO,
     Expr,
-    apply,
     draw,
     number,
     postorder,
     rebuild,
     symbol,
 )
+from sbmlmlmc.formulas.functions import CONSTANTS, OPERATIONS, applied, drawn, scientific
 from sbmlmlmc.sbml.annotations import distribution_of
 
 RATE_OF = "rate of "
 """Before an id, the name that stands for its derivative in time."""
-AVOGADRO = 6.02214179e23
-"""As SBML Level 3 fixes it."""
 MOST_EXPANSION = 1_000_000
 _MOST_NESTED_CALLS = 100
-
-
-def _truth(operation: str, neutral: Expr) -> Callable[..., Expr]:
-    return lambda *xs: apply(operation, *xs, *[neutral] * (2 - len(xs)))
-
-
-def _chain(operation: str, flipped: bool = False) -> Callable[..., Expr]:
-    def compare(first: Expr, *rest: Expr) -> Expr:
-        pairs = itertools.pairwise((first, *rest))
-        tests = [apply(operation, *(pair[::-1] if flipped else pair)) for pair in pairs]
-        return tests[0] if len(tests) == 1 else _truth("and", ONE)(*tests)
-
-    return compare
-
-
-def _piecewise(*xs: Expr) -> Expr:
-    result = xs[-1] if len(xs) % 2 else number(math.nan)
-    for k in reversed(range(0, len(xs) - 1, 2)):
-        result = apply("select", xs[k + 1], xs[k], result)
-    return result
-
-
-def _root(*xs: Expr) -> Expr:
-    degree, x = (number(2), *xs)[-2:]
-    if degree is number(2):
-        return apply("sqrt", x)
-    odd = apply("and", apply("lt", x, 0), apply("eq", apply("abs", apply("rem", degree, 2)), 1))
-    return apply("select", odd, -((-x) ** (1 / degree)), x ** (1 / degree))
-
-
-def _quotient(a: Expr, b: Expr) -> Expr:
-    return apply("select", apply("lt", a / b, 0), apply("ceil", a / b), apply("floor", a / b))
-
-
-def _unary(name: str, before: bool = False, after: bool = False) -> Callable[..., Expr]:
-    """The function, perhaps with a reciprocal before or after it."""
-
-    def function(x: Expr) -> Expr:
-        value = apply(name, 1 / x if before else x)
-        return 1 / value if after else value
-
-    return function
-
-
-_RECIPROCALS = {"sec": "cos", "csc": "sin", "cot": "tan"}
-_RECIPROCALS |= {f"{name}h": f"{other}h" for name, other in _RECIPROCALS.items()}
-SPELLINGS = {"ceil": "ceiling", "log": "ln"} | {
-    f: f"arc{f[1:]}" for f in FUNCTIONS[-9:] if f[0] == "a"
+_GROUPS = ("", "FUNCTION_", "LOGICAL_", "RELATIONAL_")
+_FUNCTIONS = {
+    getattr(libsbml, kind): name
+    for name in OPERATIONS
+    for kind in (f"AST_{group}{name.upper()}" for group in _GROUPS)
+    if hasattr(libsbml, kind)
 }
-_NAMED: dict[str, Callable[..., Expr]] = {
-    **{f"function_{SPELLINGS.get(f, f)}": _unary(f) for f in FUNCTIONS if f != "sqrt"},
-    **{f"function_{name}": _unary(f, after=True) for name, f in _RECIPROCALS.items()},
-    **{f"function_arc{name}": _unary(f"a{f}", before=True) for name, f in _RECIPROCALS.items()},
-    "plus": lambda *xs: apply("add", ZERO, *xs),
-    "times": lambda *xs: apply("mul", ONE, *xs),
-    "minus": lambda a, b=None: -a if b is None else a - b,
-    "divide": lambda a, b: a / b,
-    "power": lambda a, b: a**b,
-    "function_power": lambda a, b: a**b,
-    "function_root": _root,
-    "function_log": lambda a, b=None: apply("log", b or a) / apply("log", a if b else 10),
-    "function_piecewise": _piecewise,
-    "function_min": lambda x, *xs: apply("min", x, *xs),
-    "function_max": lambda x, *xs: apply("max", x, *xs),
-    "function_rem": lambda a, b: apply("rem", a, b),
-    "function_quotient": _quotient,
-    "logical_and": _truth("and", ONE),
-    "logical_or": _truth("or", ZERO),
-    "logical_xor": _truth("xor", ZERO),
-    "logical_not": _unary("not"),
-    "logical_implies": lambda a, b: apply("or", apply("not", a), b),
-    "relational_eq": _chain("eq"),
-    "relational_neq": lambda a, b: apply("ne", a, b),
-    "relational_lt": _chain("lt"),
-    "relational_leq": _chain("le"),
-    "relational_gt": _chain("lt", flipped=True),
-    "relational_geq": _chain("le", flipped=True),
-    "name_time": lambda: TIME,
-    "name_avogadro": lambda: number(AVOGADRO),
-    "constant_e": lambda: number(math.e),
-    "constant_pi": lambda: number(math.pi),
-    "constant_true": lambda: ONE,
-    "constant_false": lambda: ZERO,
+_CONSTANTS = {
+    libsbml.AST_NAME_TIME: CONSTANTS["time"],
+    libsbml.AST_NAME_AVOGADRO: CONSTANTS["avogadro"],
+    libsbml.AST_CONSTANT_E: CONSTANTS["exponentiale"],
+    libsbml.AST_CONSTANT_PI: CONSTANTS["pi"],
+    libsbml.AST_CONSTANT_TRUE: CONSTANTS["true"],
+    libsbml.AST_CONSTANT_FALSE: CONSTANTS["false"],
 }
-_BUILDERS = {getattr(libsbml, f"AST_{name.upper()}"): build for name, build in _NAMED.items()}
 _DRAWS = {getattr(libsbml, f"AST_DISTRIB_FUNCTION_{name.upper()}"): name for name in DISTRIBUTIONS}
 _NUMBERS = (libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_RATIONAL)
 
@@ -123,11 +47,11 @@ _NUMBERS = (libsbml.AST_INTEGER, libsbml.AST_REAL, libsbml.AST_RATIONAL)
 class Translator:
     """`functions` maps each id to its libSBML function definition."""
 
-    def __init__(self, functions: Mapping[str, Any], first_draw: int = 0) -> None:
+    def __init__(self, functions: Mapping[str, Any]) -> None:
         self._definitions = functions
         self._bodies: dict[str, tuple[list[str], list[Expr]]] = {}
         self._calling: list[str] = []
-        self._serials = itertools.count(first_draw)
+        self._serials = itertools.count()
         self._expanded = 0
 
     def __call__(self, tree: Any, where: str) -> Expr:
@@ -139,7 +63,7 @@ class Translator:
             if count < 0:
                 children = [] if kind == libsbml.AST_NAME else _operands(node, kind)
                 stack.append((node, kind, len(children)))
-                stack += [(child, own, -1) for child, own in reversed(children)]
+                stack += [(child, child_kind, -1) for child, child_kind in reversed(children)]
             else:
                 first = len(done) - count
                 done[first:] = [self._build(node, kind, done[first:], where)]
@@ -151,25 +75,20 @@ class Translator:
         if kind in _NUMBERS:
             return number(node.getValue())
         if kind == libsbml.AST_REAL_E:
-            return number(float(f"{node.getMantissa():.17f}e{node.getExponent()}"))
+            return number(scientific(node.getMantissa(), node.getExponent()))
         if kind == libsbml.AST_FUNCTION:
             return self._call(node.getName(), args, where)
         if kind == libsbml.AST_FUNCTION_RATE_OF and [arg.op for arg in args] == ["symbol"]:
             return symbol(RATE_OF + args[0].value)
-        if _DRAWS.get(kind) in ("cauchy", "laplace") and len(args) == 1:
-            args = [ZERO, *args]
-        if kind in _DRAWS and len(args) - len(DISTRIBUTIONS[_DRAWS[kind]]) in (0, 2):
-            bounds = [] if len(args) > 2 else [*UNBOUNDED]
-            return draw(_DRAWS[kind], next(self._serials), args + bounds)
+        if kind in _CONSTANTS and not args:
+            return _CONSTANTS[kind]
+        if kind in _DRAWS:
+            return drawn(_DRAWS[kind], args, self._serials, where)
+        if kind in _FUNCTIONS:
+            return applied(_FUNCTIONS[kind], args, where)
         name = "delay" if kind == libsbml.AST_FUNCTION_DELAY else node.getName()
-        if kind not in _BUILDERS:
-            what = f"{name}()" if name else "invalid MathML"
-            raise ModelError(f"{where} uses {what}, which is not supported.")
-        try:
-            return _BUILDERS[kind](*args)
-        except (TypeError, ValueError):
-            name = name or node.getCharacter()
-            raise ModelError(f"{where} gives '{name}' {len(args)} operands.") from None
+        what = f"{name}()" if name else "invalid MathML"
+        raise ModelError(f"{where} uses {what}, which is not supported.")
 
     def _call(self, name: str, args: list[Expr], where: str) -> Expr:
         parameters, body = self._body(name, where)

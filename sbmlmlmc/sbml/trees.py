@@ -6,8 +6,8 @@ import libsbml
 
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import FUNCTIONS, ZERO, Expr, postorder
+from sbmlmlmc.formulas.functions import SPELLINGS
 from sbmlmlmc.formulas.infix import is_flipped, stated_operands
-from sbmlmlmc.sbml.mathml import SPELLINGS
 
 _MOST_TERMS = 100_000
 """MathML cannot share a term, so a formula that does can grow without bound as it is written."""

@@ -5,10 +5,9 @@ from typing import Any
 from xml.parsers import expat
 
 from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.formulas.syntax import MOST_DEPTH, MOST_OPERANDS, infix_depth
 from sbmlmlmc.support.text import decode, one_line
 
-MOST_DEPTH = 500
-MOST_OPERANDS = 10_000
 _DECLARATION = re.compile(r"\A[\ufeff\s]*(<\?xml\s[^>]*\?>)?")
 
 
@@ -56,15 +55,6 @@ def clean_xml(data: bytes, label: str) -> str:
             f"as in {one_line(garbled)}. Save it as UTF-8."
         )
     return text
-
-
-def infix_depth(formula: str) -> float:
-    """How deeply a parser of this text may recurse, as against `MOST_DEPTH`."""
-    depth = deepest = 0
-    for bracket in re.findall("[()]", formula):
-        depth += 1 if bracket == "(" else -1
-        deepest = max(deepest, depth)
-    return max(deepest, len(re.findall(r"[-+*/^!]", formula)) * MOST_DEPTH / MOST_OPERANDS)
 
 
 def elements(text: str, tag: str) -> list[dict[str, str]]:

@@ -6,6 +6,9 @@ import pytest
 
 import sbmlmlmc as sm
 from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.expression import draws
+from sbmlmlmc.formulas.syntax import parse
+from sbmlmlmc.formulas.typed import TYPED
 from sbmlmlmc.sbml.formulas import parse_formula
 from tests.building import build
 
@@ -33,6 +36,9 @@ def value(text, model=MODEL):
         ("0 < X <= Y < 3", lambda x, y: 0 < x <= y < 3),
         ("(X > 1) == (Y > 1)", lambda x, y: (x > 1) == (y > 1)),
         ("((X > 1)) != (Y > 1)", lambda x, y: (x > 1) != (y > 1)),
+        ("gt(X, 1) == 0", lambda x, y: x <= 1),
+        ("and(X > 1, Y > 1) == 0", lambda x, y: not (x > 1 and y > 1)),
+        ("X < > Y", lambda x, y: x != y),
         ("(X > 1) < Y", lambda x, y: (x > 1) < y),
         ("-X**2 + 2**Y**2", lambda x, y: -(x**2) + 2**y**2),
         ("X \N{MINUS SIGN} 2\N{MULTIPLICATION SIGN}Y", lambda x, y: x - 2 * y),
@@ -49,6 +55,28 @@ def test_a_formula_means_what_it_does_in_python(text, meaning):
         assert evaluate([formula], {"X": x, "Y": y})[0] == meaning(x, y), (x, y)
 
 
+@pytest.mark.parametrize("text", ["poisson(X) % 2", "0 < normal(X, 1) <= 5"])
+def test_a_draw_that_is_typed_once_is_made_once(text):
+    assert len(draws([parse_formula(text, MODEL._system, 0)])) == 1
+
+
+def test_depth_needs_no_stack_and_has_a_limit():
+    assert value("abs(" * 500 + "X" + ")" * 500) == 7
+    assert value("-" * 5001 + "X") == -7
+    with pytest.raises(sm.InputError, match="limit of 500"):
+        value("(" * 501 + "X" + ")" * 501)
+
+
+def test_a_caller_may_read_the_inside_of_a_call_for_itself():
+    tree = parse("Histogram(my X, bins=[1, 2]) / At(X, 100)", TYPED, verbatim=["Histogram"])
+    calls = [(call.word, [(x.kind, x.word) for x in call.args]) for call in tree.args]
+    assert tree.signs == ("/",)
+    assert calls == [
+        ("Histogram", [("text", "my X, bins=[1, 2]")]),
+        ("At", [("name", "X"), ("number", "100")]),
+    ]
+
+
 def test_a_models_id_wins_over_a_word():
     assert value("OR + 1 > 2 and OR < 4", build({"OR": 3})) == 1
 
@@ -62,6 +90,11 @@ def test_a_models_id_wins_over_a_word():
         ("P(X > 1)", "probability"),
         ("var(X)", r"Variance\(X\)"),
         ("sum(X)", "lattice"),
+        ("log(X)", "Write ln"),
+        ("root(2, X, Y)", "3 operands"),
+        ("rateOf(X)", "cannot use rateOf"),
+        ("normal(X, 1)", "random draw"),
+        ("1e400", "too large"),
         ("X = 5", "Write =="),
         ("X > 1 & Y > 1", "Write 'and'"),
         ("X \N{PLUS-MINUS SIGN} 1", "out of place"),
