@@ -43,9 +43,9 @@ def unseen_variance(level: Level, tally: Tally, unseen: Unseen) -> Array:
         return np.zeros_like(fine_mean)
     paired = level.coarse is not None
     # The halves of a pair meet a fate together, and differ by only a part of its effect.
-    fates = unseen.of_fates(samples * level.paths) * (SAMPLING.parted_pair if paired else 1)
+    rare = unseen.of_rare_events(samples * level.paths) * (SAMPLING.parted_pair if paired else 1)
     apart = fine_variance * SAMPLING.parted_pair * paired
-    size: Array = np.maximum(unseen.of_jumps(fine_mean, fine_variance), apart) + fates
+    size: Array = np.maximum(unseen.of_jumps(fine_mean, fine_variance), apart) + rare
     return size / level.paths**2
 
 

@@ -1,1 +1,1 @@
-"""What is asked: numbers along a path, and statistics over paths."""
+"""What is asked of the paths, and how their samples become the rows of the answer."""

@@ -1,8 +1,6 @@
 """The numbers whose means are estimated, each a function of the recorded rows of a path."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,40 +48,18 @@ class Columns:
     mixtures: tuple[Mixture, ...]
     factor: Array | float
 
-    @classmethod
-    def of_terms(
-        cls,
-        names: Sequence[str],
-        terms: Sequence[Term],
-        martingales: Sequence[int],
-        mixtures: Sequence[Mixture],
-        factor: Array | float,
-    ) -> Columns:
-        kind, row, other, low, high = map(np.array, zip(*terms, strict=True))
-        return cls(
-            tuple(names),
-            kind,
-            row,
-            other,
-            low,
-            high,
-            np.array(martingales),
-            tuple(mixtures),
-            factor,
-        )
-
     def __len__(self) -> int:
         return len(self.row)
 
     def of(self, rows: Array) -> Array:
         values = rows[:, self.row]
         if len(at := np.flatnonzero(self.kind == BIN)):
-            own = values[:, at]
-            values[:, at] = ((own >= self.low[at]) & (own < self.high[at])) + 0 * own
+            binned = values[:, at]
+            # The last term keeps a NaN, which no comparison would.
+            values[:, at] = ((binned >= self.low[at]) & (binned < self.high[at])) + 0 * binned
         if len(at := np.flatnonzero(self.kind == PRODUCT)):
-            values[:, at] = (values[:, at] - self.low[at]) * (
-                rows[:, self.other[at]] - self.high[at]
-            )
+            others = rows[:, self.other[at]] - self.high[at]
+            values[:, at] = (values[:, at] - self.low[at]) * others
         values = self._mixed(values, np.positive)
         for mixture in self.mixtures:
             values[:, mixture.columns] += mixture.offsets
@@ -91,17 +67,19 @@ class Columns:
 
     def moved_by(self, change: Array) -> Array:
         """How far each column moves, about its centre, if the rows change so."""
-        own = change[..., self.row]
-        others = np.where(self.kind == BIN, own != 0, own * change[..., self.other])
-        return self._mixed(np.where(self.kind == VALUE, own, others), np.abs) * np.abs(self.factor)
+        shift = change[..., self.row]
+        others = np.where(self.kind == BIN, shift != 0, shift * change[..., self.other])
+        return self._mixed(np.where(self.kind == VALUE, shift, others), np.abs) * np.abs(
+            self.factor
+        )
 
     def control(self, martingales: Array) -> Array:
         """A row's martingale follows its value, and in part a wide bin. A product has its own."""
-        own = np.nan_to_num(martingales[:, self.martingale], posinf=0, neginf=0)
-        return self._mixed(own, np.positive) * self.factor
+        controls = np.nan_to_num(martingales[:, self.martingale], posinf=0, neginf=0)
+        return self._mixed(controls, np.positive) * self.factor
 
     def _mixed(self, terms: Array, size: Callable[[Array], Array]) -> Array:
-        """In place."""
-        for own in self.mixtures:
-            terms[..., own.columns] = (terms[..., own.terms] * size(own.weights)).sum(axis=-1)
+        """Replaces, in place, the term of each mixed column by its weighted sum of terms."""
+        for mix in self.mixtures:
+            terms[..., mix.columns] = (terms[..., mix.terms] * size(mix.weights)).sum(axis=-1)
         return terms

@@ -7,8 +7,8 @@ import numpy as np
 from sbmlmlmc.formulas.expression import CONDITIONS, Expr, dependents, symbol, symbols
 from sbmlmlmc.model.system import System
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.quantities.jumps import TAIL_CHANCES, Probe
-from sbmlmlmc.quantities.rare_channels import one_way, rare_fates
+from sbmlmlmc.quantities.jumps import TAIL_CHANCES, FormulaProbe
+from sbmlmlmc.quantities.rare_channels import one_way, rare_firings
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.rate_equations.solution import OdeSolution, is_foreseeable, ode_solution
 
@@ -22,11 +22,11 @@ def certain(problem: Problem) -> Unseen:
 @np.errstate(all="ignore")
 def foreseen(problem: Problem) -> Unseen:
     model, system, times = problem.model, problem.model._system, np.array(problem.times)
-    course = ode_solution(problem, model) if is_foreseeable(problem) and system.reactions else None
+    ode = ode_solution(problem, model) if is_foreseeable(problem) and system.reactions else None
     start = np.array([model._values[name] for name in system.variables])
-    states = course.states(times) if course else np.broadcast_to(start, (len(times), len(start)))
-    probe, variables = Probe(model, times, np.nan_to_num(states)), set(system.variables)
-    dormant = list(_dormant(system, course)) if course else []
+    states = ode.states(times) if ode else np.broadcast_to(start, (len(times), len(start)))
+    probe, variables = FormulaProbe(model, times, np.nan_to_num(states)), set(system.variables)
+    dormant = list(_dormant(system, ode)) if ode else []
     random = bool(system.random_start or system.events)
     jumps, units, tails = [], [], []
     for output in problem.outputs:
@@ -41,17 +41,17 @@ def foreseen(problem: Problem) -> Unseen:
         tails.append(probe.tail_effects(output, counts) * (times > 0))
     jump, unit = (np.stack(parts, axis=-1).ravel() for parts in (jumps, units))
     effects = np.stack(tails, axis=-1).reshape(len(TAIL_CHANCES), -1)
-    fates = [
+    rare_events = [
         (np.full(problem.rows, chance), effect)
         for chance, effect in zip(TAIL_CHANCES, effects, strict=True)
         if effect.any()
     ]
-    fates += rare_fates(problem, course, jump) if course else []
-    chances, effects = np.reshape(fates, (-1, 2, problem.rows)).transpose(1, 0, 2)
+    rare_events += rare_firings(problem, ode, jump) if ode else []
+    chances, effects = np.reshape(rare_events, (-1, 2, problem.rows)).transpose(1, 0, 2)
     return Unseen(jump, unit, chances, effects)
 
 
-def _unit(probe: Probe, output: Expr, read: list[str]) -> np.ndarray:
+def _unit(probe: FormulaProbe, output: Expr, read: list[str]) -> np.ndarray:
     """What the output moves by if its variables move by one, or their rate rules by one jump."""
     system = probe.model._system
     unit = probe.smallest_jump(output, read)
@@ -62,8 +62,8 @@ def _unit(probe: Probe, output: Expr, read: list[str]) -> np.ndarray:
     return np.where(unit > 0, unit, 1.0)
 
 
-def _dormant(system: System, course: OdeSolution) -> Iterator[dict[str, Expr]]:
-    """The assignments of each event or channel that waits on a count which the course never has.
+def _dormant(system: System, ode: OdeSolution) -> Iterator[dict[str, Expr]]:
+    """The assignments of each event or channel that waits on a count the ODE solution never has.
 
     Noise may take a path there, at a chance that nothing here can tell.
     """
@@ -81,5 +81,7 @@ def _dormant(system: System, course: OdeSolution) -> Iterator[dict[str, Expr]]:
     gated = dependents(switches, lambda node: node.op in CONDITIONS and node in counted)
     if waiting := [entry for entry in waiting if entry[0] in gated]:
         switches = [switch for switch, _ in waiting]
-        values = np.vstack([course.evaluate(switches, course.times, x) for x in (False, True)])
-        yield from (entry[1] for entry, own in zip(waiting, values.T, strict=True) if not own.any())
+        values = np.vstack([ode.evaluate(switches, ode.times, x) for x in (False, True)])
+        yield from (
+            entry[1] for entry, is_on in zip(waiting, values.T, strict=True) if not is_on.any()
+        )

@@ -14,13 +14,9 @@ from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.statistic import Row, Statistic, is_whole
 from sbmlmlmc.support.arguments import whole
+from sbmlmlmc.tuning.quantities import QUANTITIES
 
 _MOST_BINS = 10_000
-_MARGIN = 0.15
-"""Of the range of the preview, on each side, for the values that a larger sample will add."""
-_FEW_VALUES, _USUAL_BINS = 120, 40
-"""A count with up to so many values gets a bin for each, and anything else the usual number.
-Either is about what one plot shows well."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,16 +60,16 @@ class Histogram(Statistic):
         """The edges, which are the same at all times."""
         if isinstance(self.bins, Sequence):
             return list(self.bins)
-        least, most, count = values.min(), values.max(), self.bins or _USUAL_BINS
-        margin = _MARGIN * (most - least) or 0.5
+        least, most, count = values.min(), values.max(), self.bins or QUANTITIES.usual_bins
+        margin = QUANTITIES.bin_margin * (most - least) or 0.5
         low, high = least - margin if least < 0 else max(least - margin, 0.0), most + margin
         if self._is_capped:
-            low, high = low * (least < most), min(high, times[-1]) or 1.0
+            low, high = low if least < most else 0.0, min(high, times[-1]) or 1.0
         elif is_whole(values):
             # Bins of counts must each hold the same number of whole values.
             low = math.floor(low) - 0.5
             if self.bins is None:
-                width = 1 if high - low < _FEW_VALUES else math.ceil((high - low) / count)
+                width = 1 if high - low < QUANTITIES.few_values else math.ceil((high - low) / count)
                 count = math.ceil((high - low) / width) + (width == 1)
             high = low + count * math.ceil((high - low) / count)
         return list(np.linspace(low, high, count + 1).tolist())

@@ -26,18 +26,19 @@ from sbmlmlmc.formulas.expression import (
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.tuning.sampling import SAMPLING
+from sbmlmlmc.tuning.quantities import QUANTITIES
 
 _DISTANCES = 2.0 ** np.arange(41)
 """In molecules. A formula that stays flat for 10^12 of them is taken to be flat."""
 _DEVIATIONS = np.array([-4.0, -3.5, -3.0, 3.0, 3.5, 4.0])
 """Where the tails of a count are probed. A first look of 256 paths reaches nearly to three."""
 _BAND = 0.5
+"""In deviations: the width of the tail that each of those stands for."""
 TAIL_CHANCES = ndtr(_BAND / 2 - np.abs(_DEVIATIONS)) - ndtr(-_BAND / 2 - np.abs(_DEVIATIONS))
 
 
 @dataclass(frozen=True)
-class Probe:
+class FormulaProbe:
     """Probes formulas about `states`, which has a row of the model's variables for each time."""
 
     model: Model
@@ -49,13 +50,13 @@ class Probe:
         if (slopes := self._constant_slopes(formula, names)) is not None:
             return np.full(len(self.times), np.abs(slopes).max(initial=0.0))
         jump, centre = np.zeros(len(self.times)), self._values(formula)
-        for name in names[: SAMPLING.most_probed]:
+        for name in names[: QUANTITIES.most_probed]:
             moves = np.stack([_DISTANCES, -_DISTANCES], axis=1).reshape(-1, 1)
             changes = _sizes(self._values(formula, name, moves) - centre)
             nearest = (changes > 0).argmax(axis=0)
             jump = np.maximum(jump, changes[nearest, np.arange(len(jump))])
         # No one count decides a condition such as X == 25 && Y == 3.
-        for condition in _outermost_conditions(formula, names)[: SAMPLING.most_probed]:
+        for condition in _outermost_conditions(formula, names)[: QUANTITIES.most_probed]:
             false, true = (substitute([formula], {condition: x})[0] for x in (ZERO, ONE))
             jump = np.maximum(jump, _sizes(self._values(true) - self._values(false))[0])
         return jump
@@ -69,7 +70,7 @@ class Probe:
         if self._constant_slopes(formula, names) is not None:
             return effects
         centre, z = self._values(formula), _DEVIATIONS[:, None]
-        for name in names[: SAMPLING.most_probed]:
+        for name in names[: QUANTITIES.most_probed]:
             count = self._column(name)
             # The Cornish-Fisher expansion of a Poisson quantile.
             moves = np.round(z * np.sqrt(count) + (z * z - 1) / 6) * (count > 0)
@@ -84,8 +85,7 @@ class Probe:
         (after,) = substitute([formula], {symbol(x): value for x, value in assignments.items()})
         if after is formula:
             return np.zeros(len(self.times))
-        change: Array = _sizes(self._values(after) - self._values(formula))[0]
-        return change
+        return _sizes(self._values(after) - self._values(formula))[0]
 
     def _constant_slopes(self, formula: Expr, names: Sequence[str]) -> list[float] | None:
         moving = {TIME, *map(symbol, names)}

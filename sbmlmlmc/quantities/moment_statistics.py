@@ -1,12 +1,13 @@
 """Statistics that are smooth functions of means, variances and covariances: the delta method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sbmlmlmc.formulas.expression import ZERO, Expr, apply
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, postorder, symbol, symbols
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range
 from sbmlmlmc.quantities.columns import PRODUCT, VALUE, Term
 from sbmlmlmc.quantities.moments import Array
@@ -16,23 +17,50 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 _STEP = 1e-100
 """Of the complex-step derivative, which subtracts nothing and so needs no tuning."""
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "mul": lambda *factors: reduce(np.multiply, factors),
+    "div": np.divide,
+    # Levels can add up to a variance below zero.
+    "sqrt": lambda variance: np.sqrt(np.where(variance.real > 0, variance, 0.0)),
+}
+"""Those that a formula of moments may use. Each must take complex numbers."""
+Moment = tuple[int, ...]
+"""(i,) is the mean of output i, and (i, j) the covariance of two."""
+
+
+def moment(*outputs: int) -> Expr:
+    """The symbol for a `Moment` in a formula."""
+    return symbol(" ".join(map(str, outputs)))
+
+
+def _moments_in(formulas: Iterable[Expr]) -> list[Moment]:
+    return [tuple(map(int, name.split())) for name in symbols(formulas)]
 
 
 class MomentStatistic(Statistic):
     """The layout is, for each time, the preview's value of each moment."""
 
-    _MOMENTS: ClassVar[tuple[tuple[int, ...], ...]] = ((0, 0), (0,))
-    """(i,) is the mean of output i, and (i, j) a covariance, which needs both means listed too."""
-    _DIVISORS: ClassVar[tuple[int, ...]] = ()
-    """The places of the moments that it divides by."""
+    _formula: ClassVar[Expr]
+    """The statistic in terms of `moment`."""
+    _range: ClassVar[Range | None] = NOT_NEGATIVE
+    """What it can be. None is for a ratio that has the sign of its operand."""
 
-    def _value(self, *moments: Any) -> Any:
-        """Must take complex numbers, and must depend on the first moment."""
-        raise NotImplementedError
+    @cached_property
+    def _moments(self) -> list[Moment]:
+        """Those that the formula reads, and then the means on which its covariances centre."""
+        read = _moments_in([self._formula])
+        return list(dict.fromkeys([*read, *((output,) for x in read for output in x)]))
+
+    def _value(self, point: Array) -> Any:
+        """The formula, given a row for each of `_moments`."""
+        values = {moment(*x): row for x, row in zip(self._moments, point, strict=True)}
+        for node in postorder([self._formula], values.__contains__):
+            values[node] = _OPERATIONS[node.op](*(values[arg] for arg in node.args))
+        return values[self._formula]
 
     @property
     def _products(self) -> list[tuple[int, int]]:
-        return [(x[0], x[1]) for x in self._MOMENTS if x[1:]]
+        return [(x[0], x[1]) for x in self._moments if x[1:]]
 
     def _preview_paths(self, values: Array, usual: int) -> int:
         """More while few paths stand out, as the moments then rest on those."""
@@ -43,22 +71,22 @@ class MomentStatistic(Statistic):
 
     def _layout(self, values: Array, times: Array) -> list[float]:
         means = values.mean(axis=0)
-        found = [
+        moments = [
             (values - means)[..., list(x)].prod(axis=2).mean(axis=0) if x[1:] else means[:, x[0]]
-            for x in self._MOMENTS
+            for x in self._moments
         ]
-        return list(np.transpose(found).ravel().tolist())
+        return list(np.transpose(moments).ravel().tolist())
 
     def _point(self, layout: Sequence[float]) -> Array:
         """By moment and time."""
-        return np.reshape(layout, (-1, len(self._MOMENTS))).T
+        return np.reshape(layout, (-1, len(self._moments))).T
 
     @np.errstate(all="ignore")
     def _tangent(self, point: Array) -> tuple[Array, Array]:
         """Its weights and offset. Where there is none, the first moment stands in."""
         steps = 1j * _STEP * np.eye(len(point))[..., None]
-        weights = np.array([self._value(*(point + step)).imag / _STEP for step in steps])
-        value = self._value(*point)
+        weights = np.array([self._value(point + step).imag / _STEP for step in steps])
+        value = self._value(point)
         usable = np.isfinite(weights * value).all(axis=0) & (weights[0] * value != 0)
         weights = np.where(usable, weights, np.eye(len(point), 1))
         return weights, np.where(usable, value - (weights * point).sum(axis=0), 0.0)
@@ -66,13 +94,13 @@ class MomentStatistic(Statistic):
     def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
         point = self._point(layout)
         weights, offsets = self._tangent(point)
-        for k, own in enumerate(point.T.tolist()):
-            centre = dict(zip(self._MOMENTS, own, strict=True))
+        for k, values in enumerate(point.T.tolist()):
+            centre = dict(zip(self._moments, values, strict=True))
             terms = [
                 Term(PRODUCT, x[0], x[1], centre[x[:1]], centre[x[1:]])
                 if x[1:]
                 else Term(VALUE, x[0])
-                for x in self._MOMENTS
+                for x in self._moments
             ]
             yield Row(k, terms, weights[:, k].tolist(), float(offsets[k]))
 
@@ -86,49 +114,46 @@ class MomentStatistic(Statistic):
         weights, offsets = self._tangent(point)
 
         def moments(columns: Array) -> Array:
-            found = columns.copy()
-            found[0] = (columns[0] - offsets - (weights * columns)[1:].sum(axis=0)) / weights[0]
-            for k, pair in enumerate(self._MOMENTS):
+            values = columns.copy()
+            values[0] = (columns[0] - offsets - (weights * columns)[1:].sum(axis=0)) / weights[0]
+            for k, pair in enumerate(self._moments):
                 if pair[1:]:
-                    i, j = (self._MOMENTS.index((x,)) for x in pair)
+                    i, j = (self._moments.index((x,)) for x in pair)
                     # The square of an estimated mean is too high by that mean's variance.
-                    found[k] += means.noise[:, i] * (i == j)
-                    found[k] -= (found[i] - point[i]) * (found[j] - point[j])
-            return found
+                    values[k] += means.noise[:, i] if i == j else 0.0
+                    values[k] -= (values[i] - point[i]) * (values[j] - point[j])
+            return values
 
         columns, reach = means.mean.T, means.error.T * means.multiplier
         centre, error = moments(columns), np.zeros(len(offsets))
-        estimate, moment_errors = self._value(*centre), np.zeros_like(centre)
+        estimate, moment_errors = self._value(centre), np.zeros_like(centre)
         for step in np.eye(len(columns))[..., None] * reach:
             ends = [moments(columns + step), moments(columns - step)]
-            error += np.maximum(*(abs(self._value(*end) - estimate) for end in ends))
+            error += np.maximum(*(abs(self._value(end) - estimate) for end in ends))
             moment_errors += abs(ends[0] - centre) / means.multiplier
-        divisors = list(self._DIVISORS)
+        denominators = (node.args[1] for node in postorder([self._formula]) if node.op == "div")
+        divisors = list(map(self._moments.index, _moments_in(denominators)))
         unsized = (abs(centre) < SAMPLING.clear_errors * moment_errors)[divisors].sum(axis=0) > 0
         estimate = np.where(np.isfinite(estimate), estimate, np.nan)
         return Answers(estimate, np.where(unsized, np.inf, error / means.multiplier), unsized)
 
     def _bounds(self, operand: Range) -> Range:
-        return NOT_NEGATIVE
-
-
-def _root(variance: Any) -> Any:
-    """Levels can add up to a variance below zero."""
-    return np.sqrt(np.where(variance.real > 0, variance, 0.0))
+        return self._range or (NOT_NEGATIVE if operand.low >= 0 else ANY)
 
 
 @dataclass(frozen=True, repr=False)
-class Variance(MomentStatistic):
+class _OfOne(MomentStatistic):
+    quantity: Operand
+
+
+class Variance(_OfOne):
     """The variance of a quantity over paths, at each time asked.
 
     Args:
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    quantity: Operand
-
-    def _value(self, *moments: Any) -> Any:
-        return moments[0]
+    _formula = moment(0, 0)
 
     # Checkpoints hold its centres alone, and the oldest draw them again from the usual preview.
     def _preview_paths(self, values: Array, usual: int) -> int:
@@ -141,29 +166,17 @@ class Variance(MomentStatistic):
         return np.array([np.zeros(len(layout)), layout])
 
 
-@dataclass(frozen=True, repr=False)
-class StandardDeviation(MomentStatistic):
+class StandardDeviation(_OfOne):
     """The standard deviation of a quantity over paths, at each time asked.
 
     Args:
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    quantity: Operand
-
-    def _value(self, *moments: Any) -> Any:
-        return _root(moments[0])
+    _formula = apply("sqrt", moment(0, 0))
 
 
-class _OverMean(MomentStatistic):
-    _DIVISORS = (1,)
-
-    def _bounds(self, operand: Range) -> Range:
-        return NOT_NEGATIVE if operand.low >= 0 else ANY
-
-
-@dataclass(frozen=True, repr=False)
-class CoefficientOfVariation(_OverMean):
+class CoefficientOfVariation(_OfOne):
     """The standard deviation over paths, divided by the mean.
 
     Its interval is unbounded while the mean cannot be told from zero.
@@ -172,15 +185,11 @@ class CoefficientOfVariation(_OverMean):
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    quantity: Operand
-
-    def _value(self, *moments: Any) -> Any:
-        variance, mean = moments
-        return _root(variance) / mean
+    _formula = apply("sqrt", moment(0, 0)) / moment(0)
+    _range = None
 
 
-@dataclass(frozen=True, repr=False)
-class FanoFactor(_OverMean):
+class FanoFactor(_OfOne):
     """The variance over paths, divided by the mean. It is one for a Poisson count.
 
     Its interval is unbounded while the mean cannot be told from zero.
@@ -189,11 +198,8 @@ class FanoFactor(_OverMean):
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    quantity: Operand
-
-    def _value(self, *moments: Any) -> Any:
-        variance, mean = moments
-        return variance / mean
+    _formula = moment(0, 0) / moment(0)
+    _range = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -211,13 +217,8 @@ class Covariance(_OfTwo):
         b: Another, taken on the same path at the same time.
     """
 
-    _MOMENTS = ((0, 1), (0,), (1,))
-
-    def _value(self, *moments: Any) -> Any:
-        return moments[0]
-
-    def _bounds(self, operand: Range) -> Range:
-        return ANY
+    _formula = moment(0, 1)
+    _range = ANY
 
 
 class Correlation(_OfTwo):
@@ -228,15 +229,8 @@ class Correlation(_OfTwo):
         b: Another, taken on the same path at the same time.
     """
 
-    _MOMENTS = ((0, 1), (0, 0), (1, 1), (0,), (1,))
-    _DIVISORS = (1, 2)
-
-    def _value(self, *moments: Any) -> Any:
-        covariance, of_a, of_b = moments[:3]
-        return covariance / (_root(of_a) * _root(of_b))
-
-    def _bounds(self, operand: Range) -> Range:
-        return Range(-1.0, 1.0)
+    _formula = moment(0, 1) / (apply("sqrt", moment(0, 0)) * apply("sqrt", moment(1, 1)))
+    _range = Range(-1.0, 1.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -251,8 +245,8 @@ class Conditional(MomentStatistic):
     quantity: Operand
     given: Operand
     _OPERANDS = ("quantity", "given")
-    _MOMENTS = ((0,), (1,))
-    _DIVISORS = (1,)
+    _formula = moment(0) / moment(1)
+    """Its outputs are the quantity where the condition holds, and whether it does."""
 
     @property
     def _is_capped(self) -> bool:
@@ -267,10 +261,6 @@ class Conditional(MomentStatistic):
     def _preview_paths(self, values: Array, usual: int) -> int:
         met = values[..., 1].sum(axis=0).max()
         return usual if met >= SAMPLING.least_samples else max(2 * len(values), usual)
-
-    def _value(self, *moments: Any) -> Any:
-        total, share = moments
-        return total / share
 
     def _bounds(self, operand: Range) -> Range:
         return operand

@@ -66,21 +66,18 @@ class Moments:
 
     @property
     def variance(self) -> Array:
-        variance: Array = self.sums[0] / np.maximum(self.count - 1, 1)
-        return variance
+        return self.sums[0] / np.maximum(self.count - 1, 1)
 
     @property
+    @np.errstate(all="ignore")
     def skewness(self) -> Array:
-        with np.errstate(all="ignore"):
-            skewness: Array = np.sqrt(self.count) * self.sums[1] / self.sums[0] ** 1.5
-        return skewness
+        return np.sqrt(self.count) * self.sums[1] / self.sums[0] ** 1.5
 
     @property
+    @np.errstate(all="ignore")
     def kurtosis(self) -> Array:
         """Three for a normal law, and NaN where nothing varies."""
-        with np.errstate(all="ignore"):
-            kurtosis: Array = self.count * self.sums[2] / self.sums[0] ** 2
-        return kurtosis
+        return self.count * self.sums[2] / self.sums[0] ** 2
 
     @property
     def rests_on_few(self) -> NDArray[np.bool_]:

@@ -1,4 +1,4 @@
-"""Turns formulas and path numbers into outputs to record, on a model extended to follow them."""
+"""Turns formulas and path numbers into outputs to record, on a model extended to compute them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import ONE, Expr, apply, substitute, symbol
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.system import Event, System
+from sbmlmlmc.model.system import System
 from sbmlmlmc.quantities.counters import counting, may_go_negative
 from sbmlmlmc.quantities.path_numbers import FirstPassage, Operand, PathNumber, nesting_error
 from sbmlmlmc.quantities.text import calls_in
@@ -23,7 +23,7 @@ class Observed(NamedTuple):
     bounding: tuple[Expr, ...]
     """For each output, a formula over the model's own variables whose range holds it."""
     numbers: tuple[PathNumber, ...]
-    """All that are followed, those inside formulas too."""
+    """All that are computed, those inside formulas too."""
 
 
 def observed(model: Model, operands: Sequence[Operand]) -> Observed:
@@ -39,17 +39,17 @@ def observed(model: Model, operands: Sequence[Operand]) -> Observed:
 @kept(most=2)
 def _extended(
     system: System, operands: tuple[Operand, ...], signed: frozenset[str]
-) -> "_Extension":
+) -> "_ExtendedSystem":
     """Kept, since a scan asks the same of many models of one system."""
-    return _Extension(system, operands, signed)
+    return _ExtendedSystem(system, operands, signed)
 
 
-class _Extension:
+class _ExtendedSystem:
     """A system with all that the operands need. `signed` is as `may_go_negative` gives it."""
 
     def __init__(self, system: System, operands: Sequence[Operand], signed: frozenset[str]) -> None:
         self._plain, self._signed = system, signed
-        self._rate_rules, self._events = list(system.rate_rules), list(system.events)
+        self.rate_rules, self.events = list(system.rate_rules), list(system.events)
         self._bounds: dict[Expr, Expr] = {}
         self.starts: dict[str, float] = {}
         self.numbers: dict[PathNumber, Expr] = {}
@@ -67,8 +67,8 @@ class _Extension:
             until=apply("and", *made, ONE) if len(made) == len(set(operands)) else None,
             variables=(*system.variables, *self.starts),
             reactions=tuple(way for ways in reactions for way in ways),
-            rate_rules=tuple(self._rate_rules),
-            events=tuple(self._events),
+            rate_rules=tuple(self.rate_rules),
+            events=tuple(self.events),
         )
 
     def formula(self, operand: Operand) -> Expr:
@@ -100,12 +100,6 @@ class _Extension:
         self.starts[name] = start
         return symbol(name)
 
-    def add_rate_rule(self, name: str, rate: Expr) -> None:
-        self._rate_rules.append((name, rate))
-
-    def add_event(self, event: Event) -> None:
-        self._events.append(event)
-
     def bounded_by(self, output: Expr, formula: Expr) -> Expr:
         self._bounds[output] = substitute([formula], self._bounds)[0]
         return output
@@ -114,10 +108,9 @@ class _Extension:
         """On a lattice, in all voxels together."""
         reactions = self._plain.reactions
         among = {x for r in reactions for x in (r.original, r.name)}
-        own = labels_of(self._plain).id_of(reaction, among, "reaction")
-        found = [r for r in reactions if own in (r.original, r.name)]
+        wanted = labels_of(self._plain).id_of(reaction, among, "reaction")
         parts = []
-        for r in found:
+        for r in (r for r in reactions if wanted in (r.original, r.name)):
             ahead, back = self.counters[r.name] = f"Firings({r.name})", f"Firings({r.name}, back)"
             parts.append(self.variable(ahead, 0.0))
             if r.backward is not None or r.name in self._signed:

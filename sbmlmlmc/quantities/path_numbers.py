@@ -18,10 +18,11 @@ from sbmlmlmc.model.system import Assignment, Event
 class Extension(Protocol):
     """What a path number may ask of the model that it extends."""
 
+    rate_rules: list[tuple[str, Expr]]
+    events: list[Event]
+
     def formula(self, operand: Operand) -> Expr: ...
     def variable(self, name: str, start: float) -> Expr: ...
-    def add_rate_rule(self, name: str, rate: Expr) -> None: ...
-    def add_event(self, event: Event) -> None: ...
     def firings(self, reaction: str) -> Expr: ...
     def bounded_by(self, output: Expr, formula: Expr) -> Expr:
         """The output, noting that it stays within the range of the formula."""
@@ -99,7 +100,7 @@ class TimeAverage(PathNumber):
         if self.start:
             has_begun = apply("le", self.start, TIME)
             rate, at_first = (apply("select", has_begun, formula, x) for x in (0.0, math.nan))
-        model.add_rate_rule(str(self), rate)
+        model.rate_rules.append((str(self), rate))
         average = integral / (TIME - self.start)
         output = apply("select", apply("lt", self.start, TIME), average, at_first)
         return model.bounded_by(output, formula)
@@ -122,7 +123,7 @@ class FirstPassage(PathNumber):
         name, condition = str(self), model.formula(self.condition)
         passed_at = model.variable(name, math.inf)
         trigger = apply("and", condition, apply("eq", passed_at, math.inf))
-        model.add_event(Event(name, trigger, (Assignment(name, TIME),), initial_value=False))
+        model.events.append(Event(name, trigger, (Assignment(name, TIME),), initial_value=False))
         return model.bounded_by(apply("min", passed_at, TIME), TIME)
 
     @property
@@ -172,7 +173,7 @@ def _highest(model: Extension, name: str, formula: Expr) -> Expr:
         values_from_trigger_time=False,
         keeps_record=True,
     )
-    model.add_event(event)
+    model.events.append(event)
     return apply("max", record, formula)
 
 

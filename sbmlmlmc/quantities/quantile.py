@@ -16,21 +16,16 @@ from sbmlmlmc.quantities.columns import BIN, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.statistic import Answers, Means, Row, Statistic, is_whole
+from sbmlmlmc.tuning.quantities import QUANTITIES
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _INNER, _OUTER, _ATOMS = 40, 5, 4
 """Points of the grid: even ones, ever wider ones on each side of those, and values that several
-paths share, which take two each. A cell of the first kind holds under 1% of the paths."""
+paths share, which take two each. An even cell holds under 1% of the paths. Checkpoints hold the
+grid, so these numbers are part of their format."""
 _POINTS = _INNER + 2 * _OUTER + 2 * _ATOMS
-_SPAN_ERRORS, _SPAN_PATHS = 4.5, 256
-"""The even points span so many standard errors each way, of a quantile from so many paths."""
-_TAIL_PATHS = 32
-"""Of the preview, beyond the quantile, for the span to lie within its range."""
 _HEADER = 5
 """A time's layout is its quantile, one over its density, its unit, the span's ends, the grid."""
-_FLAT = 0.9
-"""Of a width. One that keeps this share when the errors are halved is not following them."""
-_EXTRA_ERRORS = 1.0
-"""Sampling stops when a count's quantile is first pinned down, so that takes more evidence."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,16 +55,18 @@ class Quantile(Statistic):
         return self.probability
 
     def _preview_paths(self, values: Array, usual: int) -> int:
-        return max(usual, math.ceil(_TAIL_PATHS / min(self.probability, 1 - self.probability)))
+        return max(
+            usual, math.ceil(QUANTITIES.tail_paths / min(self.probability, 1 - self.probability))
+        )
 
     def _layout(self, values: Array, times: Array) -> list[float]:
-        ends = zip(values[..., 0].T, times.tolist(), strict=True)
-        return [x for own, time in ends for x in self._grid(own, time if self._is_capped else None)]
+        caps = times.tolist() if self._is_capped else [None] * len(times)
+        return [x for grid in map(self._grid, values[..., 0].T, caps) for x in grid]
 
     def _grid(self, values: Array, cap: float | None) -> list[float]:
         p = self.probability
-        paths = min(len(values), self._preview_paths(values, _SPAN_PATHS))
-        reach = _SPAN_ERRORS * math.sqrt(p * (1 - p) / paths)
+        paths = min(len(values), self._preview_paths(values, SAMPLING.first_paths))
+        reach = QUANTITIES.span_errors * math.sqrt(p * (1 - p) / paths)
         shares = np.clip([p - reach, p, p + reach], 0.0, 1.0)
         low, middle, high = np.quantile(values, shares, method="inverted_cdf")
         distinct, counts = np.unique(values, return_counts=True)
@@ -88,9 +85,9 @@ class Quantile(Statistic):
         return list(map(float, [middle, slope, unit, inner[0], inner[-1], *grid]))
 
     def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
-        for k, own in enumerate(np.reshape(layout, (-1, _HEADER + _POINTS))):
-            middle, slope, unit = own[:3].tolist()
-            tops = np.nextafter(np.append(middle, own[_HEADER:]) + unit / 2, np.inf).tolist()
+        for k, at_time in enumerate(np.reshape(layout, (-1, _HEADER + _POINTS))):
+            middle, slope, unit = at_time[:3].tolist()
+            tops = np.nextafter(np.append(middle, at_time[_HEADER:]) + unit / 2, np.inf).tolist()
             terms = [Term(BIN, low=-math.inf, high=top) for top in tops]
             yield Row(k, terms, [-slope], middle + slope * self.probability)
 
@@ -115,9 +112,9 @@ class Quantile(Statistic):
             if side and not first <= grid[k] < last:
                 share = side > 0
             rise = max(share * (grid[k + 1] - grid[k]), math.ulp(grid[k]))
-            return float(
-                min(grid[k] + (unit * math.ceil(rise / unit - 1e-9) if unit else rise), grid[k + 1])
-            )
+            if unit:
+                rise = unit * math.ceil(rise / unit - 1e-9)
+            return float(min(grid[k] + rise, grid[k + 1]))
 
         estimate = crossing(np.sort(below), 0)
 
@@ -125,10 +122,11 @@ class Quantile(Statistic):
             low, high = (crossing(below - side * errors * error, side) for side in (-1, 1))
             return max(estimate - low, high - estimate, 0.0)
 
-        width = half_width(z) or half_width(z + _EXTRA_ERRORS)
+        width = half_width(z) or half_width(z + QUANTITIES.extra_errors)
         # The width should follow the errors. If not, the ends sit on steps, or off the grid.
         is_stuck = width > 0 and any(
-            _FLAT * half_width(factor * z) <= half_width(factor * z / 2) for factor in (1, 2)
+            QUANTITIES.stuck_share * half_width(factor * z) <= half_width(factor * z / 2)
+            for factor in (1, 2)
         )
         return estimate, width / z, is_stuck or width == math.inf
 

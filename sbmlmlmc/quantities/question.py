@@ -53,8 +53,8 @@ class Question:
         places: dict[Expr, int] = {}
         for statistic in statistics:
             formulas, bounding = zip(*islice(operands, len(statistic._operands)), strict=True)
-            own = [places.setdefault(x, len(places)) for x in statistic._outputs(formulas)]
-            asked.append(Asked(statistic, own, bounding[0]))
+            outputs = [places.setdefault(x, len(places)) for x in statistic._outputs(formulas)]
+            asked.append(Asked(statistic, outputs, bounding[0]))
         products = {(a.outputs[i], a.outputs[j]) for a in asked for i, j in a.statistic._products}
         problem = Problem(
             seen.model, tuple(places), checked_moments(times), products=tuple(sorted(products))
@@ -73,10 +73,8 @@ class Question:
     def described(self) -> dict[str, Any]:
         """As provenance and checkpoints have it."""
         names = [f"{q}{getattr(q, 'bins', None) or ''}" for q in self.quantities]
-        return {
-            "quantities": names,
-            "times": [t if t < math.inf else "inf" for t in self.problem.times],
-        }
+        times = [t if t < math.inf else "inf" for t in self.problem.times]
+        return {"quantities": names, "times": times}
 
     def is_same(self, other: Question) -> bool:
         return (
@@ -95,11 +93,12 @@ def checked_moments(times: Any) -> tuple[float, ...]:
     """As `checked_times`, but the last may be infinite."""
     given = listed(times, "time")
     finite = [t for t in given if not (isinstance(t, numbers.Real) and t == math.inf)]
-    return (*(checked_times(finite) if finite else ()), *[math.inf] * (len(finite) < len(given)))
+    checked = checked_times(finite) if finite else ()
+    return (*checked, math.inf) if len(finite) < len(given) else checked
 
 
-def check_steady(times: Sequence[float], followed: Sequence[PathNumber]) -> None:
-    for number in (x for x in followed if isinstance(x, TimeAverage) and times[-1] == math.inf):
+def check_steady(times: Sequence[float], path_numbers: Sequence[PathNumber]) -> None:
+    for number in (x for x in path_numbers if isinstance(x, TimeAverage) and times[-1] == math.inf):
         raise InputError(
             f"In the stationary state, '{number}' is the mean of '{number.quantity}'. Ask for that."
         )

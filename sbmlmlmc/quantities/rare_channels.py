@@ -17,6 +17,7 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.quantities import QUANTITIES
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 _KICK_TIME = "time of the kick"
@@ -24,31 +25,33 @@ _KICK_TIME = "time of the kick"
 
 def one_way(system: System) -> list[Reaction]:
     """Each direction of each reaction."""
-    found = []
+    directions = []
     for r in system.reactions:
-        found.append(replace(r, backward=None))
+        directions.append(replace(r, backward=None))
         if r.backward is not None:
             undo = tuple((name, -amount) for name, amount in r.change)
-            found.append(Reaction(r.name, r.backward, None, undo, r.products, r.reactants))
-    return found
+            directions.append(Reaction(r.name, r.backward, None, undo, r.products, r.reactants))
+    return directions
 
 
-def rare_fates(problem: Problem, course: OdeSolution, jump: Array) -> list[tuple[Array, Array]]:
+def rare_firings(problem: Problem, ode: OdeSolution, jump: Array) -> list[tuple[Array, Array]]:
     """A chance and an effect on each row, for each group of rare channels."""
     laws = [reaction.forward for reaction in one_way(problem.model._system)]
-    rare = course.integrals(laws)[-1] < SAMPLING.rare_firings
-    peaks = np.nan_to_num(course.evaluate(laws, course.times), posinf=0.0).max(axis=0)
-    if not (rare & (peaks * problem.times[-1] > SAMPLING.never_firings)).any():
+    rare = ode.integrals(laws)[-1] < SAMPLING.rare_firings
+    peaks = np.nan_to_num(ode.evaluate(laws, ode.times), posinf=0.0).max(axis=0)
+    if not (rare & (peaks * problem.times[-1] > QUANTITIES.never_firings)).any():
         return []
     # In the rate equations a thousandth of a seed grows as surely as a whole one. So the rare
     # channels are held back by twice their peak rate, which stops them until a kick speeds them up.
     kicks = _Kicks(problem, laws, np.where(rare, 2 * np.maximum(peaks, 0.0), 0.0))
     if kicks.calm is None:
         return []
-    channels = np.flatnonzero(rare & (kicks.firings[-1] > SAMPLING.never_firings))
-    groups = [kicks.kick(channels[np.argsort(kicks.firings[-1, channels])])] * bool(len(channels))
-    small = SAMPLING.small_effect * np.nan_to_num(jump)
-    solutions = min(SAMPLING.fate_solutions, int(SAMPLING.fate_cost / (course.cost + 1)))
+    channels = np.flatnonzero(rare & (kicks.firings[-1] > QUANTITIES.never_firings))
+    if not len(channels):
+        return []
+    groups = [kicks.kick(channels[np.argsort(kicks.firings[-1, channels])])]
+    small = QUANTITIES.small_effect * np.nan_to_num(jump)
+    solutions = min(QUANTITIES.kick_solutions, int(QUANTITIES.kick_cost / (ode.cost + 1)))
     for _ in range(solutions // 2):
         mixed = [k for k, g in enumerate(groups) if len(g[0]) > 1 and (g[2] > small).any()]
         if not mixed:
@@ -80,9 +83,13 @@ class _Kicks:
     def kick(self, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Array, Array]:
         """The channels, and for each row their chance by then and their greatest effect."""
         assert self.calm is not None
-        calm, outputs, times = self.calm, self._problem.outputs, np.array(self._problem.times)
+        calm, outputs, times = (
+            self.calm,
+            self._problem.outputs,
+            np.array(self._problem.times),
+        )
         firings = self.firings[:, channels].sum(axis=1)
-        when = float(np.interp(SAMPLING.early_firing * firings[-1], firings, calm.times))
+        when = float(np.interp(QUANTITIES.early_firing * firings[-1], firings, calm.times))
         changes = [change for j in channels for change in self._reactions[j].change]
         means = [mean_of(amount) or ZERO for _, amount in changes]
         amounts = calm.evaluate(means, np.array([when]))[0]
@@ -94,7 +101,7 @@ class _Kicks:
         kicked = self._solved(kicks | {_KICK_TIME: when})
         if kicked is None:
             return channels, chance, np.zeros_like(chance)
-        grid = np.linspace(when, times[-1], SAMPLING.fate_grid)
+        grid = np.linspace(when, times[-1], QUANTITIES.kick_grid)
         plain = calm.evaluate(outputs, grid)
         with np.errstate(invalid="ignore"):
             change = np.abs(kicked.evaluate(outputs, grid) - plain)
@@ -102,7 +109,7 @@ class _Kicks:
             change = np.where(
                 np.isfinite(change) & (change > 10 * SAMPLING.ode_tolerance * abs(plain)), change, 0
             )
-        reached = np.minimum(np.searchsorted(grid, when + times), SAMPLING.fate_grid - 1)
+        reached = np.minimum(np.searchsorted(grid, when + times), QUANTITIES.kick_grid - 1)
         return channels, chance, np.maximum.accumulate(change)[reached].ravel()
 
 

@@ -75,15 +75,15 @@ class Statistic(Kind):
         return []
 
     def _preview_paths(self, values: Array, usual: int) -> int:
-        """How many it needs, having seen these, of which there may be none."""
+        """How many paths its preview needs, given those so far, of which there may be none."""
         return 0
 
     def _layout(self, values: Array, times: Array) -> list[float]:
-        """A checkpoint holds it."""
+        """The numbers that it takes from the preview. A checkpoint holds them."""
         return []
 
     def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
-        """All have the same number of terms."""
+        """Its rows of the table, which all have the same number of terms."""
         raise NotImplementedError
 
     def _bounds(self, operand: Range) -> Range:
@@ -95,7 +95,7 @@ class Statistic(Kind):
         raise NotImplementedError
 
     def _least_share(self, usual: float) -> float:
-        """Of paths. If fewer make its passage, it understates."""
+        """The share of paths that must make its first passage, or the statistic is too low."""
         return usual
 
 

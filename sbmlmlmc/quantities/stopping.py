@@ -29,15 +29,13 @@ def with_event_at_each_firing(model: Model) -> Model:
         way for r in system.reactions for way in counting(r, (_FIRED, _FIRED), r.name in signed)
     )
     model = replace(model, _system=replace(system, reactions=tuple(ways)))
-    trigger, catch_up = (
-        apply("lt", symbol(_SEEN), symbol(_FIRED)),
-        Assignment(_SEEN, symbol(_FIRED)),
-    )
+    trigger = apply("lt", symbol(_SEEN), symbol(_FIRED))
+    catch_up = Assignment(_SEEN, symbol(_FIRED))
     return _with(model, Event("every firing", trigger, (catch_up,)), {_FIRED: 0.0, _SEEN: 0.0})
 
 
 def _with(model: Model, event: Event, starts: dict[str, float]) -> Model:
-    """They go last, so that the model's own variables and events keep their places."""
+    """The new ones go last, so that the model's own variables and events keep their places."""
     system = model._system
     system = replace(system, variables=(*system.variables, *starts), events=(*system.events, event))
     return replace(model, _system=system, _values={**model._values, **starts})

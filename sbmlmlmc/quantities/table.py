@@ -55,7 +55,7 @@ class Table:
         parts = [
             list(a.statistic._rows(x, times)) for a, x in zip(self._asked, layouts, strict=True)
         ]
-        rows = [(a, row) for a, own in zip(self._asked, parts, strict=True) for row in own]
+        rows = [(a, row) for a, part in zip(self._asked, parts, strict=True) for row in part]
         self.size = len(rows)
         self.owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         """The quantity of each row."""
@@ -93,7 +93,7 @@ class Table:
         listed += [(a, row, term) for a, row in rows for term in row.terms[1:]]
         for asked, row in (rows[k] for k in self.passages):
             listed.append((asked, row, Term(BIN, low=-math.inf, high=times[row.time])))
-        names = [f"'{a.statistic}' at time {times[row.time]:.6g}" for a, row, _ in listed]
+        names = tuple(f"'{a.statistic}' at time {times[row.time]:.6g}" for a, row, _ in listed)
         terms = [
             term._replace(
                 row=row.time * outputs + a.outputs[term.row],
@@ -109,34 +109,38 @@ class Table:
             for term in terms
             for time, x in [divmod(term.row, outputs)]
         ]
-        mixtures = [
+        mixtures = tuple(
             Mixture(
                 places[:, 0],
-                places[:, : len(own[0].weights)],
-                np.array([row.weights for row in own]),
-                np.array([row.offset for row in own]),
+                places[:, : len(part[0].weights)],
+                np.array([row.weights for row in part]),
+                np.array([row.offset for row in part]),
             )
-            for places, own in zip(self._places, parts, strict=True)
-            if own[0].terms[1:]
-        ]
+            for places, part in zip(self._places, parts, strict=True)
+            if part[0].terms[1:]
+        )
         factor = 1.0 if question.factor is None else question.factor
-        return Columns.of_terms(names, terms, martingales, mixtures, factor)
+        fields = dict(zip(Term._fields, map(np.array, zip(*terms, strict=True)), strict=True))
+        controls = np.array(martingales)
+        return Columns(names, **fields, martingale=controls, mixtures=mixtures, factor=factor)
 
     def answers(self, mean: Array, error: Array, noise: Array, multiplier: Array) -> Answers:
         """The table's rows, from its columns. The arguments are as in `Means`."""
         size = self.size
-        found = Answers(mean[:size].copy(), error[:size].copy(), np.zeros(size, bool))
+        result = Answers(mean[:size].copy(), error[:size].copy(), np.zeros(size, bool))
         for asked, layout, places in zip(self._asked, self.layouts, self._places, strict=True):
             if places.shape[1] > 1:
                 rows = places[:, 0]
                 means = Means(mean[places], error[places], noise[places], multiplier[rows])
-                for whole, own in zip(found, asked.statistic._answers(layout, means), strict=True):
-                    whole[rows] = own
+                for whole, part in zip(
+                    result, asked.statistic._answers(layout, means), strict=True
+                ):
+                    whole[rows] = part
                 # No sample would change the start, so what is undefined there stays so.
                 if self.labels[rows[0]]["time"] == 0 and not noise[places[0]].any():
-                    found.error[rows[0]], found.unsized[rows[0]] = 0.0, False
-        found.error[np.isnan(found.error)] = 0.0
-        return found
+                    result.error[rows[0]], result.unsized[rows[0]] = 0.0, False
+        result.error[np.isnan(result.error)] = 0.0
+        return result
 
     def certain(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of these rows that the model shows to be the same on every path."""
@@ -168,9 +172,8 @@ class Table:
 
     def peaks(self, scales: Array) -> Array:
         """For each row, the greatest scale of its quantity."""
-        return np.array([scales[self.owners == q].max() for q in range(len(self._asked))])[
-            self.owners
-        ]
+        peaks = np.array([scales[self.owners == q].max() for q in range(len(self._asked))])
+        return peaks[self.owners]
 
 
 def _places(parts: list[list[Row]]) -> Iterator[Indices]:
@@ -193,5 +196,5 @@ def _range(formula: Expr, model: Model) -> Range:
             return NOT_NEGATIVE if node.value in system.reacting else ANY
         return Range(model._values[node.value], model._values[node.value])
 
-    found = range_of(formula, given)
-    return found if found.low <= found.high else ANY
+    bounds = range_of(formula, given)
+    return bounds if bounds.low <= bounds.high else ANY

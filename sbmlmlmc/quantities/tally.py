@@ -110,10 +110,8 @@ class Batch:
             for x in (samples.control, samples.fine_control)
         )
         is_alone = samples.coarse is None and not self.level.sobol_points
-        terms, control = (
-            self._by_sample(terms),
-            None if control is None else self._by_sample(control),
-        )
+        terms = self._by_sample(terms)
+        control = None if control is None else self._by_sample(control)
         moments = both_ways(terms, control)
         fit = np.zeros((FIT_ROWS, len(columns))) if control is None else _fit(terms, control)
         return Tally(

@@ -1,7 +1,7 @@
 """The variance that a sample has not seen, and that the model can still tell.
 
-A fate that one path in 1/p meets, and that moves the answer by e, adds p e^2 to the variance of a
-path whether or not it was drawn. Fates come from rare channels and from the tails of a formula.
+A rare event that one path in 1/p meets, and that moves the answer by e, adds p e^2 to the variance
+of a path whether or not it was drawn. It is a rare channel's firing, or the tail of a formula.
 Whatever else may be in store, one more path could differ by the formula's smallest jump.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from sbmlmlmc.quantities.columns import Indices
 from sbmlmlmc.quantities.moments import Array
+from sbmlmlmc.tuning.quantities import QUANTITIES
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 
@@ -27,7 +28,7 @@ class Unseen:
     """Stands in for a NaN jump where every sample is zero."""
     chances: Array
     effects: Array
-    """Both have a row for each fate."""
+    """Both have a row for each rare event."""
 
     def mapped(self, rows: Indices, size: Callable[[Array], Array]) -> Unseen:
         """For columns that read these rows, and that move by `size` of what the rows move by."""
@@ -48,13 +49,9 @@ class Unseen:
     def of_jumps(self, mean: Array, variance: Array) -> Array:
         """Over n^2, what one more path may add to the variance of a mean of n."""
         guess = np.where(variance > 0, 0.0, np.where(mean != 0, np.abs(mean), self.unit))
-        charge: Array = SAMPLING.unseen_jumps * np.where(np.isnan(self.jump), guess, self.jump) ** 2
-        return charge
+        return SAMPLING.unseen_jumps * np.where(np.isnan(self.jump), guess, self.jump) ** 2
 
-    def of_fates(self, paths: Array) -> Array:
-        """Likewise for the fates. While one is unlikely to be seen, this comes to p e^2 / n."""
-        sightings = self.chances * paths
-        charge: Array = (self.effects**2 * sightings * np.exp(-sightings / SAMPLING.sightings)).sum(
-            axis=0
-        )
-        return charge
+    def of_rare_events(self, paths: Array) -> Array:
+        """Likewise for the rare events. While one is unlikely to be hit, this is p e^2 / n."""
+        hits = self.chances * paths
+        return np.sum(self.effects**2 * hits * np.exp(-hits / QUANTITIES.enough_hits), axis=0)

@@ -19,9 +19,7 @@ from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.studies.differences import Difference
 from sbmlmlmc.tuning.planning import PLANNING
-
-_SHARE_OF_THE_MEAN = 0.25
-"""Of a scaled sensitivity's tolerance, what the error of the mean that divides it may take."""
+from sbmlmlmc.tuning.quantities import QUANTITIES
 
 Ways = Sequence[tuple[Question, Options]]
 
@@ -29,7 +27,8 @@ Ways = Sequence[tuple[Question, Options]]
 def scaling_means(question: Question, options: Options, runner: Runner) -> Estimate:
     """The means by which scaled sensitivities are divided."""
     goal = options.goal
-    tight = Goal(None, _SHARE_OF_THE_MEAN * goal.tightest, goal.confidence, unbiased=goal.unbiased)
+    tolerance = QUANTITIES.share_of_the_mean * goal.tightest
+    tight = Goal(None, tolerance, goal.confidence, unbiased=goal.unbiased)
     choices, seed = replace(options.choices, coupling="auto"), stream_key(options.seed, "means")
     means = answer(question, Options(tight, choices, seed), runner)
     for row in means._rows:
@@ -49,7 +48,7 @@ def derivative(
     tighter, seed = goal, stream_key(ways[0][1].seed, difference.name)
     if means is not None:
         factor = factor * difference.value / np.nan_to_num(means.value, nan=1.0)
-        tighter = goal.tightened(math.sqrt(1 - (2 * _SHARE_OF_THE_MEAN) ** 2))
+        tighter = goal.tightened(math.sqrt(1 - (2 * QUANTITIES.share_of_the_mean) ** 2))
     ways = [(replace(q, factor=factor), replace(o, goal=tighter, seed=seed)) for q, o in ways]
     plans: list[Plan] = []
     # The runner raises again at once, so the estimate is marked as stopped.
@@ -72,15 +71,14 @@ def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estim
     width = np.hypot(result.half_width, leverage * means.half_width)
     table["std_error"] = np.hypot(table["std_error"], leverage * means.to_frame()["std_error"])
     table["ci_low"], table["ci_high"] = value - width, value + width
-    met = (width <= goal.errors(np.abs(value), result.plan._table.owners, np.ones(1))) | (
-        value == 0
-    )
+    allowed = goal.errors(np.abs(value), result.plan._table.owners, np.ones(1))
+    met = (width <= allowed) | (value == 0)
     rows = tuple(
         {key: new[key] for key in old}
         for old, new in zip(result._rows, table.to_dict("records"), strict=True)
     )
-    converged, said = result.converged and bool(met.all()), means._warnings + result._warnings
-    return replace(result, _rows=rows, converged=converged, _warnings=said)
+    converged, warnings = result.converged and bool(met.all()), means._warnings + result._warnings
+    return replace(result, _rows=rows, converged=converged, _warnings=warnings)
 
 
 def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Estimate:

@@ -1,5 +1,6 @@
 """Finite differences in one parameter, and the choice of how to couple their two paths."""
 
+import math
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError, warn
@@ -13,11 +14,9 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.tuning.quantities import QUANTITIES
 
-_RELATIVE_STEP = 0.05
-_STEP_AT_ZERO = 0.01
-_MOST_DISTORTION = 0.02
-"""Of a step in an initial count, by rounding. It is twice the default tolerance."""
+_LATTICE_COUPLINGS = ("common", "grouped", "multi-choice", "split")
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,14 @@ class Difference:
 
     @classmethod
     def of(cls, model: Model, name: str, step: float | None) -> "Difference":
-        value, own = model._value_of(name), model._id_of(name)
-        if own.startswith("[") and own[1:-1] in model._system.reacting:
+        value, target = model._value_of(name), model._id_of(name)
+        if target.startswith("[") and target[1:-1] in model._system.reacting:
             raise InputError(
-                f"A count moves in whole molecules. Ask for '{own[1:-1]}', not '{name}'."
+                f"A count moves in whole molecules. Ask for '{target[1:-1]}', not '{name}'."
             )
-        counted = own in model._system.reacting
+        counted = target in model._system.reacting
         if step is None:
-            step = _RELATIVE_STEP * abs(value) or _STEP_AT_ZERO
+            step = QUANTITIES.relative_step * abs(value) or QUANTITIES.step_at_zero
             step = 2.0 * max(round(step / 2), 1) if counted else step
         if counted and step % 1:
             raise InputError(
@@ -50,16 +49,17 @@ class Difference:
             low = float(round(value)) if counted else value
             text = f"'{name}' is too near zero for a centred difference, so a forward one is used."
             warn(text)
-        found = cls(name, value, step, *(model.with_values({name: x}) for x in (low, low + step)))
-        found._check_rounding()
-        return found
+        made = cls(name, value, step, *(model.with_values({name: x}) for x in (low, low + step)))
+        made._check_rounding()
+        return made
 
     def _check_rounding(self) -> None:
         before, after = starting_counts(self.low), starting_counts(self.high)
         low, high = rounded_counts(self.low), rounded_counts(self.high)
         for species, count in before.items():
             change = after[species] - count
-            if abs(high[species] - low[species] - change) > _MOST_DISTORTION * abs(change) + 1e-6:
+            distortion = abs(high[species] - low[species] - change)
+            if distortion > QUANTITIES.most_distortion * abs(change) + 1e-6:
                 raise InputError(
                     f"A step of {self.step:.6g} in '{self.name}' moves the start of '{species}' by "
                     f"{change:.3g} molecules, which rounding would distort. Give a step that moves "
@@ -73,34 +73,30 @@ class Difference:
             replace(problem.model, _values={**problem.model._values, **side._values})
             for side in (self.low, self.high)
         )
-        changed = {
-            x
-            for x, value in low._values.items()
-            if not (value == high._values[x] or value != value)
-        }
+        changed = {x for x, v in low._values.items() if v != high._values[x] and not math.isnan(v)}
         read = ([problem.outputs[k] for k in asked.outputs] for asked in question.asked)
         causes = (upstream(problem.model._system, outputs) for outputs in read)
         unaffected = tuple(q for q, names in enumerate(causes) if changed.isdisjoint(names))
         question = replace(question, unaffected=unaffected)
         pair = Problem(high, problem.outputs, problem.times, baseline=low)
         on_lattice = problem.model._system.lattice is not None
-        couplings = (
-            ["common", "grouped", "multi-choice", "split"] if on_lattice else ["split", "common"]
-        )
-        found = []
+        couplings = _LATTICE_COUPLINGS if on_lattice else ("split", "common")
+        ways = []
         for coupling in couplings if wanted == "auto" else [wanted]:
             reason = unsupported(pair, Level(Exact(), Exact(), coupling))
-            own = replace(options, choices=replace(options.choices, coupling=coupling))
-            paired = replace(question, problem=pair), own.with_levels(Exact())
+            choice = replace(options, choices=replace(options.choices, coupling=coupling))
+            paired = replace(question, problem=pair), choice.with_levels(Exact())
             if coupling == "split" and (reason or not on_lattice):
-                if not (reason or own.choices.sampling == "sobol" or shares_every_draw(high, low)):
+                if not (
+                    reason or options.choices.sampling == "sobol" or shares_every_draw(high, low)
+                ):
                     # The halves of an exact pair take their draws from one stream, whenever due.
-                    found.append(paired)
+                    ways.append(paired)
                 joint = Problem(*doubled(high, low, problem.outputs), problem.times)
-                found.append((replace(question, problem=joint), own))
+                ways.append((replace(question, problem=joint), choice))
             elif reason is None:
                 paired[1].check(paired[0])
-                found.append(paired)
+                ways.append(paired)
             elif wanted != "auto":
                 raise InputError(reason)
-        return found
+        return ways

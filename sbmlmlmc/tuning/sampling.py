@@ -82,30 +82,13 @@ class SamplingTuning:
     """Gives a run of n zeros the interval 3.9 / n, close to the exact binomial 3.7 / n."""
     parted_pair: float = 0.25
     """Of a path's variance: a pair that comes apart differs by about half a deviation."""
-    sightings: float = 10.0
-    """A fate's charge fades as a sample comes to hold about this many, and shows it for itself."""
     rare_firings: float = 0.1
     """In a path. A channel that expects fewer may never fire in the least sample."""
-    never_firings: float = 1e-12
-    """In a path. No run that can be afforded would meet such a channel."""
-    fate_solutions: int = 12
-    fate_cost: float = 1e8
-    """Solutions of the rate equations, and their cost, that may go on telling rare channels
-    apart."""
-    early_firing: float = 0.1
-    """The share of a rare channel's expected firings that come before the trial one, which is
-    early so that its effect has time to grow."""
-    fate_grid: int = 128
-    """Even times at which the solutions with and without that firing are compared."""
-    small_effect: float = 4.0
-    """In smallest jumps. A group of rare channels that does no more is not told apart."""
-    most_probed: int = 8
-    """Counts, and conditions, of one formula. A sum over more has terms that are much alike."""
 
     # Rounds.
     first_paths: int = 256
     first_paths_cost: float = 1e8
-    """An estimate, or a preview, has enough paths to meet a fate that one in a hundred has, or as
+    """An estimate, or a preview, has enough paths to meet an event that one in a hundred has, or as
     many as this cost buys."""
     doubling_cost: float = 6e10
     """If the base level's paths are nearly all alike, that number is doubled, up to this cost."""

@@ -36,8 +36,8 @@ def test_intervals_cover_all_problems_together(part):
 
 
 @pytest.mark.verification
-def test_an_interval_that_ignores_unseen_fates_fails(monkeypatch):
-    monkeypatch.setattr(Unseen, "of_fates", lambda unseen, paths: 0 * unseen.unit)
+def test_an_interval_that_ignores_rare_events_fails(monkeypatch):
+    monkeypatch.setattr(Unseen, "of_rare_events", lambda unseen, paths: 0 * unseen.unit)
     assert cases()["rare burst"].covered(2, range(RUNS)) < LEAST
 
 
