@@ -5,10 +5,7 @@ from dataclasses import replace
 from typing import Unpack
 
 from sbmlmlmc.api.keywords import Estimating, Planning, options_from, runner_from, spread
-from sbmlmlmc.diagnostics.auto_size import extinction_warnings
-from sbmlmlmc.diagnostics.deficits import deficit_warnings
-from sbmlmlmc.diagnostics.extinction import without_repeated_losses
-from sbmlmlmc.errors import warn
+from sbmlmlmc.diagnostics.run import Teller, warnings_before
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.plans import make_plan
@@ -46,11 +43,11 @@ def estimate(
     if (checkpoint := keywords["checkpoint"]) is not None:
         store = Checkpoint(checkpoint, question, options, keywords["seed"] is not None)
         options = replace(options, seed=store.seed)
+    teller = Teller()
     with runner_from(keywords) as runner:
-        warn(*(foreseen := extinction_warnings(question.problem, options.levels)))
-        warn(*deficit_warnings(question.problem, options.levels))
+        teller.tell(warnings_before(question.problem, options.levels))
         result = answer(question, options, runner, store)
-    warn(*without_repeated_losses(result._warnings, bool(foreseen)))
+    teller.tell(result._warnings)
     return result
 
 

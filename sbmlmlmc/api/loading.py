@@ -38,6 +38,6 @@ def load(
 
 def _size_factor(model: Model) -> float:
     # Only "auto" needs the kernels, which are slow to import.
-    from sbmlmlmc.diagnostics.auto_size import size_factor
+    from sbmlmlmc.auto_size.factor import size_factor
 
     return size_factor(model)

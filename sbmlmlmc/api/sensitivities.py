@@ -7,10 +7,8 @@ from typing import Any, Unpack
 
 from sbmlmlmc.api.keywords import Differentiating, options_from, runner_from, spread
 from sbmlmlmc.api.time_shares import TimeShares
-from sbmlmlmc.diagnostics.auto_size import extinction_warnings
-from sbmlmlmc.diagnostics.deficits import deficit_warnings
-from sbmlmlmc.diagnostics.extinction import without_repeated_losses
-from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.diagnostics.run import Teller, warnings_before
+from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.report import described
 from sbmlmlmc.estimation.stationary import stationary
@@ -59,13 +57,11 @@ def sensitivity(
         )
     differences = _differences(model, listed(parameters, "parameter"), step, scaled)
     own = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
-    foreseen: list[str] = []
+    teller = Teller()
 
     def answer(asked: Question) -> Estimate:
         ways = [difference.ways(asked, options) for difference in differences]
-        lost = [] if foreseen else extinction_warnings(asked.problem)
-        warn(*lost, *deficit_warnings(asked.problem))
-        foreseen.extend(lost)
+        teller.tell(warnings_before(asked.problem))
         means = None
         if scaled:
             (means,) = shares.run([partial(scaling_means, asked, options)], more=len(ways))
@@ -84,7 +80,7 @@ def sensitivity(
             if question.is_steady
             else answer(question)
         )
-    warn(*without_repeated_losses(result._warnings, bool(foreseen)))
+    teller.tell(result._warnings)
     return result
 
 

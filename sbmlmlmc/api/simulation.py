@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from sbmlmlmc.api.keywords import Simulating, runner_from, spread
-from sbmlmlmc.diagnostics.deficits import deficit_warnings
-from sbmlmlmc.errors import warn
 from sbmlmlmc.estimation.captions import captioned
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
@@ -50,7 +48,6 @@ def simulate(
     if output is not None:
         check_output(output)
     with runner_from(keywords) as runner:
-        warn(*deficit_warnings(simulation.problem, [simulation.method]))
         if output is None:
             return captioned(Recorder(simulation, runner).in_memory(), simulation.model)
         write_table(Recorder(simulation, runner).pieces(), output, simulation.metadata)

@@ -10,7 +10,6 @@ from typer import Option
 from sbmlmlmc.cli import parsing
 from sbmlmlmc.cli.options import Running, Source, Targets, Times, with_groups
 from sbmlmlmc.cli.output import DONE, deliver, draw, tell
-from sbmlmlmc.errors import warn
 
 _METHODS = (
     "Exact is Gillespie's algorithm, also called gillespie or ssa. NextReaction is exact too. ODE "
@@ -53,7 +52,6 @@ def simulate(
     ] = False,
 ) -> int:
     """Simulate sample paths (trajectories)."""
-    from sbmlmlmc.diagnostics.deficits import deficit_warnings
     from sbmlmlmc.estimation.captions import captioned
     from sbmlmlmc.results.writers import write_delimited, write_table
     from sbmlmlmc.runtime.runner import Runner
@@ -83,7 +81,6 @@ def simulate(
         running.keywords() as options,
         Runner(running.workers, options.get("executor"), options["progress"]) as runner,
     ):
-        warn(*deficit_warnings(run.problem, [run.method]))
         _tell_if_long(run)
         recorder = Recorder(run, runner, keeps_ends=bool(save_ends))
         result = recorder.in_memory() if plot or (sys.stdout.isatty() and not output) else None

@@ -10,7 +10,7 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 def stability_warnings(problem: Problem, method: Method) -> list[str]:
     """Judged along the rate equations. An instability that lasts under one step is let pass."""
-    if not (isinstance(method, FixedStep) and is_foreseeable(problem)) or problem.starts:
+    if not (isinstance(method, FixedStep) and is_foreseeable(problem)):
         return []
     if (limits := method._stable_up_to(problem)) is None:
         return []

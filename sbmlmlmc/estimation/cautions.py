@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.diagnostics.extinction import loss_warnings
+from sbmlmlmc.diagnostics.run import warnings_after
 from sbmlmlmc.diagnostics.unstable_steps import stability_warnings
 from sbmlmlmc.estimation.interval import Intervals
 from sbmlmlmc.estimation.rounds import given_up
@@ -25,7 +25,7 @@ def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
     found += [*_low_shares(state, rows), *_near_zero(state, rows, goal), *_few_paths(state, rows)]
     found += [*_unsized(state, rows), *_distrusted(state)]
     problem, last = state.question.problem, state.ladder[-1]
-    found += loss_warnings(problem, last.level.fine, last.kept.absences, state.cost)
+    found += warnings_after(problem, last.level.fine, last.kept.absences, state.cost)
     if not (state.stops_short or state.doubt):
         found += stability_warnings(problem, last.level.fine)
     return list(dict.fromkeys(found))

@@ -4,12 +4,9 @@ from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.kernels.paths import state
 from sbmlmlmc.kernels.paths.events import MOST_AT_ONE_TIME
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.model.cautions import power_warnings, reading_warnings
 from sbmlmlmc.model.channels import Channel
 from sbmlmlmc.model.names import Labels, called
 from sbmlmlmc.problems.levels import Method
-from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.support.caching import kept
 
 _UNNAMED = Labels()
 
@@ -82,34 +79,17 @@ def _event(tables: Tables, place: int, labels: Labels) -> str:
     return f"Event {labels.called(tables.event_names[place])}"
 
 
-@kept()
-def file_warnings(problem: Problem, noisy: bool) -> list[str]:
-    """About the file, where its reading matters to the problem."""
-    return reading_warnings(problem.model, problem.outputs, noisy=noisy)
-
-
-def scarcity_warnings(problem: Problem, job: state.Job, method: Method) -> list[str]:
-    """About X^2 of a scarce reactant, judged by where the job's last paths ended."""
-    model = problem.model
-    ends = job.fine.registers[1:, job.sample >= 0].mean(axis=1)
-    end = dict(zip(model._system.variables, ends.tolist(), strict=False))
-    if not method._exact:
-        # A coarse leap overshoots to zero, which shows nothing.
-        end = {name: count or model._values[name] for name, count in end.items()}
-    return power_warnings(model, problem.outputs, end, problem.times[-1])
-
-
 def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -> list[str]:
     """What the user should be warned of, about paths that ran to their end."""
-    found = [
+    texts = [
         f"The kinetic law of reaction {reaction_called(tables.channels[k], labels)} went negative "
         "and could not be split into two directions, so its net rate fired backward. The noise is "
         "understated."
         for k in tables.network.doubtful[path.fired_doubtful != 0]
     ]
     if path.lost_dose:
-        found.append(
+        texts.append(
             f"{_event(tables, path.lost_dose - 1, labels)} changed a count by less than half a "
             "molecule, which rounds to nothing. Use a larger system_size."
         )
-    return found
+    return texts

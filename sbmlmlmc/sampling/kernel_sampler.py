@@ -9,8 +9,7 @@ import numpy as np
 from sbmlmlmc.errors import Cancelled, OverBudget
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.scale import rounding_warnings
-from sbmlmlmc.problems.faults import file_warnings, path_warnings, scarcity_warnings
+from sbmlmlmc.problems.faults import path_warnings
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import PAUSE, Problem, Samples, Stop
@@ -18,15 +17,9 @@ from sbmlmlmc.sampling.jobs import advance, job_for
 from sbmlmlmc.sampling.runaway import Scouts, Watch
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of
-from sbmlmlmc.support.caching import kept
 
 _LOG_NUMBERS = 2**17
 """In one part of a log: a megabyte."""
-
-
-@kept()
-def _rounding_warnings(problem: Problem) -> list[str]:
-    return rounding_warnings(problem.model)
 
 
 @dataclass(frozen=True)
@@ -94,8 +87,5 @@ class KernelSampler:
             yield
 
     def _warnings(self, job: Job) -> tuple[str, ...]:
-        found = [*_rounding_warnings(self.problem), *file_warnings(self.problem, True)]
-        if job.first == 0:
-            found += scarcity_warnings(self.problem, job, self.level.fine)
         labels = labels_of(self.problem.model._system)
-        return (*found, *path_warnings(job.fine, tables_of(self.problem), labels))
+        return tuple(path_warnings(job.fine, tables_of(self.problem), labels))

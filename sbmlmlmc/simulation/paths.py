@@ -9,9 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from sbmlmlmc.diagnostics.auto_size import extinction_warnings
-from sbmlmlmc.diagnostics.extinction import loss_warnings
-from sbmlmlmc.diagnostics.unstable_steps import stability_warnings
+from sbmlmlmc.diagnostics.run import Teller, warnings_after, warnings_before
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.kernels.machine.vector_type import LANES
@@ -104,13 +102,11 @@ class Recorder:
             wait = burn_in(problem, method, runner, rough_ladder)
             problem = replace(problem, times=(*problem.times[:-1], wait.times(problem)[1]))
             warn(*wait.warnings)
-        foreseen = [] if problem.starts else extinction_warnings(problem, [method])
-        warn(*foreseen, *stability_warnings(problem, method))
+        teller = Teller()
+        teller.tell(warnings_before(problem, [method]))
         yield from (self._firings if self._simulation.every_firing else self._batches)(problem)
-        warn(*self._said)
-        if not foreseen:
-            plain = replace(problem, model=self._simulation.model)
-            warn(*loss_warnings(plain, method, self._absences, self._cost))
+        plain = replace(problem, model=self._simulation.model)
+        teller.tell([*self._said, *warnings_after(plain, method, self._absences, self._cost)])
 
     def _batches(self, problem: Problem) -> Iterator[_Block]:
         # Batches depend on the request alone, so that workers cannot change the paths.

@@ -8,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sbmlmlmc.diagnostics.extinction import is_loss_warning
-from sbmlmlmc.errors import warn
+from sbmlmlmc.diagnostics.run import Teller
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.runtime.progress import Progress
@@ -30,7 +29,7 @@ class ScanRows:
     ) -> None:
         self._conditions, self._places, self._strict = conditions, places, strict
         self._rows: dict[int, Rows] = {}
-        self._has_lost_species = False
+        self._teller = Teller()
 
     def fill(self, workers: int | None, executor: Any, progress: bool) -> str | None:
         """Runs the conditions, and returns why it stopped early, if it did."""
@@ -52,13 +51,9 @@ class ScanRows:
         if self._strict and outcome.estimate is None:
             raise outcome.failure(f"In {self._places[k]}: {outcome.error}")
         self._rows[k] = self._rows_of(k, outcome)
-        where = f"In {self._places[k]}, and perhaps others: "
-        said = outcome.estimate._warnings if outcome.estimate else ()
-        losses = outcome.extinction or tuple(filter(is_loss_warning, said))
-        if not self._has_lost_species:
-            warn(*(where + text for text in losses))
-        self._has_lost_species |= bool(losses)
-        warn(*(text for text in said if not is_loss_warning(text)))
+        if outcome.estimate:
+            where = f"In {self._places[k]}, and perhaps others: "
+            self._teller.tell(outcome.estimate._warnings, where)
 
     def _rows_of(self, k: int, outcome: Outcome) -> Rows:
         found, condition = outcome.estimate, self._conditions[k]

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.diagnostics.auto_size import extinction_warnings
-from sbmlmlmc.diagnostics.deficits import deficit_warnings
+from sbmlmlmc.diagnostics.run import warnings_before
 from sbmlmlmc.errors import Error, ExecutorError, InputError, SimulationError
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.running import answer
@@ -36,8 +35,6 @@ class Outcome:
 
     estimate: Estimate | None = None
     error: str = ""
-    extinction: tuple[str, ...] = ()
-    """Warnings that the automatic size loses a species."""
     failure: type[Error] = SimulationError
     """The kind of the error."""
 
@@ -66,8 +63,7 @@ class Condition:
         try:
             question = Question.of(self.model.with_values(self.values), self.quantities, self.times)
             options.check(question)
-            lost = extinction_warnings(question.problem, options.levels)
-            lost += deficit_warnings(question.problem, options.levels)
+            foreseen = warnings_before(question.problem, options.levels)
             with runner:
                 found = answer(question, options, runner, borrowed=plan)
         except ExecutorError:
@@ -76,7 +72,7 @@ class Condition:
             return Outcome(error=str(error), failure=type(error))
         except MemoryError:
             return Outcome(error="Out of memory.")
-        return Outcome(found, extinction=tuple(lost))
+        return Outcome(replace(found, _warnings=(*foreseen, *found._warnings)))
 
 
 class Scan:

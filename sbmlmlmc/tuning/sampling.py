@@ -27,6 +27,8 @@ class SamplingTuning:
     """Of the solver's steps, or of the ends of paths, that are kept unasked: 64 megabytes."""
     least_ode_steps: int = 2000
     """Allowed whatever they cost. A system that settles takes some hundreds."""
+    look_ahead_steps: int = 5600
+    """For the warnings before a run, at a few microseconds each."""
     small_system: int = 40
     reactions_for_a_variable: int = 5
     """Beyond so many variables a step is mostly linear algebra, and a first look takes fewer. The

@@ -124,25 +124,3 @@ def test_a_catalyst_with_named_stoichiometries_is_not_rounded():
     assert set(paths[:, 0]) == {0.4} and abs(paths[:, 1].mean() - 40) < 4 * np.sqrt(40 / 400)
     used_up = model.with_values({"E": 7, "given": 0})
     assert sm.simulate(used_up, 10, seed=1).values.ravel().tolist() == [0, 7]
-
-
-@pytest.mark.parametrize(
-    ("start", "reactions", "asked", "warns"),
-    [
-        (10, ["2X -> : 0.1*X^2"], "X", True),
-        (1000, ["2X -> : 0.1*X^2"], "X", True),
-        (0, ["2X -> : 0.1*X^2", "-> X: 10"], "X", True),
-        (10, ["2X -> : 0.1*X^2", "-> Y: 1"], "Y", False),
-        (1000, ["2X -> : 0.0001*X^2"], "X", False),
-        (10, ["2X -> : 0.000001*X^2"], "X", False),
-        (0, ["2X -> : 0.01*X^2", "-> X: 5000"], "X", False),
-        (0, ["2X -> : 0.1*X^2"], "X", False),
-        (10, ["2X -> : 0.1*X*(X - 1)"], "X", False),
-    ],
-)
-def test_a_square_is_warned_of_only_where_it_matters(start, reactions, asked, warns):
-    model = build({"X": start, "Y": 0}, reactions)
-    sm.simulate(model, 1, method=sm.ODE())
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        sm.simulate(model, 1, paths=20, variables=asked, seed=1)
-    assert any('mass_action="combinatorial"' in str(w.message) for w in caught) == warns

@@ -125,7 +125,7 @@ def test_the_virus_of_callaway_and_perelson_is_not_lost_in_silence():
 
 @pytest.mark.verification
 def test_few_published_models_are_resized_or_warned_of():
-    from sbmlmlmc.diagnostics.auto_size import extinction_warnings
+    from sbmlmlmc.diagnostics.lost_species import foreseen_losses
     from sbmlmlmc.simulation.request import Simulation
 
     flagged = []
@@ -137,5 +137,5 @@ def test_few_published_models_are_resized_or_warned_of():
             except sm.InputError:
                 continue
             resized = model.system_size != model._size_from_start
-            flagged.append(bool(extinction_warnings(problem)) or resized)
+            flagged.append(bool(foreseen_losses(problem)) or resized)
     assert len(flagged) > 50 and sum(flagged) < 0.15 * len(flagged)

@@ -6,15 +6,22 @@ flickers about zero is none, since something makes it again; nor is one that dec
 equations too.
 """
 
+import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from sbmlmlmc.errors import Error, OverBudget
 from sbmlmlmc.formulas.evaluation import evaluate
-from sbmlmlmc.formulas.expression import symbols
+from sbmlmlmc.formulas.expression import symbol, symbols
 from sbmlmlmc.formulas.ranges import vanishes
+from sbmlmlmc.methods.dispatch import make_sampler
+from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import OdeSolution
 
 FEW = 30.0
@@ -25,8 +32,18 @@ _REGROWN = 10.0
 """Molecules that a species must reach for a passing rise to count as a recovery."""
 _RISE, HOLD = 2.0, 0.9
 """The ratios of a later count to an earlier one at which it has regrown, and has not decayed."""
-TRACE = 1e-3
+NEGLIGIBLE = 1e-3
 """Molecules. Less is nothing, and may be the solver's error."""
+RESOLVED = 1e-4
+"""Molecules. Whether less regrows depends on the solver's error, and needs a closer look."""
+SAFE = 100.0
+"""Molecules to aim for in a bottleneck, and at the peak of a species that starts from nothing."""
+_PRECARIOUS = 0.9
+"""Molecules. A mean count below this leaves one path in ten with none, by Markov's inequality."""
+TRIAL_PATHS, _MOST_TRIALS = 32, 3
+"""Exact paths through a bottleneck, and how many of the narrowest are tried."""
+_LEAST_LOSSES = 2
+"""Of the trial paths. A loss in one path of twenty moves a mean by more than a usual tolerance."""
 
 
 @dataclass(frozen=True)
@@ -78,13 +95,13 @@ class Siphons:
         names, size = sorted(species), len(species)
         changes = np.nan_to_num([[c.get(x, 0.0) for x in names] for c in self._changes], nan=-1.0)
         # A weight is a part of at most 1, which is maximised, and an unbounded rest.
-        found = linprog(
+        best = linprog(
             [-1.0] * size + [0.0] * size,
             A_ub=-np.hstack([changes, changes]),
             b_ub=np.zeros(len(changes)),
             bounds=[(0, 1)] * size + [(0, None)] * size,
         )
-        return frozenset(x for k, x in enumerate(names) if found.success and found.x[k] > 0.5)
+        return frozenset(x for k, x in enumerate(names) if best.success and best.x[k] > 0.5)
 
     def _stops(self, k: int, absent: frozenset[str]) -> bool:
         law, read = self._laws[k]
@@ -94,15 +111,13 @@ class Siphons:
         return self._stopped[key]
 
 
-def bottlenecks(model: Model, siphons: Siphons, seen: OdeSolution | None) -> list[Bottleneck]:
+def bottlenecks(model: Model, siphons: Siphons, solution: OdeSolution) -> list[Bottleneck]:
     """Narrowest first."""
-    if seen is None:
-        return []
-    system, found = model._system, []
+    system, narrow = model._system, []
     places = {name: k for k, name in enumerate(system.variables)}
-    counts = np.maximum(seen.step_states, 0.0)
+    counts = np.maximum(solution.step_states, 0.0)
     groups: dict[frozenset[str], list[int]] = {}
-    for kept, steps in _few_but_kept(system.variables, seen.times, counts):
+    for kept, steps in _few_but_kept(system.variables, solution.times, counts):
         if group := siphons.renewing(kept & siphons.species):
             groups.setdefault(group, []).extend(steps)
     for group, steps in groups.items():
@@ -115,9 +130,47 @@ def bottlenecks(model: Model, siphons: Siphons, seen: OdeSolution | None) -> lis
             step = min(steps, key=total.__getitem__)
             later = step + np.flatnonzero(total[step:] >= HOLD * total[step:].max())[-1]
             later = min([later, *(step + np.flatnonzero(total[step:] >= _PLENTY))[:1]])
-            times = seen.times[[step, later]].tolist()
-            found.append(Bottleneck(group, float(total[step]), *times))
-    return sorted(found, key=lambda bottleneck: bottleneck.least)
+            times = solution.times[[step, later]].tolist()
+            narrow.append(Bottleneck(group, float(total[step]), *times))
+    return sorted(narrow, key=lambda bottleneck: bottleneck.least)
+
+
+def trial_losses(
+    model: Model, siphons: Siphons, narrowest: list[Bottleneck], cost: float
+) -> Iterator[tuple[Bottleneck, frozenset[str], int | None]]:
+    """The bottlenecks that lose species, with those species and the trial paths that lost any.
+
+    Where trial paths would cost more than `cost`, the rate equations alone decide.
+    """
+    names, too_late = sorted(siphons.species), math.inf
+    for narrow in narrowest[:_MOST_TRIALS]:
+        counts = None
+        # Failing the whole way, go as far past the narrowest as it is from the start.
+        for time in (narrow.passed, 2 * narrow.time if narrow.least < _PRECARIOUS else 0.0):
+            if counts is None and 0 < time < too_late:
+                counts = _trial(model, names, time, cost)
+                too_late = time if counts is None else too_late
+        if counts is None:
+            if narrow.least < _PRECARIOUS and siphons.dosed.isdisjoint(narrow.species):
+                yield narrow, narrow.species, None
+            continue
+        gone = (siphons.largest(names[k] for k in np.flatnonzero(row == 0)) for row in counts)
+        lost = [species & narrow.species for species in gone if species & narrow.species]
+        if len(lost) >= _LEAST_LOSSES:
+            yield narrow, frozenset().union(*lost), len(lost)
+
+
+def factor_for(count: float) -> float:
+    """The power of ten that makes it safe, short of overflow."""
+    return float(10.0 ** min(math.ceil(math.log10(SAFE) - math.log10(count)), 250))
+
+
+def _trial(model: Model, names: list[str], time: float, cost: float) -> np.ndarray | None:
+    """Exact counts by path, from a fixed stream, so that no verdict depends on the run's seed."""
+    with suppress(Error, OverBudget):
+        sampler = make_sampler(Problem(model, tuple(map(symbol, names)), (time,)), Level(Exact()))
+        return sampler.sample(0, 0, TRIAL_PATHS, max_cost=cost).fine
+    return None
 
 
 def _few_but_kept(
@@ -131,7 +184,7 @@ def _few_but_kept(
     regrows = ahead >= np.maximum(_RISE * counts, _REGROWN)
     rises = counts[-1] >= np.maximum(_RISE * counts, HOLD * ahead)
     holds = (times <= 0.5 * times[-1])[:, None] & (late >= HOLD * ahead)
-    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > TRACE)))
+    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > NEGLIGIBLE)))
     steps: dict[bytes, list[int]] = {}
     for step in np.flatnonzero(kept.any(axis=1)).tolist():
         steps.setdefault(kept[step].tobytes(), []).append(step)
