@@ -9,7 +9,7 @@ import pytest
 import sbmlmlmc as sm
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import DISTRIBUTIONS, FUNCTIONS
-from sbmlmlmc.sbml.mathml import SPELLINGS
+from sbmlmlmc.formulas.functions import SPELLINGS
 from tests.building import build, document, example, with_distrib
 from tests.conformance.round_trip import errors, same_propensities
 from tests.model.test_names import NASTY, named
