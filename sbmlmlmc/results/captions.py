@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ ATTRIBUTE = "_labels"
 
 
 class Caption(NamedTuple):
-    """It is text from a file, and must not be read as markup."""
+    """A name and a unit. They are text from a file, and must not be read as markup."""
 
     name: str
     unit: str = ""
@@ -24,9 +25,9 @@ class Caption(NamedTuple):
 
     @property
     def is_concentration(self) -> bool:
-        """Of one species, or its mean."""
-        own = self.name.removeprefix("mean ")
-        return own.startswith("[") and own in self.of and self.of[0].endswith("]")
+        """Whether it is the concentration of one species, or the mean of that."""
+        name = self.name.removeprefix("mean ")
+        return name.startswith("[") and name in self.of and self.of[0].endswith("]")
 
     def __str__(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
@@ -56,29 +57,28 @@ class Captions:
         return f"time {time:g} {self.time_unit}".strip()
 
     def chosen(self, variables: Any, among: Collection[str]) -> list[str]:
-        """Those that the user means, in the user's order.
+        """Those that the user means, in the user's order. None means all.
 
         A variable that is not there itself stands for its voxels, or for the statistics of it.
         """
-        found: list[str] = []
+        if variables is None:
+            return list(among)
+        chosen: list[str] = []
         for given in map(str, listed(variables, "variable")):
             wanted = _squeezed(given)
-            own = [text for text in among if _squeezed(text) == wanted] or [
+            matches = [text for text in among if _squeezed(text) == wanted] or [
                 text
                 for text in among
                 if wanted in map(_squeezed, (voxel_of(text)[0], *self.quantity(text).of))
             ]
-            if not own:
+            if not matches:
                 raise InputError(f"There is no {given!r} to plot.{suggest(given, among)}")
-            found += own
-        return list(dict.fromkeys(found))
+            chosen += matches
+        return list(dict.fromkeys(chosen))
 
     def as_plain(self) -> dict[str, Any]:
         """Fit for JSON, as pandas needs of a table's `attrs` to write Parquet."""
-        plain = asdict(self)
-        for key in ("quantities", "parameters"):
-            plain[key] = {x: [own.name, own.unit, list(own.of)] for x, own in plain[key].items()}
-        return plain
+        return dict(json.loads(json.dumps(asdict(self))))
 
     @classmethod
     def of_plain(cls, plain: Mapping[str, Any]) -> Captions:

@@ -30,7 +30,7 @@ def estimates_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> Any:
     for quantity, rows in table.groupby("quantity", sort=False):
         dimensions = ["field", *leading]
         is_binned = "bin_low" in rows and rows["bin_low"].notna().all()
-        rows = rows.drop_duplicates([*leading, *["bin_low", "bin_high"] * bool(is_binned)])
+        rows = rows.drop_duplicates([*leading, "bin_low", "bin_high"] if is_binned else leading)
         if is_binned:
             edges, along = rows[rows["time"] == rows["time"].iloc[0]], f"bin of {quantity}"
             rows = rows.sort_values("time", kind="stable")

@@ -110,9 +110,8 @@ def tidy_pieces(
     names, flat = pd.array(list(variables), dtype="str"), values.reshape(-1)
     step = max(_PIECE // len(variables), 1) * len(variables)
     for start in range(0, len(flat), step):
-        path, time, variable = np.unravel_index(
-            np.arange(start, min(start + step, len(flat))), values.shape
-        )
+        places = np.arange(start, min(start + step, len(flat)))
+        path, time, variable = np.unravel_index(places, values.shape)
         when = np.broadcast_to(times, values.shape[:2])[path, time]
         table = {"path": path + first, "time": when, "variable": names.take(variable)}
         piece = pd.DataFrame(table | {"value": flat[start : start + step]})

@@ -1,7 +1,7 @@
 """Writes tables, piece by piece and atomically, in the format that a file's extension names."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,11 +16,15 @@ _FORMATS = (".csv", ".tsv", ".json", ".parquet")
 _FORMAT_VERSION = 1
 
 
+def format_of(path: PathLike, formats: Sequence[str]) -> str:
+    """The file's extension, which must be one of these."""
+    if (suffix := Path(path).suffix.lower()) not in formats:
+        raise InputError(f"Cannot tell the format of '{path}'. End it in {', '.join(formats)}.")
+    return suffix
+
+
 def check_output(path: PathLike) -> Path:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _FORMATS:
-        raise InputError(f"Cannot tell the format of '{path}'. End it in {', '.join(_FORMATS)}.")
-    if suffix == ".parquet":
+    if format_of(path, _FORMATS) == ".parquet":
         extra("pyarrow.parquet", "parquet")
     return check_writable(path)
 
@@ -65,7 +69,7 @@ def _write_json(pieces: Iterable[pd.DataFrame], file: IO[str], provenance: str) 
         if "time" in piece and (steady := piece["time"] == float("inf")).any():
             finite["time"] = piece["time"].astype(object).mask(steady, "inf")
         records = finite.astype(object).where(finite.notna(), None).to_dict("records")
-        file.write(",\n" * bool(index) + ",\n".join(map(json.dumps, records)))
+        file.write((",\n" if index else "") + ",\n".join(map(json.dumps, records)))
     file.write("]}\n")
 
 

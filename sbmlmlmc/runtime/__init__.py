@@ -1,1 +1,1 @@
-"""Threads, executors, seeds and progress."""
+"""How a run is carried out and recorded: threads, executors, seeds, progress and provenance."""

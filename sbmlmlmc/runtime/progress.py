@@ -61,9 +61,9 @@ class Progress:
             return
         self._updated = time.monotonic()
         started, before = self._first = self._first or (time.monotonic(), done)
-        pace = (time.monotonic() - started) / (done - before) if done > before else 0.0
+        each = (time.monotonic() - started) / (done - before) if done > before else 0.0
         self._bar.update(self._task, completed=done, total=total)
-        self.expect(text, pace * (total - done))
+        self.expect(text, each * (total - done))
 
     def close(self) -> None:
         if self._bar:

@@ -78,14 +78,13 @@ class Remote:
             raise _lost(f"The Dask cluster has had no worker for {_WORKER_PATIENCE:g} s")
         if not self._warned:
             self._warned = True
-            text = "The Dask cluster has no worker. The run is waiting for one."
-            warn(text)
+            warn("The Dask cluster has no worker. The run is waiting for one.")
 
     def result(self, future: Any) -> Any:
         """Of a future that is done. Raises what the task raised."""
-        found, value, error = self._fetch(future)
-        if found != build():
-            text = f"A worker runs sbmlmlmc {found}, and this process {build()}. {_SAME_VERSION}"
+        theirs, value, error = self._fetch(future)
+        if theirs != build():
+            text = f"A worker runs sbmlmlmc {theirs}, and this process {build()}. {_SAME_VERSION}"
             raise Aborted(ExecutorError(text))
         if error is not None:
             raise error

@@ -21,7 +21,7 @@ from sbmlmlmc.support.arguments import positive, whole
 
 _T = TypeVar("_T")
 Task = Callable[[Stop | None], _T]
-_GLANCE = 0.1
+_POLL_INTERVAL = 0.1
 """Seconds between looks at the deadline and the cluster, while a result is awaited."""
 
 
@@ -55,7 +55,7 @@ class Runner:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, raised: BaseException | None, trace: object) -> None:
+    def __exit__(self, kind: object, raised: BaseException | None, traceback: object) -> None:
         self._stop.set()
         self._pool.shutdown(wait=False, cancel_futures=True)
         self.progress.close()
@@ -101,7 +101,7 @@ class Runner:
         with suppress(Exception):
             pending[0].add_done_callback(lambda future: ready.set())
         while (left := self._deadline - working_time()) > 0:
-            if pending[0].done() or ready.wait(min(left, _GLANCE)):
+            if pending[0].done() or ready.wait(min(left, _POLL_INTERVAL)):
                 value = remote.result(pending[0]) if remote else pending[0].result()
                 pending.popleft()
                 return value

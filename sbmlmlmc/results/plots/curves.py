@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sbmlmlmc.results.captions import Caption
-from sbmlmlmc.results.plots.figures import label, panels
+from sbmlmlmc.results.plots.figures import axes_for, label
 from sbmlmlmc.results.plots.layout import add_key, add_legend, joint_caption
 
 _MOST_IN_LEGEND = 16
@@ -41,11 +41,11 @@ class Line(NamedTuple):
 
 
 def plot_chart(chart: Chart, lines_of: Callable[[Curve], Iterable[Line]]) -> Any:
-    figure, (axis,) = panels(1)
+    figure, (axis,) = axes_for(1, None)
     for index, curve in enumerate(chart.curves):
         lines, color = list(lines_of(curve)), f"C{index % 10}"
         # A gap parts two simulations, unless each is one point of a longer line.
-        gap = [np.nan] * any(len(line.x) > 1 for line in lines)
+        gap = [np.nan] if any(len(line.x) > 1 for line in lines) else []
         x, y = (_joined([line[k] for line in lines], gap) for k in range(2))
         style = "o" if curve.as_points or len(x) == 1 else "-"
         name = label(curve.title) if len(chart.curves) <= _MOST_IN_LEGEND else None
@@ -64,7 +64,7 @@ def plot_chart(chart: Chart, lines_of: Callable[[Curve], Iterable[Line]]) -> Any
             set_scale("log")
     if axis.collections:
         add_key(axis, "confidence interval of the mean")
-    add_legend(figure, [axis], is_own=True)
+    add_legend(figure, [axis], below=True)
     return figure
 
 

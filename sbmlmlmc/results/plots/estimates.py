@@ -1,6 +1,5 @@
 """Estimates and sensitivities, with their confidence intervals."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
-from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, nothing
+from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, nothing, with_commas
 
 
 def interval_words(confidence: float | None, holds_bias: bool | None) -> str:
@@ -26,91 +25,77 @@ def is_histogram(rows: pd.DataFrame) -> bool:
 def plot_estimates(
     table: pd.DataFrame, captions: Captions, interval: str, scaled: bool, variables: Any, ax: Any
 ) -> Any:
-    """`scaled` is said of sensitivities."""
+    """`scaled` tells whether a table of sensitivities has scaled ones."""
     groups = dict(list(table.groupby("quantity", sort=False)))
-    shown = list(groups) if variables is None else captions.chosen(variables, groups)
+    shown, subjects = captions.chosen(variables, groups), []
     if table["estimate"].isna().all():
         return nothing(ax)
-    drawer, subjects = _Drawer(captions, interval, scaled), []
     for names in by_species(shown):
         rows, caption = pd.concat([groups[name] for name in names]), captions.quantity(names[0])
-        if names[1:]:
-            subjects += drawer.lattice(rows, whole_caption(caption))
-        elif "parameter" in rows:
-            subjects.append(drawer.sensitivity(rows, caption))
-        else:
-            subjects.append(drawer.estimate(rows, caption))
-    return arranged(subjects, ax, chosen=variables is not None)
-
-
-@dataclass(frozen=True)
-class _Drawer:
-    captions: Captions
-    interval: str
-    scaled: bool
-
-    def estimate(self, rows: pd.DataFrame, caption: Caption) -> Subject:
-        is_course, top = rows["time"].nunique() > 1, marks.peak(rows["estimate"])
-        if is_histogram(rows):
-            top = marks.peak(rows[["bin_low", "bin_high"]])
-            return Subject(caption, partial(self._histograms, rows), "histogram", top, is_course)
-        if not is_course:
-            return Subject(caption, partial(self._bar, rows), "bars", top)
-        is_constant = rows["estimate"].nunique() == 1 and (rows["std_error"] == 0).all()
-        return Subject(caption, partial(self._course, rows), "curve", top, False, is_constant)
-
-    def sensitivity(self, rows: pd.DataFrame, caption: Caption) -> Subject:
-        caption, top = self._derivative(caption, rows), marks.peak(rows["estimate"])
-        has_parts = rows["parameter"].nunique() > 1
-        if rows["time"].nunique() > 1:
-            return Subject(caption, partial(self._courses, rows), "curve", top, has_parts)
-        return Subject(caption, partial(self._ranking, rows), "bars", top, True)
-
-    def lattice(self, rows: pd.DataFrame, caption: Caption) -> list[Subject]:
+        is_lattice = len(names) > 1
+        caption = whole_caption(caption) if is_lattice else caption
         if "parameter" not in rows:
-            return [lattice_subject(rows, caption, self.captions, self.interval)]
-        return [
-            lattice_subject(own, self._derivative(caption, own), self.captions, self.interval)
-            for _, own in rows.groupby("parameter", sort=False)
-        ]
+            subjects.append((lattice_subject if is_lattice else _estimate)(rows, caption))
+        elif is_lattice:
+            for _, part in rows.groupby("parameter", sort=False):
+                subjects.append(lattice_subject(part, _derivative(caption, part, captions, scaled)))
+        else:
+            caption = _derivative(caption, rows, captions, scaled)
+            subjects.append(_sensitivity(rows, caption, scaled))
+    return arranged(subjects, captions, interval, variables, ax)
 
-    def _derivative(self, of: Caption, rows: pd.DataFrame) -> Caption:
-        first, *others = map(self.captions.parameter, rows["parameter"].unique())
-        by = "parameter" if others else first.name
-        name = f"sensitivity of {of.name}" + ("" if others else f" to {by}")
-        if self.scaled:
-            return Caption(f"scaled {name}", f"d ln mean / d ln {by}")
-        per = first.unit if first.unit and not others else f"unit of {by}"
-        return Caption(name, f"{of.unit} per {per}".strip())
 
-    def _parameter(self, text: str) -> str:
-        caption = self.captions.parameter(text)
-        return caption.name if self.scaled else str(caption)
+def _estimate(rows: pd.DataFrame, caption: Caption) -> Subject:
+    is_course, top = rows["time"].nunique() > 1, marks.peak(rows["estimate"])
+    if is_histogram(rows):
+        top = marks.peak(rows[["bin_low", "bin_high"]])
+        return Subject(caption, partial(_histograms, rows), "histogram", top, is_course)
+    if not is_course:
+        return Subject(caption, lambda pen: marks.bars(pen, [pen.name], rows[:1]), "bars", top)
+    is_constant = rows["estimate"].nunique() == 1 and (rows["std_error"] == 0).all()
+    return Subject(caption, partial(_course, rows), "curve", top, False, is_constant)
 
-    def _bar(self, rows: pd.DataFrame, pen: Pen) -> None:
-        marks.bars(pen, [pen.name], rows[:1], self.interval)
-        marks.set_moment(pen, self.captions.moment(rows["time"].iloc[0]))
 
-    def _course(self, rows: pd.DataFrame, pen: Pen) -> None:
-        marks.course(pen, rows, pen.style(), self.interval)
-        marks.set_across(pen, self.captions.time)
+def _course(rows: pd.DataFrame, pen: Pen) -> None:
+    marks.course(pen, rows, pen.style())
 
-    def _histograms(self, rows: pd.DataFrame, pen: Pen) -> None:
-        parts = [(self.captions.moment(time), own) for time, own in rows.groupby("time")]
-        if len(parts) == 1:
-            marks.set_moment(pen, parts[0][0])
-        marks.histograms(pen, parts if parts[1:] else [("", rows)], self.interval)
 
-    def _ranking(self, rows: pd.DataFrame, pen: Pen) -> None:
-        names = [", ".join(filter(None, (pen.name, self._parameter(x)))) for x in rows["parameter"]]
-        marks.bars(pen, names, rows, self.interval)
-        marks.set_moment(pen, self.captions.moment(rows["time"].iloc[0]))
+def _histograms(rows: pd.DataFrame, pen: Pen) -> None:
+    parts = [(pen.captions.moment(time), bins) for time, bins in rows.groupby("time")]
+    marks.histograms(pen, parts if parts[1:] else [("", rows)])
 
-    def _courses(self, rows: pd.DataFrame, pen: Pen) -> None:
-        groups = rows.groupby("parameter", sort=False)
-        for place, (name, own) in enumerate(groups):
-            part = self._parameter(name) if len(groups) > 1 else ""
-            style = pen.style(marks.flagged(part, own["estimate"]), place, len(groups))
-            marks.course(pen, own, style, self.interval)
-        pen.axis.axhline(0.0, color="0.15", lw=0.6)
-        marks.set_across(pen, self.captions.time)
+
+def _sensitivity(rows: pd.DataFrame, caption: Caption, scaled: bool) -> Subject:
+    top, has_parts = marks.peak(rows["estimate"]), rows["parameter"].nunique() > 1
+    if rows["time"].nunique() > 1:
+        return Subject(caption, partial(_courses, rows, scaled), "curve", top, has_parts)
+    return Subject(caption, partial(_ranking, rows, scaled), "bars", top, True)
+
+
+def _derivative(of: Caption, rows: pd.DataFrame, captions: Captions, scaled: bool) -> Caption:
+    first, *others = map(captions.parameter, rows["parameter"].unique())
+    by = "parameter" if others else first.name
+    name = f"sensitivity of {of.name}" + ("" if others else f" to {by}")
+    if scaled:
+        return Caption(f"scaled {name}", f"d ln mean / d ln {by}")
+    per = first.unit if first.unit and not others else f"unit of {by}"
+    return Caption(name, f"{of.unit} per {per}".strip())
+
+
+def _parameter(text: str, scaled: bool, pen: Pen) -> str:
+    caption = pen.captions.parameter(text)
+    return caption.name if scaled else str(caption)
+
+
+def _ranking(rows: pd.DataFrame, scaled: bool, pen: Pen) -> None:
+    names = [with_commas(pen.name, _parameter(x, scaled, pen)) for x in rows["parameter"]]
+    marks.bars(pen, names, rows)
+
+
+def _courses(rows: pd.DataFrame, scaled: bool, pen: Pen) -> None:
+    groups = rows.groupby("parameter", sort=False)
+    for place, (name, curve) in enumerate(groups):
+        part = _parameter(name, scaled, pen) if len(groups) > 1 else ""
+        style = pen.style(marks.flagged(part, curve["estimate"]), place, len(groups))
+        marks.course(pen, curve, style)
+    pen.axis.axhline(0.0, color="0.15", lw=0.6)

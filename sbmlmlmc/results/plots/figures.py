@@ -1,15 +1,15 @@
-"""Making and saving figures."""
+"""Making and saving figures, and the text and ticks of their axes."""
 
 import io
 import math
 import textwrap
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.results.captions import Caption
+from sbmlmlmc.results.writers import format_of
 from sbmlmlmc.support.arguments import extra
 from sbmlmlmc.support.files import PathLike, atomic_write, check_writable
 from sbmlmlmc.support.text import one_line
@@ -25,7 +25,7 @@ _DOTS_PER_INCH = 200
 """Sharp at the width of a journal's column."""
 
 
-def panels(count: int, size: tuple[float, float] = (4.2, 3.0)) -> tuple[Any, list[Any]]:
+def _panels(count: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
     """A new figure and its axes. `size` is in inches, for each."""
     columns = 2 if count == 4 else min(count, _ACROSS)
     rows, scale = math.ceil(count / columns), 1.4 if count == 1 else 1.0
@@ -48,9 +48,8 @@ def panels(count: int, size: tuple[float, float] = (4.2, 3.0)) -> tuple[Any, lis
 def given_axes(ax: Any) -> list[Any]:
     """One `Axes`, or a list or array of them."""
     kind = extra("matplotlib.axes", "plot").Axes
-    axes = (
-        list(np.ravel(np.array(ax, object))) if isinstance(ax, list | tuple | np.ndarray) else [ax]
-    )
+    is_many = isinstance(ax, list | tuple | np.ndarray)
+    axes = list(np.ravel(np.array(ax, object))) if is_many else [ax]
     if not (axes and all(isinstance(axis, kind) for axis in axes)):
         raise InputError(f"ax takes a Matplotlib Axes, or a list of them, not {type(ax).__name__}.")
     return axes
@@ -59,7 +58,7 @@ def given_axes(ax: Any) -> list[Any]:
 def axes_for(count: int, ax: Any, size: tuple[float, float] = (4.2, 3.0)) -> tuple[Any, list[Any]]:
     """So many of the user's axes and their figure, or else new ones."""
     if ax is None:
-        return panels(count, size)
+        return _panels(count, size)
     axes = given_axes(ax)
     if len(axes) < count:
         raise InputError(
@@ -85,30 +84,26 @@ def _wrapped(text: object, width: int) -> list[str]:
 
 def whole_ticks(axis: Any) -> None:
     """For an x or y axis of counts. Another kind of scale or tick is the user's, and stays."""
-    if isinstance(locator := axis.get_major_locator(), _ticker().MaxNLocator):
+    locator = axis.get_major_locator()
+    if isinstance(locator, extra("matplotlib.ticker", "plot").MaxNLocator):
         locator.set_params(integer=True, min_n_ticks=1)
 
 
 def log_ticks(axis: Any, low: float, high: float) -> None:
     """For a logarithmic x or y axis. Over few decades, the powers of ten are too few to read by."""
-    ticker = _ticker()
+    ticker = extra("matplotlib.ticker", "plot")
     axis.set_minor_formatter(ticker.NullFormatter())
     if high < _FEW_DECADES * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
         axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
 
 
-def _ticker() -> Any:
-    return extra("matplotlib.ticker", "plot")
-
-
 def check_plot(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in _FORMATS:
-        raise InputError(f"Cannot tell the format of '{path}'. End it in {', '.join(_FORMATS)}.")
+    format_of(path, _FORMATS)
     extra("matplotlib.figure", "plot")
     check_writable(path)
 
 
 def save_plot(figure: Any, path: PathLike) -> None:
     with atomic_write(path) as temporary:
-        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+        figure.savefig(temporary, format=format_of(path, _FORMATS)[1:], dpi=_DOTS_PER_INCH)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.results.captions import Caption
-from sbmlmlmc.results.plots.figures import axes_for, given_axes, label, panels
+from sbmlmlmc.results.captions import Caption, Captions
+from sbmlmlmc.results.plots.figures import axes_for, given_axes, label
 from sbmlmlmc.support.arguments import extra
 
 MOST_PANELS = 12
@@ -48,12 +48,19 @@ class Subject:
     is_constant: bool = False
 
 
-@dataclass
-class _Legend:
-    """Of a whole plot. A name has one colour in all its panels."""
+@dataclass(frozen=True)
+class Pen:
+    """What a subject draws with."""
 
+    captions: Captions
+    interval: str
+    """What the legend says of a band or an error bar."""
+    axis: Any
     first_axis: Any
     colours: dict[str, Any] = field(default_factory=dict)
+    """They are shared by the pens of a plot, so that a name has one colour in all its panels."""
+    name: str = ""
+    """For the legend, or beside a bar. It is empty where the axis's label says it all."""
 
     def colour(self, name: str) -> Any:
         if name not in self.colours:
@@ -63,21 +70,11 @@ class _Legend:
             line.remove()
         return self.colours[name]
 
-
-@dataclass(frozen=True)
-class Pen:
-    """What a subject draws with."""
-
-    axis: Any
-    name: str
-    """For the legend, or beside a bar. It is empty where the axis's label says it all."""
-    _legend: _Legend
-
     def style(self, part: str = "", place: int = 0, count: int = 1) -> dict[str, Any]:
         """The colour and legend entry of the subject, or of one of its `count` parts."""
-        name = ", ".join(filter(None, (self.name, part)))
+        name = with_commas(self.name, part)
         if count <= COLOURS:
-            return {"color": self._legend.colour(name), "label": label(name) or None}
+            return {"color": self.colour(name), "label": label(name) or None}
         # The colours are in order, so the legend needs only some of them.
         named = place in np.linspace(0, count - 1, COLOURS).round()
         colour = extra("matplotlib", "plot").colormaps["viridis"](0.9 * place / (count - 1))
@@ -85,6 +82,18 @@ class Pen:
 
     def key(self, text: str, **line: Any) -> None:
         add_key(self.axis, text, **line)
+
+    def set_across(self, caption: Caption | str) -> None:
+        self.axis.set_xlabel(label(caption))
+
+    def set_moment(self, times: Any, more: str = "") -> None:
+        """If all these times are one, it is the panel's title."""
+        if len(distinct := np.unique(times)) == 1:
+            self.axis.set_title(label(self.captions.moment(distinct[0]) + more), fontsize="medium")
+
+
+def with_commas(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
 
 
 def add_key(axis: Any, text: str, **line: Any) -> None:
@@ -99,36 +108,40 @@ def add_key(axis: Any, text: str, **line: Any) -> None:
     _KEYS.add(mark)
 
 
-def arranged(subjects: Sequence[Subject], ax: Any, chosen: bool) -> Any:
-    """The figure. Unless the user has `chosen` them, constants are left out, and any excess."""
-    if not chosen:
-        subjects = [own for own in subjects if not own.is_constant] or subjects
+def arranged(
+    subjects: Sequence[Subject], captions: Captions, interval: str, variables: Any, ax: Any
+) -> Any:
+    """The figure. Unless the user chose the `variables`, constants and any excess are left out."""
+    if not subjects:
+        return nothing(ax)
+    if variables is None:
+        subjects = [subject for subject in subjects if not subject.is_constant] or subjects
     total, room = len(subjects), None if ax is None else len(given_axes(ax))
     is_one_panel = _suit_one_panel(subjects) if room is None else room == 1
-    if not chosen:
+    if variables is None:
         subjects = subjects[: _most_together(subjects, COLOURS) if is_one_panel else MOST_PANELS]
     if room == 1 and not _can_share(subjects):
         raise InputError(
             f"These {len(subjects)} plots cannot share one panel. Choose one with variables=, or "
             f"give ax a list of {len(subjects)} axes."
         )
-    groups = [subjects] if is_one_panel else [[own] for own in subjects]
+    groups = [subjects] if is_one_panel else [[subject] for subject in subjects]
     figure, axes = axes_for(len(groups), ax)
-    legend = _Legend(axes[0])
+    pen = Pen(captions, interval, axes[0], axes[0])
     for axis, group in zip(axes, groups, strict=True):
-        _fill(axis, group, legend, is_named=bool(group[1:]) or room == 1)
+        _fill(replace(pen, axis=axis), group, is_named=bool(group[1:]) or room == 1)
     if len(subjects) < total:
         note = f"The first {len(subjects)} of {total}"
         if ax is None:
             figure.suptitle(note)
         else:
             axes[0].set_title(note, loc="right", fontsize="small")
-    add_legend(figure, axes, is_own=ax is None)
+    add_legend(figure, axes, below=ax is None)
     return figure
 
 
 def nothing(ax: Any) -> Any:
-    figure, (axis,) = panels(1) if ax is None else axes_for(1, ax)
+    figure, (axis,) = axes_for(1, ax)
     axis.text(0.5, 0.5, "There is no estimate.", ha="center", transform=axis.transAxes)
     if ax is None:
         axis.set_axis_off()
@@ -136,7 +149,7 @@ def nothing(ax: Any) -> Any:
 
 
 def _can_share(subjects: Sequence[Subject]) -> bool:
-    forms = {own.form for own in subjects}
+    forms = {subject.form for subject in subjects}
     return len(subjects) == 1 or (len(forms) == 1 and "image" not in forms)
 
 
@@ -147,24 +160,25 @@ def _most_together(subjects: Sequence[Subject], curves: int) -> int:
 def _suit_one_panel(subjects: Sequence[Subject]) -> bool:
     if len(subjects) == 1:
         return True
-    peaks = [own.peak for own in subjects if own.peak] or [1.0]
+    peaks = [subject.peak for subject in subjects if subject.peak] or [1.0]
     return (
         _can_share(subjects)
         and len(subjects) <= _most_together(subjects, MOST_OVERLAID)
-        and not any(own.has_parts for own in subjects)
-        and len({own.caption.unit for own in subjects}) == 1
+        and not any(subject.has_parts for subject in subjects)
+        and len({subject.caption.unit for subject in subjects}) == 1
         and max(peaks) <= _FLATTENED * min(peaks)
     )
 
 
-def _fill(axis: Any, group: Sequence[Subject], legend: _Legend, is_named: bool) -> None:
+def _fill(pen: Pen, group: Sequence[Subject], is_named: bool) -> None:
+    axis = pen.axis
     earlier = _HELD.get(axis, []) if axis.has_data() else []
-    held = _HELD[axis] = list(dict.fromkeys([*earlier, *(own.caption for own in group)]))
-    has_one_unit = len({own.unit for own in held}) == 1
-    for own in group:
-        name = own.caption.name if has_one_unit else str(own.caption)
-        is_needed = bool(held[1:]) if own.has_parts else is_named
-        own.draw(Pen(axis, name if is_needed else "", legend))
+    held = _HELD[axis] = list(dict.fromkeys([*earlier, *(x.caption for x in group)]))
+    has_one_unit = len({caption.unit for caption in held}) == 1
+    for subject in group:
+        name = subject.caption.name if has_one_unit else str(subject.caption)
+        is_needed = bool(held[1:]) if subject.has_parts else is_named
+        subject.draw(replace(pen, name=name if is_needed else ""))
     if group[0].form in ("bars", "histogram"):
         axis.set_xlabel(label(joint_caption(held)))
     elif group[0].form != "image":
@@ -173,22 +187,22 @@ def _fill(axis: Any, group: Sequence[Subject], legend: _Legend, is_named: bool) 
 
 def joint_caption(captions: Sequence[Caption]) -> Caption:
     """For an axis that several share. The legend has their names, and units that differ."""
-    units = {own.unit for own in captions}
+    units = {caption.unit for caption in captions}
     unit = units.pop() if len(units) == 1 else ""
-    names = list(dict.fromkeys(own.name for own in captions))
+    names = list(dict.fromkeys(caption.name for caption in captions))
     if len(names) == 1 or len(", ".join(names)) <= _SHORT_LABEL:
         return Caption(", ".join(names), unit)
-    if all(own.is_concentration for own in captions):
+    if all(caption.is_concentration for caption in captions):
         return Caption("concentration", unit)
     return Caption(_NOUNS.get(unit, "value"), unit)
 
 
-def add_legend(figure: Any, axes: Sequence[Any], is_own: bool) -> None:
-    """A figure of our own has it below the panels, where it hides nothing."""
-    for axis in () if is_own else axes:
-        if (own := _entries([axis])) and (axis is axes[0] or axis.get_legend()):
-            axis.legend(own.values(), own.keys(), fontsize="small", loc="best")
-    if is_own and (entries := _entries(axes)):
+def add_legend(figure: Any, axes: Sequence[Any], below: bool) -> None:
+    """It hides nothing `below` the panels, but on the user's axes it has to be inside them."""
+    for axis in () if below else axes:
+        if (entries := _entries([axis])) and (axis is axes[0] or axis.get_legend()):
+            axis.legend(entries.values(), entries.keys(), fontsize="small", loc="best")
+    if below and (entries := _entries(axes)):
         longest = max(len(line) for text in entries for line in text.splitlines())
         # Small type has 14 characters to the inch, and a mark takes the room of 8.
         columns = max(int(14 * figure.get_figwidth()) // (longest + 8), 1)

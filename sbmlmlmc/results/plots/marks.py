@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sbmlmlmc.results.captions import Caption
 from sbmlmlmc.results.plots.figures import label
-from sbmlmlmc.results.plots.layout import Pen
+from sbmlmlmc.results.plots.layout import Pen, with_commas
 
 FEW_POINTS = 5
 """Fewer are drawn as points with error bars, since a band would claim to know what lies between."""
@@ -18,6 +17,7 @@ _NEARLY_ALL = 0.995
 """A histogram that holds a smaller share of the paths says so."""
 _AT_THE_EDGE = 0.985
 """Of the panel's width: where the stationary state is marked."""
+_ERROR_BAR = {"marker": "|", "ms": 10, "ls": ""}
 
 
 def finite(values: Any) -> Any:
@@ -54,21 +54,16 @@ def _flag_unbounded(pen: Pen, x: Any, y: Any, rows: pd.DataFrame, colour: Any) -
     middle, low, _ = _numbers(rows)
     if (lacking := np.isnan(low) & ~np.isnan(middle)).any():
         hollow = {"marker": "o", "mfc": "white", "ms": 5, "ls": ""}
-        pen.axis.plot(
-            np.asarray(x)[lacking], np.asarray(y)[lacking], color=colour, **hollow, zorder=3
-        )
+        x, y = np.asarray(x)[lacking], np.asarray(y)[lacking]
+        pen.axis.plot(x, y, color=colour, **hollow, zorder=3)
         pen.key("no finite interval", **hollow)
 
 
-def _bar_key(pen: Pen, interval: str) -> None:
-    pen.key(interval, marker="|", ms=10, ls="")
-
-
-def curve(pen: Pen, x: Any, rows: pd.DataFrame, style: dict[str, Any], interval: str) -> None:
-    """A line in a band. `interval` says what the band is."""
+def curve(pen: Pen, x: Any, rows: pd.DataFrame, style: dict[str, Any]) -> None:
+    """A line in a band."""
     (middle, low, high), x = _numbers(rows), np.asarray(x, float)
     if len(rows) < FEW_POINTS:
-        return points(pen, x, rows, style, interval)
+        return points(pen, x, rows, style)
     # A value between two gaps would be no line at all.
     known = np.pad(~np.isnan(middle), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
@@ -76,26 +71,27 @@ def curve(pen: Pen, x: Any, rows: pd.DataFrame, style: dict[str, Any], interval:
     pen.axis.plot(x, middle, lw=1.5, **dots, **style)
     if (high > low).any():
         pen.axis.fill_between(x, low, high, color=style["color"], alpha=0.25, lw=0)
-        pen.key(interval)
+        pen.key(pen.interval)
     _flag_unbounded(pen, x, middle, rows, style["color"])
 
 
 def points(
-    pen: Pen, x: Any, rows: pd.DataFrame, style: dict[str, Any], interval: str, joined: bool = True
+    pen: Pen, x: Any, rows: pd.DataFrame, style: dict[str, Any], joined: bool = True
 ) -> None:
     middle, errors = finite(rows["estimate"]), _errors(rows)
     pen.axis.plot(x, middle, marker="o", ms=4, lw=1, ls="-" if joined else "", **style)
     if (errors > 0).any():
         pen.axis.errorbar(x, middle, errors, fmt="none", capsize=3, color=style["color"])
-        _bar_key(pen, interval)
+        pen.key(pen.interval, **_ERROR_BAR)
     _flag_unbounded(pen, x, middle, rows, style["color"])
 
 
-def course(pen: Pen, rows: pd.DataFrame, style: dict[str, Any], interval: str) -> None:
+def course(pen: Pen, rows: pd.DataFrame, style: dict[str, Any]) -> None:
     """Against time. The stationary state is a dashed level, with its interval at the right."""
     rows = rows.sort_values("time")
     early, steady = rows[rows["time"] < np.inf], rows[rows["time"] == np.inf]
-    curve(pen, early["time"], early, style, interval)
+    curve(pen, early["time"], early, style)
+    pen.set_across(pen.captions.time)
     for middle, low, high in zip(*_numbers(steady), strict=True):
         if np.isnan(middle):
             continue
@@ -103,33 +99,34 @@ def course(pen: Pen, rows: pd.DataFrame, style: dict[str, Any], interval: str) -
         pen.key("stationary state", ls="--", lw=1)
         if high > low:
             pen.axis.axhspan(low, high, 2 * _AT_THE_EDGE - 1, color=style["color"], alpha=0.4, lw=0)
-            pen.key(interval)
+            pen.key(pen.interval)
 
 
-def bars(pen: Pen, names: Sequence[str], rows: pd.DataFrame, interval: str) -> None:
-    """Lying, below any that the panel has, and each with its name."""
+def bars(pen: Pen, names: Sequence[str], rows: pd.DataFrame) -> None:
+    """Horizontal bars at one time, each with its name, below any that the panel has."""
     axis, middle, errors = pen.axis, finite(rows["estimate"]), _errors(rows)
     earlier = [tick.get_text() for tick in axis.get_yticklabels()] if axis.containers else []
     places = len(earlier) + np.arange(len(rows))
-    colour = Pen(axis, "", pen._legend).style()["color"]
+    colour = pen.colour("")
     axis.barh(places, np.nan_to_num(middle), height=0.6, color=colour, alpha=0.7)
     if (errors > 0).any():
         axis.errorbar(middle, places, xerr=errors, fmt="none", capsize=3, color="0.15")
-        pen.key(interval, marker="_", ms=14, ls="")
+        pen.key(pen.interval, marker="_", ms=14, ls="")
     _flag_unbounded(pen, middle, places, rows, "0.15")
     shown = (flagged(x, v) for x, v in zip(names, middle, strict=True))
     axis.set_yticks(range(places[-1] + 1), [*earlier, *(label(text, 26) for text in shown)])
     axis.tick_params(axis="y", length=0)
     axis.set_ylim(places[-1] + 1, -1)
     axis.axvline(0.0, color="0.15", lw=0.8)
+    pen.set_moment(rows["time"])
 
 
-def histograms(pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]], interval: str) -> None:
+def histograms(pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]]) -> None:
     """Each part has a name, and a row for each bin."""
     for place, (name, rows) in enumerate(parts):
         share = rows["share"].min() if "share" in rows else 1.0
         held = f"bins hold {100 * share:.3g}% of paths" if share < _NEARLY_ALL else ""
-        style = pen.style(", ".join(filter(None, (name, held))), place, len(parts))
+        style = pen.style(with_commas(name, held), place, len(parts))
         low, high = _edges(pen, rows)
         heights, middles = np.nan_to_num(finite(rows["estimate"])), (low + high) / 2
         if len(parts) <= _MOST_FILLED and len(rows) <= _MOST_FILLED_BINS:
@@ -139,9 +136,10 @@ def histograms(pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]], interval: st
         if ((errors := _errors(rows)) > 0).any():
             colour = style["color"] if parts[1:] or pen.name else "0.15"
             pen.axis.errorbar(middles, heights, errors, fmt="none", lw=0.8, color=colour)
-            _bar_key(pen, interval)
+            pen.key(pen.interval, **_ERROR_BAR)
         _flag_unbounded(pen, middles, heights, rows, style["color"])
     pen.axis.set_ylabel("probability")
+    pen.set_moment([time for _, rows in parts for time in rows["time"].unique()])
 
 
 def _edges(pen: Pen, rows: pd.DataFrame) -> tuple[Any, Any]:
@@ -158,12 +156,3 @@ def _edges(pen: Pen, rows: pd.DataFrame) -> tuple[Any, Any]:
         top = (low[k] + high[k]) / 2, np.nan_to_num(rows["estimate"].iloc[k])
         pen.axis.annotate(text, top, (0, 4), textcoords="offset points", ha="center", size="small")
     return low, high
-
-
-def set_across(pen: Pen, caption: Caption | str) -> None:
-    pen.axis.set_xlabel(label(caption))
-
-
-def set_moment(pen: Pen, moment: str) -> None:
-    """The title of a panel that shows one time."""
-    pen.axis.set_title(label(moment), fontsize="medium")

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sbmlmlmc.results.captions import Captions
+from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.figures import whole_ticks
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
@@ -28,96 +27,87 @@ def plot_paths(
     values: Any, times: Any, names: Sequence[str], captions: Captions, variables: Any, ax: Any
 ) -> Any:
     """`values` is by path, time and variable."""
-    paths = _Paths(values, times, {name: k for k, name in enumerate(names)}, captions)
-    shown = paths.places if variables is None else captions.chosen(variables, paths.places)
-    groups = [[name] for name in shown] if times.ndim > 1 else by_species(shown)
-    subjects = [paths.lattice(own) if own[1:] else paths.subject(own[0]) for own in groups]
-    return arranged(subjects, ax, chosen=variables is not None)
+    places, subjects = {name: k for k, name in enumerate(names)}, []
+    shown = captions.chosen(variables, places)
+    for group in [[name] for name in shown] if times.ndim > 1 else by_species(shown):
+        caption, columns = captions.quantity(group[0]), [places[name] for name in group]
+        if len(group) == 1:
+            subjects.append(_subject(values[:, :, columns[0]], times, caption))
+        else:
+            subjects.append(_lattice(values[:, :, columns], times, group, caption))
+    band = f"spread of cells: middle 95% of {len(values):,} paths"
+    return arranged(subjects, captions, band, variables, ax)
 
 
-@dataclass(frozen=True)
-class _Paths:
-    values: Any
-    times: Any
-    places: dict[str, int]
-    captions: Captions
+def _subject(paths: Any, times: Any, caption: Caption) -> Subject:
+    """Here and below, `paths` is one variable by path and time."""
+    known = paths[np.isfinite(paths)]
+    top, is_constant = marks.peak(known), not len(known) or known.min() == known.max()
+    if times.shape != (1,):
+        draw = _steps if times.ndim > 1 else _spread if len(paths) >= _MANY else _lines
+        return Subject(caption, partial(draw, paths, times), "curve", top, False, is_constant)
+    if len(paths) == 1:
+        row = _spread_of(paths, times)
+        return Subject(caption, lambda pen: marks.bars(pen, [pen.name], row), "bars", top)
+    return Subject(caption, partial(_histogram, paths, times), "histogram", top, False, is_constant)
 
-    def subject(self, name: str) -> Subject:
-        own, caption = self.values[:, :, self.places[name]], self.captions.quantity(name)
-        known = own[np.isfinite(own)]
-        top, is_constant = marks.peak(known), not len(known) or known.min() == known.max()
-        if self.times.ndim > 1:
-            return Subject(caption, partial(self._steps, own), "curve", top, False, is_constant)
-        if len(self.times) > 1:
-            draw = self._spread if len(own) >= _MANY else self._lines
-            return Subject(caption, partial(draw, own), "curve", top, False, is_constant)
-        if len(own) == 1:
-            return Subject(caption, partial(self._bar, own), "bars", top)
-        return Subject(
-            caption, partial(self._histogram, known), "histogram", top, False, is_constant
-        )
 
-    def lattice(self, names: list[str]) -> Subject:
-        own = self.values[:, :, [self.places[name] for name in names]]
-        rows = _spread_of(own.reshape(len(own), -1))
-        rows["time"], rows["name"] = self.times.repeat(len(names)), names * len(self.times)
-        caption = whole_caption(self.captions.quantity(names[0]))
-        if len(own) > 1:
-            caption = caption._replace(name=f"{caption.name}, mean of {len(own):,} paths")
-        return lattice_subject(with_voxels(rows, "name"), caption, self.captions, self._band)
+def _lattice(values: Any, times: Any, voxels: list[str], first: Caption) -> Subject:
+    rows = _spread_of(values.reshape(len(values), -1), times.repeat(len(voxels)))
+    caption = whole_caption(first)
+    if len(values) > 1:
+        caption = caption._replace(name=f"{caption.name}, mean of {len(values):,} paths")
+    return lattice_subject(with_voxels(rows.assign(name=voxels * len(times)), "name"), caption)
 
-    @property
-    def _band(self) -> str:
-        return f"spread of cells: middle 95% of {len(self.values):,} paths"
 
-    def _draw(self, pen: Pen, times: Any, own: Any, **how: Any) -> Any:
-        """The first path stands out, so that one can be followed through the rest."""
-        style, faint = pen.style(), max(0.6 / math.sqrt(max(len(own) - 1, 1)), 0.15)
-        for k, (x, y) in enumerate(zip(times, marks.finite(own), strict=True)):
-            rest = {"color": style["color"], "alpha": faint, "lw": 0.8, "zorder": 1.5}
-            pen.axis.plot(x, y, **how, **(rest if k else style | {"lw": 1.1}))
-        if len(own) > 1:
-            of_all = f" of {len(self.values):,}" if len(own) < len(self.values) else ""
-            pen.key(f"{len(own)}{of_all} sample paths", lw=0.8)
-        _tick_counts(pen.axis.yaxis, own)
-        marks.set_across(pen, self.captions.time)
-        return style["color"]
+def _draw(pen: Pen, times: Any, paths: Any, total: int, **how: Any) -> Any:
+    """The first path stands out, so that one can be followed through the rest."""
+    style, faint = pen.style(), max(0.6 / math.sqrt(max(len(paths) - 1, 1)), 0.15)
+    for k, (x, y) in enumerate(zip(times, marks.finite(paths), strict=True)):
+        rest = {"color": style["color"], "alpha": faint, "lw": 0.8, "zorder": 1.5}
+        pen.axis.plot(x, y, **how, **(rest if k else style | {"lw": 1.1}))
+    if len(paths) > 1:
+        of_all = f" of {total:,}" if len(paths) < total else ""
+        pen.key(f"{len(paths)}{of_all} sample paths", lw=0.8)
+    _tick_counts(pen.axis.yaxis, paths)
+    pen.set_across(pen.captions.time)
+    return style["color"]
 
-    def _steps(self, own: Any, pen: Pen) -> None:
-        self._draw(pen, self.times[:_MOST_STEPPED], own[:_MOST_STEPPED], drawstyle="steps-post")
 
-    def _lines(self, own: Any, pen: Pen) -> None:
-        early = self.times < np.inf
-        dots = {"marker": "o", "ms": 3} if early.sum() < marks.FEW_POINTS else {}
-        colour = self._draw(pen, [self.times[early]] * len(own), own[:, early], **dots)
-        if not early.all():
-            mark = {"marker": "<", "ms": 5, "ls": ""}
-            for level in own[np.isfinite(own[:, -1]), -1]:
-                pen.axis.axhline(level, 1, 1, color=colour, clip_on=False, **mark)
-            pen.key("stationary state", **mark)
+def _steps(paths: Any, times: Any, pen: Pen) -> None:
+    _draw(pen, times[:_MOST_STEPPED], paths[:_MOST_STEPPED], len(paths), drawstyle="steps-post")
 
-    def _spread(self, own: Any, pen: Pen) -> None:
-        """One path is drawn too, since the mean of cells out of phase is like none of them."""
-        style, early = pen.style(), self.times < np.inf
-        marks.course(pen, _spread_of(own).assign(time=self.times), style, self._band)
-        pen.key("mean", lw=1.5)
-        if early.sum() >= marks.FEW_POINTS and (own != own[0]).any():
-            thin = {"lw": 0.6, "alpha": 0.6}
-            pen.axis.plot(self.times[early], marks.finite(own[0, early]), c=style["color"], **thin)
-            pen.key("one sample path", **thin)
-        marks.set_across(pen, self.captions.time)
 
-    def _bar(self, own: Any, pen: Pen) -> None:
-        marks.bars(pen, [pen.name], _spread_of(own), "")
-        marks.set_moment(pen, self.captions.moment(self.times[0]))
+def _lines(paths: Any, times: Any, pen: Pen) -> None:
+    early = times < np.inf
+    dots = {"marker": "o", "ms": 3} if early.sum() < marks.FEW_POINTS else {}
+    colour = _draw(pen, [times[early]] * len(paths), paths[:, early], len(paths), **dots)
+    if not early.all():
+        mark = {"marker": "<", "ms": 5, "ls": ""}
+        for level in paths[np.isfinite(paths[:, -1]), -1]:
+            pen.axis.axhline(level, 1, 1, color=colour, clip_on=False, **mark)
+        pen.key("stationary state", **mark)
 
-    def _histogram(self, known: Any, pen: Pen) -> None:
-        counts, edges = np.histogram(known, _bins(known))
-        shares = counts / len(self.values)
-        pen.axis.bar(edges[:-1], shares, np.diff(edges), align="edge", alpha=0.6, **pen.style())
-        pen.axis.set_ylabel(f"share of {len(self.values):,} paths")
-        _tick_counts(pen.axis.xaxis, known)
-        marks.set_moment(pen, self.captions.moment(self.times[0]))
+
+def _spread(paths: Any, times: Any, pen: Pen) -> None:
+    """One path is drawn too, since the mean of cells out of phase is like none of them."""
+    style, early = pen.style(), times < np.inf
+    marks.course(pen, _spread_of(paths, times), style)
+    pen.key("mean", lw=1.5)
+    if early.sum() >= marks.FEW_POINTS and (paths != paths[0]).any():
+        thin = {"lw": 0.6, "alpha": 0.6}
+        pen.axis.plot(times[early], marks.finite(paths[0, early]), c=style["color"], **thin)
+        pen.key("one sample path", **thin)
+
+
+def _histogram(paths: Any, times: Any, pen: Pen) -> None:
+    known = paths[np.isfinite(paths)]
+    counts, edges = np.histogram(known, _bins(known))
+    shares = counts / len(paths)
+    pen.axis.bar(edges[:-1], shares, np.diff(edges), align="edge", alpha=0.6, **pen.style())
+    pen.axis.set_ylabel(f"share of {len(paths):,} paths")
+    _tick_counts(pen.axis.xaxis, known)
+    pen.set_moment(times)
 
 
 def _tick_counts(axis: Any, values: Any) -> None:
@@ -126,12 +116,12 @@ def _tick_counts(axis: Any, values: Any) -> None:
         whole_ticks(axis)
 
 
-def _spread_of(values: Any) -> pd.DataFrame:
+def _spread_of(values: Any, times: Any) -> pd.DataFrame:
     """For each column, the mean over paths, and the middle 95% if they are many."""
     values = marks.finite(values)
     mean = values.mean(axis=0)
     ends = np.quantile(values, [0.025, 0.975], axis=0) if len(values) >= _MANY else (mean, mean)
-    return pd.DataFrame({"estimate": mean, "ci_low": ends[0], "ci_high": ends[1]})
+    return pd.DataFrame({"time": times, "estimate": mean, "ci_low": ends[0], "ci_high": ends[1]})
 
 
 def _bins(values: Any) -> Any:

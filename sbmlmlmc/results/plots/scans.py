@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -14,12 +15,13 @@ from sbmlmlmc.results.captions import ATTRIBUTE, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.estimates import interval_words, is_histogram
 from sbmlmlmc.results.plots.figures import label, log_ticks
-from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, nothing
+from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, with_commas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_USAGE = "plot_scan takes the table that scan returns"
 _NEEDED = ("condition", "quantity", "time", "estimate", "ci_low", "ci_high")
 _OF_PETAB = ("preequilibration", "observable_parameters")
 """Measurements of one condition that differ in these are not on one curve."""
@@ -45,21 +47,17 @@ def plot_scan(
         ax: A Matplotlib `Axes` to draw on, or a list with one for each quantity.
     """
     if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"plot_scan takes the table that scan returns, not {type(table).__name__}."
-        )
+        raise InputError(f"{_USAGE}, not {type(table).__name__}.")
     for name in (name for name in _NEEDED if name not in table):
-        raise InputError(
-            f"plot_scan takes the table that scan returns. This has no '{name}' column."
-        )
-    scan = _Scan(table)
+        raise InputError(f"{_USAGE}. This has no '{name}' column.")
+    scan = _ScanPlot(table)
     groups = dict(list(scan.table.groupby("quantity", sort=False)))
-    shown = list(groups) if variables is None else scan.captions.chosen(variables, groups)
+    shown = scan.captions.chosen(variables, groups)
     subjects = [scan.subject(x, groups[x]) for x in shown if groups[x]["estimate"].notna().any()]
-    return arranged(subjects, ax, chosen=variables is not None) if subjects else nothing(ax)
+    return arranged(subjects, scan.captions, scan.interval, variables, ax)
 
 
-class _Scan:
+class _ScanPlot:
     def __init__(self, given: pd.DataFrame) -> None:
         """A table read from a file has no `attrs`, and so no names, units or confidence."""
         plain, options = given.attrs.get(ATTRIBUTE), given.attrs.get("options", {})
@@ -94,12 +92,8 @@ class _Scan:
         """The value to put along the axis, if the conditions make curves over one, and the rest."""
         runs = rows.drop_duplicates(_RUN)
         varied = [x for x in self.varied if runs[x].nunique(dropna=False) > 1]
-        numeric = [
-            x
-            for x in varied
-            if pd.api.types.is_numeric_dtype(runs[x]) and np.isfinite(runs[x]).all()
-        ]
-        if not varied or numeric != varied:
+        numbers = runs[varied].select_dtypes(["number", "bool"])
+        if not varied or list(numbers) != varied or not np.isfinite(numbers).all(axis=None):
             return None, []
         along = max(varied, key=lambda x: runs[x].nunique())
         others = [x for x in (*varied, *self.extras) if x != along and runs[x].nunique() > 1]
@@ -110,29 +104,24 @@ class _Scan:
     def _setting(self, row: Any, names: Sequence[str]) -> str:
         words = []
         for name in names:
-            if name in self.extras:
-                words += [str(row[name])] * bool(pd.notna(row[name]) and row[name])
+            if pd.notna(row[name]) and name in self.extras:
+                words.append(str(row[name] or ""))
             elif pd.notna(row[name]):
-                own = self.captions.parameter(name)
+                caption = self.captions.parameter(name)
                 value = row[name] if isinstance(row[name], str) else f"{row[name]:.4g}"
-                words.append(f"{own.name} = {value} {own.unit}".strip())
-        return ", ".join(words)
+                words.append(f"{caption.name} = {value} {caption.unit}".strip())
+        return with_commas(*words)
 
     def _conditions(self, rows: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-        """Each with its own label, or else with what it sets."""
-        extras, found = [x for x in self.extras if rows[x].nunique(dropna=False) > 1], []
-        for _, own in rows.groupby(_RUN):
-            row = own.iloc[0]
+        """Each with its label, or else with what it sets. Names that are shared get a number."""
+        extras, named = [x for x in self.extras if rows[x].nunique(dropna=False) > 1], []
+        for _, run in rows.groupby(_RUN):
+            row = run.iloc[0]
             name = str(row["condition"]) if self.has_names else self._setting(row, self.varied)
-            parts = name or f"condition {row['condition']}", self._setting(row, extras)
-            found.append((", ".join(filter(None, parts)), own))
-        names = pd.Series([name for name, _ in found])
-        return [
-            (f"{name} ({k + 1})" if is_shared else name, own)
-            for k, ((name, own), is_shared) in enumerate(
-                zip(found, names.duplicated(keep=False), strict=True)
-            )
-        ]
+            name = with_commas(name or f"condition {row['condition']}", self._setting(row, extras))
+            named.append((name, run))
+        uses = Counter(name for name, _ in named)
+        return [(x if uses[x] == 1 else f"{x} ({k})", run) for k, (x, run) in enumerate(named, 1)]
 
     def _measurements(self, pen: Pen, x: Any, rows: pd.DataFrame, colour: Any) -> None:
         if self.is_measured and rows["measurement"].notna().any():
@@ -142,49 +131,44 @@ class _Scan:
 
     def _courses(self, rows: pd.DataFrame, pen: Pen) -> None:
         conditions = self._conditions(rows.dropna(subset="estimate"))
-        for place, (name, own) in enumerate(conditions):
+        for place, (name, part) in enumerate(conditions):
             style = pen.style(name, place, len(conditions))
-            marks.course(pen, own.drop_duplicates("time"), style, self.interval)
-            self._measurements(pen, own["time"], own, style["color"])
-        marks.set_across(pen, self.captions.time)
+            marks.course(pen, part.drop_duplicates("time"), style)
+            self._measurements(pen, part["time"], part, style["color"])
 
     def _response(self, rows: pd.DataFrame, along: str, others: list[str], pen: Pen) -> None:
         groups = rows.sort_values(along).groupby([*others, "time"], dropna=False)
         has_one_time = rows["time"].nunique() == 1
-        for place, (_, own) in enumerate(groups):
-            row = own.iloc[0]
-            parts = self._setting(row, others), "" if has_one_time else self._moment(own)
-            style = pen.style(", ".join(filter(None, parts)), place, len(groups))
-            marks.points(pen, own[along].to_numpy(float), own, style, self.interval)
-            self._measurements(pen, own[along], own, style["color"])
+        for place, (_, part) in enumerate(groups):
+            parts = self._setting(part.iloc[0], others), "" if has_one_time else self._moment(part)
+            style = pen.style(with_commas(*parts), place, len(groups))
+            marks.points(pen, part[along].to_numpy(float), part, style)
+            self._measurements(pen, part[along], part, style["color"])
         _set_scale(pen.axis, np.unique(rows[along].to_numpy(float)))
-        marks.set_across(pen, self.captions.parameter(along))
-        if has_one_time:
-            marks.set_moment(pen, self._moment(rows))
+        pen.set_across(self.captions.parameter(along))
+        pen.set_moment(rows["time"])
 
     def _by_condition(self, rows: pd.DataFrame, pen: Pen) -> None:
         """A condition has the same place for every quantity."""
         places = rows[_RUN].to_numpy()
         style, conditions = pen.style(), self._conditions(self.table)
-        marks.points(pen, places, rows, style, self.interval, joined=False)
+        marks.points(pen, places, rows, style, joined=False)
         self._measurements(pen, places, rows, style["color"])
         ticks = range(0, len(conditions), -(-len(conditions) // _MOST_TICKS))
         names = [label(conditions[k][0], 30) for k in ticks]
         pen.axis.set_xticks(ticks, names, rotation=35, ha="right", rotation_mode="anchor")
         pen.axis.set(xlim=(-0.5, len(conditions) - 0.5), xlabel="condition")
-        marks.set_moment(pen, self._moment(rows))
+        pen.set_moment(rows["time"])
 
     def _histograms(self, rows: pd.DataFrame, pen: Pen) -> None:
         rows = rows.dropna(subset="bin_low")
         has_one_time = rows["time"].nunique() == 1
         parts = [
-            (name if has_one_time else f"{name}, {self._moment(own)}", own)
+            (name if has_one_time else f"{name}, {self._moment(part)}", part)
             for name, whole in self._conditions(rows)
-            for _, own in whole.groupby("time")
+            for _, part in whole.groupby("time")
         ]
-        marks.histograms(pen, parts, self.interval)
-        if has_one_time:
-            marks.set_moment(pen, self._moment(rows))
+        marks.histograms(pen, parts)
 
     def _moment(self, rows: pd.DataFrame) -> str:
         return self.captions.moment(rows["time"].iloc[0])
