@@ -16,7 +16,9 @@ def deficit_warnings(problem: Problem) -> list[str]:
     A reaction that only drains its reactant is meant to stop at zero, and draws no warning.
     """
     model, system = problem.model, problem.model._system
-    guarded = [x for x in channels(model, model) if x.guarded and x.change[1:] and not x.doubtful]
+    guarded = [
+        x for x in channels(model, model) if x.guarded and x.change[1:] and not x.is_negative_part
+    ]
     solution = first_steps(model, problem.times[-1], SAMPLING.look_ahead_steps) if guarded else None
     if solution is None:
         return []

@@ -95,13 +95,13 @@ def _rejection(job: Job, problem: Problem, level: Level) -> Hook:
     stepper = Rejection(
         stock=new_stock(),
         brackets=brackets,
-        time_dependent=tables.drifting,
+        time_dependent=tables.time_dependent,
         window=new_window(job.fine, tables, brackets, job.times[job.time_count - 1]),
         always_evaluate=job.fine.controlled or amounts_vary,
         misses=np.zeros(len(tables.channels) + 1),
         # The control variate is the sharper for narrow bounds, and a pair needs it sharpest.
         undecided_work=20.0 * (1 + job.fine.controlled * (4 + 20 * job.paired)),
-        candidate_work=12.0 + 12.0 * brackets.tree.depth + 20.0 * tables.drifting,
+        candidate_work=12.0 + 12.0 * brackets.tree.depth + 20.0 * tables.time_dependent,
         watch_work=5.0 + program_work(brackets.dependencies.watch) / 2 if watches else 0.0,
     )
     stepper.borrow(job=job)
@@ -138,13 +138,13 @@ def _is_long(problem: Problem) -> bool:
 
 def _is_stiff(problem: Problem) -> bool:
     tables = tables_of(problem)
-    return tables.drifting and bool(tables.flowing) and activity(problem).is_stiff
+    return tables.time_dependent and bool(tables.flowing) and activity(problem).is_stiff
 
 
 def _search_work(tables: Tables) -> float:
     """The nanoseconds of one firing by rejection, roughly."""
     return (18.0 + min(3.0 * len(tables.channels), 60.0) + tables.law_work / 8) * (
-        1 + 2 * tables.drifting
+        1 + 2 * tables.time_dependent
     )
 
 
@@ -153,7 +153,7 @@ def _had_lanes(tables: Tables) -> bool:
     operations, channels = tables.network.laws[:: opcodes.SIZE], len(tables.channels)
     laws = (2 + 5 * (operations == opcodes.DIV) + 100 * (operations >= opcodes.POW)).sum()
     direct_work = (60 + laws + 5 * channels + 2 * len(tables.amounts)) / LANES
-    return not tables.drifting and bool(direct_work < 15 + min(3 * channels, 40) + laws / 40)
+    return not tables.time_dependent and bool(direct_work < 15 + min(3 * channels, 40) + laws / 40)
 
 
 SCHEMES = tuple(

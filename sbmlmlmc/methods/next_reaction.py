@@ -58,7 +58,7 @@ def new_next_reaction(
         )
         for path in paths
     ]
-    stepper = kernel.NextReaction(
+    stepper = kernel.NextReactionStepper(
         dependencies=dependencies_of(tables),
         layout=layout,
         paired=len(paths) == 2,
@@ -72,10 +72,14 @@ def new_next_reaction(
 
 
 @kept()
-def _layout(tables: Tables, lattice: Lattice[System] | None, coupling: str) -> kernel.Layout:
+def _layout(tables: Tables, lattice: Lattice[System] | None, coupling: str) -> kernel.PoolLayout:
     groups: dict[object, list[int]] = {}
     for j, c in enumerate(tables.channels):
-        own = (c.site.original, c.backward, c.doubtful) if coupling == "grouped" and c.site else j
+        own = (
+            (c.site.original, c.backward, c.is_negative_part)
+            if coupling == "grouped" and c.site
+            else j
+        )
         groups.setdefault(own, []).append(j)
     level = -(-(max(map(len, groups.values()), default=1) - 1).bit_length() // FAN_BITS)
     bits, slots = level * FAN_BITS, np.zeros(len(tables.channels), int)
@@ -94,7 +98,7 @@ def _layout(tables: Tables, lattice: Lattice[System] | None, coupling: str) -> k
     for j, home in enumerate(homes):
         residents[home].append(j)
     member_start, member = ragged(residents)
-    return kernel.Layout(
+    return kernel.PoolLayout(
         group_level=level,
         group_bits=bits,
         slot=slots,
@@ -116,7 +120,7 @@ def _stepper(job: Job, problem: Problem, level: Level) -> Hook:
 
 
 def refuse_time_dependence(problem: Problem, level: Level) -> str | None:
-    if not tables_of(problem).drifting:
+    if not tables_of(problem).time_dependent:
         return None
     what = (
         repr(level.fine)

@@ -154,7 +154,7 @@ def new_leap(job: Job, path: Path, problem: Problem, method: Method | None) -> L
     if isinstance(method, AdaptiveTauLeap):
         # The step rule sees only firings, so anything else that moves must limit the step too.
         horizon = job.times[job.time_count - 1] or 1.0
-        leap.step = horizon * (method.control * _TIMED_STEP if tables.drifting else 1.0)
+        leap.step = horizon * (method.control * _TIMED_STEP if tables.time_dependent else 1.0)
         leap.control = method.control
         work += 20.0 + 12.0 * effects.count + 3.0 * len(effects.channel)
     elif isinstance(method, FixedStep):

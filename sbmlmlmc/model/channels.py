@@ -35,7 +35,7 @@ class Channel:
     name: str
     propensity: Expr
     change: Terms
-    doubtful: bool = False
+    is_negative_part: bool = False
     """Whether it fires only when a law that was not split goes negative."""
     guarded: bool = False
     """Whether the law would go on without its reactants."""
@@ -186,8 +186,8 @@ class _Analysis:
                 if not self._range(law, supplied).low >= 0:
                     parts = [(apply("max", law, ZERO), own, False)]
                     parts += [(apply("max", -law, ZERO), opposite, True)]
-                for rate, way, doubtful in parts:
-                    channel = self._channel(rate, *way, doubtful)
+                for rate, way, is_negative_part in parts:
+                    channel = self._channel(rate, *way, is_negative_part)
                     yield replace(channel, site=r.site, backward=way is back, reaction=r.name)
 
     def _needs(self, law: Expr, change: Terms, side: Terms) -> Terms:
@@ -218,12 +218,14 @@ class _Analysis:
         known = self._range(law, {symbol(name): Range(count, count)})
         return known[:2] == (0.0, 0.0)
 
-    def _channel(self, law: Expr, name: str, change: Terms, side: Terms, doubtful: bool) -> Channel:
+    def _channel(
+        self, law: Expr, name: str, change: Terms, side: Terms, is_negative_part: bool
+    ) -> Channel:
         needs = self._needs(law, change, side)
         tests = [apply("le", need, symbol(x)) for x, need in needs if not self._stops(law, x, need)]
         if tests:
             law = apply("select", apply("and", *tests) if tests[1:] else tests[0], law, ZERO)
-        return Channel(name, law, change, doubtful, bool(tests))
+        return Channel(name, law, change, is_negative_part, bool(tests))
 
     def _stops(self, law: Expr, name: str, need: Expr) -> bool:
         if name in self._fractional or need.op != "number" or need.value > _MOST_PROBED:

@@ -136,7 +136,7 @@ def rules(model: ModelData) -> pd.DataFrame:
 def notes(model: ModelData) -> pd.DataFrame:
     rows = list(model._notes)
     for channel in channels(model):
-        if channel.doubtful:
+        if channel.is_negative_part:
             rows.append((channel.name, "Fires only if the law goes negative, with a warning."))
         elif channel.guarded:
             rows.append((channel.name, "The law may not vanish without reactants: it is made to."))

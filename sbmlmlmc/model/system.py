@@ -47,7 +47,7 @@ class Reaction:
     products: Terms
     """The same for a backward firing."""
     doubtful: bool = False
-    """Whether it stands for a channel whose firing earns a warning."""
+    """Whether it stands for a channel that `is_negative_part`. Released pickles fix the name."""
     written: Expr | None = field(default=None, metadata=ADDED)
     """The net rate as the file has it. Set only where `forward` is made to stop at a total."""
 

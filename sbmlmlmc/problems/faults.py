@@ -85,7 +85,7 @@ def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -
         f"The kinetic law of reaction {reaction_called(tables.channels[k], labels)} went negative "
         "and could not be split into two directions, so its net rate fired backward. The noise is "
         "understated."
-        for k in tables.network.doubtful[path.fired_doubtful != 0]
+        for k in tables.network.negative_parts[path.fired_negative != 0]
     ]
     if path.lost_dose:
         texts.append(

@@ -11,7 +11,7 @@ from sbmlmlmc.model.system import Reaction
 
 def may_go_negative(model: Model, reactions: Collection[str]) -> frozenset[str]:
     """Those of the reactions that have a law which may fire against its own direction."""
-    signed = {channel.name for channel in channels(model) if channel.doubtful}
+    signed = {channel.name for channel in channels(model) if channel.is_negative_part}
     return frozenset(x for x in reactions if not signed.isdisjoint((x, f"{x} (backward)")))
 
 

@@ -24,7 +24,7 @@ def landmarks(tables: Tables, values: Mapping[str, float], end: float) -> Array:
 @kept()
 def _parts(tables: Tables) -> tuple[list[Formulas], list[str]]:
     """The parts of formulas that read time and no variable, and the constants that they read."""
-    if not tables.drifting:
+    if not tables.time_dependent:
         return [], []
     roots = [*tables.propensities, *tables.amounts, *tables.rates, *tables.triggers]
     variables = set(tables.variables)

@@ -186,7 +186,7 @@ def _integrator(
 @kept(most=1)
 def _without_negative_laws(system: System, firing: Channels) -> System:
     """A law that can be negative at whole counts fires backward in a path, and is left alone."""
-    signed = {channel.name for channel in firing if channel.doubtful}
+    signed = {channel.name for channel in firing if channel.is_negative_part}
 
     def held(reaction: Reaction) -> Reaction:
         backward = reaction.backward and apply("max", reaction.backward, ZERO)

@@ -70,7 +70,9 @@ def peak_and_mean(problem: Problem, formula: Expr) -> tuple[float, float]:
 @kept()
 def input_rate(problem: Problem) -> float:
     """How fast time and rate rules move a law or a condition, for its size."""
-    if not tables_of(problem).drifting or not (solution := ode_solution(problem, problem.model)):
+    if not tables_of(problem).time_dependent or not (
+        solution := ode_solution(problem, problem.model)
+    ):
         return 0.0
     system = problem.model._system
     speeds = {_CLOCK: ONE, **dict(system.rate_rules)}

@@ -35,7 +35,7 @@ def reading(roots: Iterable[Expr], sources: Container[Expr], steady: Container[E
 
 
 def time_dependent_nodes(tables: Tables, roots: Iterable[Expr]) -> set[Expr]:
-    sources = {TIME, *map(symbol, tables.flowing)} if tables.drifting else ()
+    sources = {TIME, *map(symbol, tables.flowing)} if tables.time_dependent else ()
     return reading(roots, sources, tables.switched)
 
 

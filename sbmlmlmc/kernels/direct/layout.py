@@ -57,7 +57,7 @@ def laid_out(
         own_end=place(_SPECIAL)[-1] + 1 + len(private),
         armed=place(given[: len(tables.triggers)]),
         watch=code_of(assembler.only(node for node in postorder([changed]) if node in hot)),
-        time_dependent=tables.drifting,
+        time_dependent=tables.time_dependent,
         changed=place([changed])[0],
         group=groups.group,
         coefficient=place(groups.coefficient),

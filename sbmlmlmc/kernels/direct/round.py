@@ -48,7 +48,9 @@ class Round:
     def __init__(self, tables: Tables, groups: Groups, variant: Variant) -> None:
         self._tables, self._groups, self._variant = tables, groups, variant
         timing = (
-            Window(tables, groups, variant.stiff) if tables.drifting else Steady(tables, groups)
+            Window(tables, groups, variant.stiff)
+            if tables.time_dependent
+            else Steady(tables, groups)
         )
         self._upper = timing.upper
         members: dict[int, list[Expr]] = {}
@@ -60,7 +62,7 @@ class Round:
         self._partial = [self._running(self._terms(block)) for block in self._blocks]
         self._total = self._sum()
         move = timing.move(self._total)
-        self.likely = [] if tables.drifting else [move.arrives]
+        self.likely = [] if tables.time_dependent else [move.arrives]
         self._actual = self._at_arrival(move)
         self.updates = {TIME: move.time, **move.updates}
         self.updates |= dict(zip(map(symbol, tables.flowing), move.flows, strict=True))
@@ -144,7 +146,7 @@ class Round:
                 amounts = moved(tables, amounts, move.time, move.flows)
             for (name, _), amount in zip(tables.channels[j].change, amounts, strict=True):
                 changes.setdefault(symbol(name), []).append((amount, count))
-            if self._variant.controlled or tables.channels[j].doubtful:
+            if self._variant.controlled or tables.channels[j].is_negative_part:
                 self._add(own("firings", j), count)
         for variable, terms in changes.items():
             # Each chain starts from the variable or from a first product, which saves an addition.
@@ -164,10 +166,10 @@ class Round:
                 for k, (old, x) in enumerate(zip(tables.triggers, later, strict=True))
             ]
         )
-        if tables.drifting:
+        if tables.time_dependent:
             offset = apply("select", move.arrives, offset, -1)
             offset = apply("select", move.goes_on, offset, math.nan)
-        if changed is not ZERO or tables.drifting:
+        if changed is not ZERO or tables.time_dependent:
             # A cold candidate is left to the stepper, which looks at the triggers itself.
             halts = apply("and", changed, apply("not", apply("le", ZERO, offset)))
             offset = offset if changed is ZERO else apply("select", halts, math.nan, offset)

@@ -227,8 +227,8 @@ def _apply(stepper: Direct, channel: int, lane: int) -> None:
         execute_inline(
             layout.refresh, layout.refresh_start[network.change_variable[k]] + 0, registers
         )
-    if network.doubtful_place[channel] >= 0:
-        path.fired_doubtful[network.doubtful_place[channel]] = 1
+    if network.negative_place[channel] >= 0:
+        path.fired_negative[network.negative_place[channel]] = 1
     if path.controlled:
         stepper.firings[channel, lane] += 1.0
         stepper.moments[channel, lane] += (
@@ -264,9 +264,9 @@ def _leave(stepper: Direct) -> None:
     network, moving = path.network, live(path)
     for register in range(network.variable_count + 1):
         path.registers[register] = where(moving, registers[register], path.registers[register])
-    for k in range(network.doubtful_count):
-        if some(moving & (registers[layout.firings[network.doubtful[k]]] > 0.0)):
-            path.fired_doubtful[k] = 1
+    for k in range(network.negative_count):
+        if some(moving & (registers[layout.firings[network.negative_parts[k]]] > 0.0)):
+            path.fired_negative[k] = 1
     broken = moving & (registers[layout.special + _BROKEN] > 0.0)
     if some(broken):
         _blame_bound(stepper, broken)

@@ -58,7 +58,7 @@ def new_path(
         next_event=math.inf,
         cell_end=math.inf,
         values=np.empty((job.count, rows)),
-        fired_doubtful=np.zeros(network.doubtful_count),
+        fired_negative=np.zeros(network.negative_count),
     )
     path.registers[:] = start[:, None]
     if weights is not None:

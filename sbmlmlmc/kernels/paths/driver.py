@@ -29,7 +29,7 @@ from sbmlmlmc.kernels.machine.lanes import (
 )
 from sbmlmlmc.kernels.machine.record_type import call, lane_rows, width_of
 from sbmlmlmc.kernels.paths.keeping import keep_ends, resume, write_log
-from sbmlmlmc.kernels.paths.laws import blame_rate, note_doubtful, total_propensity, triggered
+from sbmlmlmc.kernels.paths.laws import blame_rate, note_negative_laws, total_propensity, triggered
 from sbmlmlmc.kernels.paths.martingale import carry_on, record_controls, update_controls
 from sbmlmlmc.kernels.paths.state import BAD_FLOW, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import derive, seed
@@ -139,7 +139,7 @@ def _settle(job: Job, path: Path) -> None:
     unusable = due & ~(total_propensity(path) < math.inf)
     if some(unusable):
         blame_rate(path, unusable)
-    note_doubtful(path, due)
+    note_negative_laws(path, due)
     next_switch = like(time, math.inf)
     for k in range(network.switch_count):
         switch = registers[network.switch[k]]

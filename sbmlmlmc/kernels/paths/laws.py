@@ -18,11 +18,11 @@ def triggered(path: Path, lanes: Mask) -> Mask:
 
 
 @inline
-def note_doubtful(path: Path, lanes: Mask) -> None:
+def note_negative_laws(path: Path, lanes: Mask) -> None:
     network = path.network
-    for k in range(network.doubtful_count):
-        if some(lanes & (path.registers[network.propensity[network.doubtful[k]]] > 0.0)):
-            path.fired_doubtful[k] = 1
+    for k in range(network.negative_count):
+        if some(lanes & (path.registers[network.propensity[network.negative_parts[k]]] > 0.0)):
+            path.fired_negative[k] = 1
 
 
 @inline

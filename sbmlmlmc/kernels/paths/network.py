@@ -41,11 +41,11 @@ class Network(Record):
     """Channel j owns entries `change_start[j]` up to `change_start[j + 1]` of the next two."""
     change_variable: Ints
     change_amount: Ints
-    doubtful_count: int
-    doubtful: Ints
-    """Channels whose firing earns a warning."""
-    doubtful_place: Ints
-    """For each channel, its place in `doubtful`, or -1."""
+    negative_count: int
+    negative_parts: Ints
+    """The channels that fire only where a law has gone negative, which earns a warning."""
+    negative_place: Ints
+    """For each channel, its place in `negative_parts`, or -1."""
     flow_count: int
     flow_variable: Ints
     flow_rate: Ints
@@ -64,9 +64,9 @@ class Network(Record):
 class Tables:
     """The kernels' tables for one system and its outputs, and the formulas that they came from.
 
-    `drifting` is true if a law, trigger or rate rule changes between firings and switches. If it
-    is false, rate rules are mere integrals of the path, which nothing reads. With `whole`, events
-    round the counts that they assign.
+    `time_dependent` is true if a law, trigger or rate rule changes between firings and switches.
+    If it is false, rate rules are mere integrals of the path, which nothing reads. With `whole`,
+    events round the counts that they assign.
     """
 
     def __init__(
@@ -100,7 +100,7 @@ class Tables:
             groups = [schedule.rewrite(group) for group in groups]
             roots = [root for group in groups for root in group]
             self.switches = schedule.switches(roots)
-        self.drifting = schedule.is_time_dependent(roots, set(self.flowing))
+        self.time_dependent = schedule.is_time_dependent(roots, set(self.flowing))
         self.flows_feed_back = bool(self.flowing) and not set(self.flowing).isdisjoint(
             symbols(roots)
         )
@@ -120,8 +120,10 @@ class Tables:
         quick = smooth_parts([*self.propensities, *self.rates], exact)
         assembler = self.assembler = Assembler(self.variables, quick)
         place = assembler.registers
-        doubtful = [index for index, channel in enumerate(self.channels) if channel.doubtful]
-        places = {channel: place for place, channel in enumerate(doubtful)}
+        negative = [
+            index for index, channel in enumerate(self.channels) if channel.is_negative_part
+        ]
+        places = {channel: place for place, channel in enumerate(negative)}
         laws = [*self.propensities, *self.amounts, *self.rates, *self.triggers, *self.switches]
         self.network = Network(
             laws=assembler.program(laws),
@@ -131,9 +133,9 @@ class Tables:
             change_start=[0, *accumulate(len(channel.change) for channel in self.channels)],
             change_variable=place(symbol(name) for c in self.channels for name, _ in c.change),
             change_amount=place(self.amounts),
-            doubtful_count=len(doubtful),
-            doubtful=doubtful,
-            doubtful_place=[places.get(index, -1) for index in range(len(self.channels))],
+            negative_count=len(negative),
+            negative_parts=negative,
+            negative_place=[places.get(index, -1) for index in range(len(self.channels))],
             flow_count=len(self.flowing),
             flow_variable=place(map(symbol, self.flowing)),
             flow_rate=place(self.rates),

@@ -111,7 +111,7 @@ class Path(Record):
     log_room: int
     """In entries. Zero for no log. The job pauses before it is full."""
 
-    fired_doubtful: Longs
+    fired_negative: Longs
     lost_dose: int
     """One more than an event whose assignment was rounded to nothing."""
     fault: int

@@ -26,7 +26,7 @@ _MOST_FIRINGS = 2048
 """In one call, which must return to the driver within a millisecond or so."""
 
 
-class Layout(Record):
+class PoolLayout(Record):
     """Where channels lie in the pool, and in the lattice."""
 
     scalar = True
@@ -57,10 +57,10 @@ class Half(Record):
     origin: float
 
 
-class NextReaction(Record):
+class NextReactionStepper(Record):
     job: Job
     dependencies: Dependencies
-    layout: Layout
+    layout: PoolLayout
     paired: int
     first: Half
     second: Half
@@ -69,7 +69,7 @@ class NextReaction(Record):
     update_work: float
 
 
-def next_reaction(stepper: NextReaction) -> None:
+def next_reaction(stepper: NextReactionStepper) -> None:
     job, first, second = stepper.job, stepper.first, stepper.second
     _resume(stepper, first)
     _resume(stepper, second)
@@ -106,7 +106,7 @@ def _move(path: Path, time: float) -> None:
 
 
 @kernel
-def _resume(stepper: NextReaction, half: Half) -> None:
+def _resume(stepper: NextReactionStepper, half: Half) -> None:
     path, layout = half.path, stepper.layout
     if not path.due:
         return
@@ -134,7 +134,7 @@ def _pause(half: Half) -> None:
 
 
 @kernel
-def _update(stepper: NextReaction, half: Half, channel: int) -> None:
+def _update(stepper: NextReactionStepper, half: Half, channel: int) -> None:
     path, layout = half.path, stepper.layout
     rate = evaluate_law(path, stepper.dependencies, channel)
     if not 0.0 <= rate < math.inf:
@@ -153,13 +153,13 @@ def _update(stepper: NextReaction, half: Half, channel: int) -> None:
 
 
 @inline
-def _totals(stepper: NextReaction, group: int) -> tuple[float, float]:
+def _totals(stepper: NextReactionStepper, group: int) -> tuple[float, float]:
     at = stepper.first.pool.level_start[stepper.layout.group_level] + group
     return stepper.first.pool.sums[at], stepper.second.pool.sums[at]
 
 
 @inline
-def _refresh(stepper: NextReaction, half: Half, changes: int) -> None:
+def _refresh(stepper: NextReactionStepper, half: Half, changes: int) -> None:
     stepper.job.work[0] += stepper.update_work * (changes + 1)
     if stepper.layout.crowded_above < math.inf:
         refresh(half.pool, changes)
@@ -167,7 +167,7 @@ def _refresh(stepper: NextReaction, half: Half, changes: int) -> None:
 
 
 @kernel
-def _fire_from_pool(stepper: NextReaction) -> None:
+def _fire_from_pool(stepper: NextReactionStepper) -> None:
     """A group by its share. Within it, one uniform picks the channel in both halves."""
     random, layout = stepper.job.random, stepper.layout
     group, height = search(stepper.groups, uniform(random) * stepper.groups.total)
@@ -181,14 +181,14 @@ def _fire_from_pool(stepper: NextReaction) -> None:
 
 
 @kernel
-def _fire(stepper: NextReaction, half: Half, channel: int) -> None:
+def _fire(stepper: NextReactionStepper, half: Half, channel: int) -> None:
     path, graph, layout = half.path, stepper.dependencies, stepper.layout
     network, registers = path.network, path.registers
     first, last = network.change_start[channel], network.change_start[channel + 1]
     if path.controlled:
         note_firing(path, half.origin, channel, 1.0)
-    if network.doubtful_place[channel] >= 0:
-        path.fired_doubtful[network.doubtful_place[channel]] = 1
+    if network.negative_place[channel] >= 0:
+        path.fired_negative[network.negative_place[channel]] = 1
     for k in range(first, last):
         registers[network.change_variable[k]] += registers[network.change_amount[k]]
     changes, watched = 1, False
@@ -216,7 +216,7 @@ def _fire(stepper: NextReaction, half: Half, channel: int) -> None:
 
 
 @inline
-def _crowd(stepper: NextReaction, half: Half, voxel: int, change: float) -> None:
+def _crowd(stepper: NextReactionStepper, half: Half, voxel: int, change: float) -> None:
     layout = stepper.layout
     was_crowded = half.population[voxel] > layout.crowded_above
     half.population[voxel] += change

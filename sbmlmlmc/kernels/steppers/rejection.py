@@ -274,8 +274,8 @@ def _fire(stepper: Rejection, channel: int, plain: bool) -> bool:
             )
     if escaped:
         _rebracket(stepper, first, last)
-    if network.doubtful_count and network.doubtful_place[channel] >= 0:
-        path.fired_doubtful[network.doubtful_place[channel]] = 1
+    if network.negative_count and network.negative_place[channel] >= 0:
+        path.fired_negative[network.negative_place[channel]] = 1
     return False if plain else _watch(stepper, first, last)
 
 

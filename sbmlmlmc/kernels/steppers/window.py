@@ -79,7 +79,7 @@ class Window(Record):
 
 
 def new_window(path: Path, tables: Tables, brackets: Brackets, horizon: float) -> Window:
-    registers = len(tables.file.template) if tables.drifting else 0
+    registers = len(tables.file.template) if tables.time_dependent else 0
     return Window(
         path=path,
         brackets=brackets,

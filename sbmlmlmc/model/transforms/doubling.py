@@ -49,7 +49,15 @@ def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model,
             copies(channel.change),
         )
         reactions += [
-            Reaction(channel.name, apply("max", law, ZERO), None, change, (), (), channel.doubtful)
+            Reaction(
+                channel.name,
+                apply("max", law, ZERO),
+                None,
+                change,
+                (),
+                (),
+                channel.is_negative_part,
+            )
             for law, change in ((apply("min", a, b), own + twin), (a - b, own), (b - a, twin))
         ]
     draws = SharedDraws(model, other, primed)

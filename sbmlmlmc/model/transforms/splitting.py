@@ -44,7 +44,13 @@ def split(model: Model, leaping: Collection[int], step: float) -> Model:
         else:
             reactions.append(
                 Reaction(
-                    channel.name, channel.propensity, None, channel.change, (), (), channel.doubtful
+                    channel.name,
+                    channel.propensity,
+                    None,
+                    channel.change,
+                    (),
+                    (),
+                    channel.is_negative_part,
                 )
             )
     return builder.built(model, reactions, [step])

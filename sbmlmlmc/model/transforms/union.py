@@ -71,7 +71,9 @@ def united(
         a, b = map(dict, pairs)
         return ((x, either(a.get(x, ZERO), b.get(x, ZERO))) for x in a | b)
 
-    named = [{(c.name, c.doubtful): c for c in channels(model)} for model in (first, second)]
+    named = [
+        {(c.name, c.is_negative_part): c for c in channels(model)} for model in (first, second)
+    ]
     reactions = []
     for key in named[0] | named[1]:
         a, b = (own.get(key, Channel(key[0], ZERO, ())) for own in named)
