@@ -12,7 +12,7 @@ def compile() -> int:
 
     if (folder := cache_folder()) is None:
         raise SimulationError("No folder can be written for the kernels. Set NUMBA_CACHE_DIR.")
-    with listening(lambda kernel: tell(f"Compiling the kernel for {kernel}.")):
+    with listening(lambda kernel: tell(f"Compiling the simulator ({kernel}).")):
         count = compile_all()
     tell(f"All {count} kernels are ready in {folder}, for this kind of processor.")
     return DONE

@@ -1,1 +1,1 @@
-"""Compiled code. Kernels do not depend on the model: laws reach them as data."""
+"""Compiled code, and the tables and programs by which a model reaches it as data."""

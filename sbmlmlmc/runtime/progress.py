@@ -50,7 +50,7 @@ class Progress:
             self._bar.update(self._task, description=_Countdown(text, seconds))
 
     def compiling(self, kernel: str) -> None:
-        self.say(f"Compiling the kernel for {kernel}, once ('sbmlmlmc compile' does them all)")
+        self.say(f"Compiling the simulator for first use ({kernel}); see 'sbmlmlmc compile'")
 
     def is_due(self) -> bool:
         """Whether the bar has stood long enough to be worth a new reading."""

@@ -15,7 +15,7 @@ from sbmlmlmc.kernels.paths.network import Tables
 Vector = Sequence[Expr]
 
 
-class Curve(NamedTuple):
+class Bezier(NamedTuple):
     points: Vector
     """The control points after the first, less the value at the start."""
     error: Expr
@@ -37,7 +37,7 @@ def moved(tables: Tables, roots: Vector, time: Expr, flows: Vector) -> list[Expr
     return substitute(roots, {node: node for node in tables.switched} | images | {TIME: time})
 
 
-def explicit_step(tables: Tables, h: Expr) -> list[Curve]:
+def explicit_step(tables: Tables, h: Expr) -> list[Bezier]:
     """Bogacki and Shampine's third-order pair (doi:10.1016/0893-9659(89)90079-7)."""
     first = tables.rates
     second = _rates(tables, h * 0.5, [h * 0.5 * k for k in first])
@@ -45,7 +45,7 @@ def explicit_step(tables: Tables, h: Expr) -> list[Curve]:
     stages = list(zip(first, second, third, strict=True))
     changes = [h * (2 / 9 * a + 1 / 3 * b + 4 / 9 * c) for a, b, c in stages]
     return [
-        Curve(
+        Bezier(
             (h * (1 / 3) * a, change - h * (1 / 3) * d, change),
             h * (-5 / 72 * a + 1 / 12 * b + 1 / 9 * c - 1 / 8 * d),
             (a, b, c, d),
@@ -54,7 +54,7 @@ def explicit_step(tables: Tables, h: Expr) -> list[Curve]:
     ]
 
 
-def stiff_step(tables: Tables, h: Expr) -> list[Curve]:
+def stiff_step(tables: Tables, h: Expr) -> list[Bezier]:
     """Shampine and Reichelt's L-stable Rosenbrock triple (doi:10.1137/S1064827594276424)."""
     d, e32, size = 1 / (2 + math.sqrt(2)), 6 + math.sqrt(2), range(len(tables.flowing))
     slopes = gradients(tables.rates, {*tables.flowing, CLOCK}, tables.switched)
@@ -72,7 +72,7 @@ def stiff_step(tables: Tables, h: Expr) -> list[Curve]:
     f2 = _rates(tables, h, [h * k for k in k2])
     k3 = solve([f2[i] - e32 * (k2[i] - f1[i]) - 2 * (k1[i] - f0[i]) + forcing[i] for i in size])
     return [
-        Curve(
+        Bezier(
             (h * (0.5 / (1 - 2 * d)) * (k1[i] - 2 * d * k2[i]), h * k2[i]),
             h * (1 / 6) * (k1[i] - 2 * k2[i] + k3[i]),
             (f0[i], f1[i], f2[i]),

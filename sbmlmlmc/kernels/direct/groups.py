@@ -60,7 +60,7 @@ def grouped(tables: Tables, wanted: Collection[int]) -> Groups:
         is_timed=list(is_timed.values()),
         group=[numbers[factor] for factor, _ in parts],
         # A time-dependent factor is bounded in size, so both signs go. Their product has none.
-        coefficient=[apply("abs", own) if is_timed[factor] else own for factor, own in parts],
+        coefficient=[apply("abs", cold) if is_timed[factor] else cold for factor, cold in parts],
         moving=moving,
     )
 
@@ -68,9 +68,8 @@ def grouped(tables: Tables, wanted: Collection[int]) -> Groups:
 def _parts(law: Expr, is_hot: Container[Expr]) -> tuple[Expr, Expr]:
     top, bottom = law.args if law.op == "div" else (law, None)
     above = top.args if top.op == "mul" else (top,)
-    factor, coefficient = (
-        apply("mul", *(x for x in above if (x in is_hot) == own)) for own in (1, 0)
-    )
+    factor = apply("mul", *(x for x in above if x in is_hot))
+    coefficient = apply("mul", *(x for x in above if x not in is_hot))
     if bottom is None:
         return factor, coefficient
     return (factor / bottom, coefficient) if bottom in is_hot else (factor, coefficient / bottom)

@@ -8,7 +8,15 @@ from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, postorder, symbol, sy
 from sbmlmlmc.kernels.direct.groups import Groups, reading
 from sbmlmlmc.kernels.direct.ordering import ordered
 from sbmlmlmc.kernels.direct.record import Layout
-from sbmlmlmc.kernels.direct.round import BROKEN, OFFSET, ORIGIN, UNIFORM, Round, Variant, own
+from sbmlmlmc.kernels.direct.round import (
+    BROKEN,
+    OFFSET,
+    ORIGIN,
+    UNIFORM,
+    RoundFormulas,
+    Variant,
+    slot,
+)
 from sbmlmlmc.kernels.direct.timing import EXPONENTIAL, HORIZON, LIMIT, armed
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, RegisterFile, code_of
@@ -23,11 +31,11 @@ _SPECIAL = (LIMIT, EXPONENTIAL, UNIFORM, OFFSET, ORIGIN, HORIZON, BROKEN)
 def laid_out(
     tables: Tables, groups: Groups, variant: Variant, width: int
 ) -> tuple[Layout, RegisterFile]:
-    round_ = Round(tables, groups, variant)
+    round_ = RoundFormulas(tables, groups, variant)
     updates = {variable: new for variable, new in round_.updates.items() if new is not variable}
     channels, changed = range(len(tables.channels)), round_.changed(tables.triggers)
     given = [*map(armed, range(len(tables.triggers)))]
-    given += [own("coarse rate", j) for j in channels if variant.paired]
+    given += [slot("coarse rate", j) for j in channels if variant.paired]
     known = {TIME, *map(symbol, tables.variables), *_SPECIAL}
     private = [x for x in updates if x not in known]
     names = [*tables.variables, *(x.value for x in (*_SPECIAL, *private, *given))]
@@ -35,7 +43,7 @@ def laid_out(
     place = assembler.registers
 
     def places(role: str, indices: Iterable[int]) -> list[int]:
-        variables = (own(role, index) for index in indices)
+        variables = (slot(role, index) for index in indices)
         return place(x if x in updates or x in given_set else ZERO for x in variables)
 
     given_set = set(given)
@@ -53,8 +61,8 @@ def laid_out(
     layout = Layout(
         prepare=code_of(assembler.only(cold)),
         special=place(_SPECIAL)[0],
-        own_start=place(_SPECIAL)[-1],
-        own_end=place(_SPECIAL)[-1] + 1 + len(private),
+        private_start=place(_SPECIAL)[-1],
+        private_end=place(_SPECIAL)[-1] + 1 + len(private),
         armed=place(given[: len(tables.triggers)]),
         watch=code_of(assembler.only(node for node in postorder([changed]) if node in hot)),
         time_dependent=tables.time_dependent,
@@ -69,7 +77,7 @@ def laid_out(
         cold_count=len(members),
         cold_sum=place(round_.sums.values()),
         cold_bound=places("bound", members),
-        cold_factor=place(own("factor" if groups.is_timed[g] else "bound", g) for g in members),
+        cold_factor=place(slot("factor" if groups.is_timed[g] else "bound", g) for g in members),
         amount=place(tables.amounts),
         refresh=refresh,
         refresh_start=offsets,
@@ -94,7 +102,7 @@ def cold_work(instructions: float) -> float:
     return 90.0 + 8.0 * instructions
 
 
-def _quick(tables: Tables, round_: Round) -> set[Expr]:
+def _quick(tables: Tables, round_: RoundFormulas) -> set[Expr]:
     """Functions are quick unless a condition of the model reads one, here or at another state."""
     laws, exact = [*tables.propensities, *tables.rates], [*tables.triggers, *tables.amounts]
     smooth = smooth_parts(laws, exact)

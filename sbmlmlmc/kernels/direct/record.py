@@ -17,8 +17,8 @@ class Layout(Record):
     round: Program
     special: int
     """The first of the limit, exponential, uniform, offset, origin, horizon and broken bound."""
-    own_start: int
-    own_end: int
+    private_start: int
+    private_end: int
     """The registers that the round keeps for itself, and that are zero as a path starts."""
     armed: Ints
     time_dependent: int

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, apply, substitute, symbol
 from sbmlmlmc.kernels.direct.flows import moved
 from sbmlmlmc.kernels.direct.groups import Groups, reading
-from sbmlmlmc.kernels.direct.timing import HORIZON, LIMIT, Move, Steady, Window, armed
+from sbmlmlmc.kernels.direct.timing import HORIZON, LIMIT, Move, Steady, Windowed, armed
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.steppers.brackets import MOST_STAND_IN
 
@@ -37,18 +37,18 @@ class Variant(NamedTuple):
     stiff: bool = False
 
 
-def own(role: str, index: int) -> Expr:
+def slot(role: str, index: int) -> Expr:
     """A variable that the round has for a channel or a group."""
     return symbol(f"({role} {index})")
 
 
-class Round:
+class RoundFormulas:
     """`updates` has the new values, all as formulas of the old ones."""
 
     def __init__(self, tables: Tables, groups: Groups, variant: Variant) -> None:
         self._tables, self._groups, self._variant = tables, groups, variant
         timing = (
-            Window(tables, groups, variant.stiff)
+            Windowed(tables, groups, variant.stiff)
             if tables.time_dependent
             else Steady(tables, groups)
         )
@@ -67,8 +67,11 @@ class Round:
         self.updates = {TIME: move.time, **move.updates}
         self.updates |= dict(zip(map(symbol, tables.flowing), move.flows, strict=True))
         fired, offset = self._choose(move)
-        early = [move.time, *[move.duration] * variant.paired]
-        early += [move.duration, move.time - ORIGIN] * variant.controlled
+        early = [move.time]
+        if variant.paired:
+            early.append(move.duration)
+        if variant.controlled:
+            early += [move.duration, move.time - ORIGIN]
         self.spine = [*early, *fired.values()]
         """The values that most others wait for, in order."""
         self._fire(fired, move)
@@ -99,7 +102,7 @@ class Round:
     def _sum(self) -> Expr:
         terms = [(total, self._upper[g]) for g, total in self.sums.items()]
         if self._variant.paired and self._groups.cold:
-            terms.append((_tree([own("coarse rate", j) for j in self._groups.cold]), ONE))
+            terms.append((_tree([slot("coarse rate", j) for j in self._groups.cold]), ONE))
         cold = [self._running(terms[k : k + _BLOCK])[-1] for k in range(0, len(terms), _BLOCK)]
         return _tree([*(sums[-1] for sums in self._partial), *cold], 2)
 
@@ -125,17 +128,17 @@ class Round:
                     kept = apply("lt", target, _fma(groups.coefficient[j], self._actual[g], low))
                     fired[j] = apply("select", kept, chosen, ZERO)
                 if self._variant.paired:
-                    self._share(j, chosen, apply("lt", target, low + own("coarse rate", j)), move)
+                    self._share(j, chosen, apply("lt", target, low + slot("coarse rate", j)), move)
             # Then the target is below zero exactly if it was within this block.
             target = target - sums[-1]
         return fired, target
 
     def _share(self, j: int, chosen: Expr, is_taken: Expr, move: Move) -> None:
         ((coefficient, factor),) = self._terms([j])
-        lack = _fma(-coefficient, factor, own("coarse rate", j))
+        lack = _fma(-coefficient, factor, slot("coarse rate", j))
         lack = apply("select", apply("lt", ZERO, lack), lack, ZERO)
-        self._add(own("shared", j), apply("select", is_taken, chosen, ZERO))
-        self._add(own("shortfall", j), lack, move.duration)
+        self._add(slot("shared", j), apply("select", is_taken, chosen, ZERO))
+        self._add(slot("shortfall", j), lack, move.duration)
 
     def _fire(self, fired: dict[int, Expr], move: Move) -> None:
         tables = self._tables
@@ -147,7 +150,7 @@ class Round:
             for (name, _), amount in zip(tables.channels[j].change, amounts, strict=True):
                 changes.setdefault(symbol(name), []).append((amount, count))
             if self._variant.controlled or tables.channels[j].is_negative_part:
-                self._add(own("firings", j), count)
+                self._add(slot("firings", j), count)
         for variable, terms in changes.items():
             # Each chain starts from the variable or from a first product, which saves an addition.
             chains = [variable, ZERO][: 1 + (len(terms) > _BLOCK)]
@@ -176,8 +179,9 @@ class Round:
             updates[LIMIT] = apply("select", apply("eq", offset, offset), LIMIT, move.time)
         updates[OFFSET] = offset
         for g in self.sums:
-            updates[own("bound", g)] = self._upper[g]
-            updates |= {own("factor", g): self._actual[g]} if groups.is_timed[g] else {}
+            updates[slot("bound", g)] = self._upper[g]
+            if groups.is_timed[g]:
+                updates[slot("factor", g)] = self._actual[g]
         for g in (g for g, is_timed in enumerate(groups.is_timed) if is_timed):
             over = self._actual[g] - (1 + _ROUNDING) * self._upper[g]
             shares = [groups.coefficient[j] for j in groups.hot if groups.group[j] == g]
@@ -190,7 +194,7 @@ class Round:
         now = move.time - ORIGIN
         middle = _fma(apply("add", -0.5), move.duration, now)
         for j, count in fired.items():
-            self._add(own("firing moment", j), count, now)
+            self._add(slot("firing moment", j), count, now)
         weight = apply("select", move.arrives, ONE / self._total, ZERO)
         for g, is_timed in enumerate(self._groups.is_timed):
             factor = self._upper[g]
@@ -200,10 +204,10 @@ class Round:
                 factor = apply("min", 0.5 * (lower[g] + factor), MOST_STAND_IN * lower[g])
                 factor = apply("select", apply("lt", factor, math.inf), factor, ZERO)
                 missed = apply("select", move.arrives, (self._actual[g] - factor) * weight, ZERO)
-                self._add(own("exposure", g), missed)
-                self._add(own("exposure moment", g), missed, now)
-            self._add(own("exposure", g), factor, move.duration)
-            self._add(own("exposure moment", g), factor, move.duration * middle)
+                self._add(slot("exposure", g), missed)
+                self._add(slot("exposure moment", g), missed, now)
+            self._add(slot("exposure", g), factor, move.duration)
+            self._add(slot("exposure moment", g), factor, move.duration * middle)
 
     def _add(self, variable: Expr, amount: Expr, factor: Expr = ONE) -> None:
         self.updates[variable] = _fma(amount, factor, self.updates.get(variable, variable))

@@ -58,12 +58,12 @@ class Direct(Record):
 
 def direct(stepper: Direct) -> None:
     job, path, leap = stepper.job, stepper.job.fine, stepper.coarse
-    own_limit = stepper.limit = minimum(path.stop, path.cell_end)
+    fine_limit = stepper.limit = minimum(path.stop, path.cell_end)
     if job.paired:
         choose_step(leap)
         if leap.path.fault:
             return
-        stepper.limit = minimum(own_limit, leap.end)
+        stepper.limit = minimum(fine_limit, leap.end)
     _enter(stepper)
     halted = _run(stepper)
     _leave(stepper)
@@ -72,7 +72,7 @@ def direct(stepper: Direct) -> None:
         path.due = where(halted, 1.0, 0.0)
         return
     early = halted & ((time < stepper.limit) | _has_changed(stepper))
-    path.due = where(early | (halted & (time >= own_limit)), 1.0, 0.0)
+    path.due = where(early | (halted & (time >= fine_limit)), 1.0, 0.0)
     arrived = live(leap.path) & (time >= leap.end)
     if some(arrived):
         for j in range(path.network.channel_count):
@@ -96,7 +96,7 @@ def _enter(stepper: Direct) -> None:
     registers[layout.special + _LIMIT] = where(live(path), stepper.limit, registers[0])
     new = (path.new != 0.0) & (path.due != 0.0)
     if some(new):
-        for register in range(layout.own_start, layout.own_end):
+        for register in range(layout.private_start, layout.private_end):
             registers[register] = where(new, 0.0, registers[register])
         if width_of(registers) == 1:
             reseed(stepper.stock, derive(job.sample_key[0, 0], STOCK_STREAM))

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, apply, number, symbol
-from sbmlmlmc.kernels.direct.flows import Curve, explicit_step, stiff_step
+from sbmlmlmc.kernels.direct.flows import Bezier, explicit_step, stiff_step
 from sbmlmlmc.kernels.direct.groups import Groups, time_dependent_nodes
 from sbmlmlmc.kernels.formulas.enclosures import Bounds, enclosed, magnitude, truth
 from sbmlmlmc.kernels.paths.network import Tables
@@ -78,7 +78,7 @@ class Steady:
         return Move(time, duration, arrives, arrives, flows)
 
 
-class Window:
+class Windowed:
     """For propensities, triggers or rate rules that change between firings."""
 
     def __init__(self, tables: Tables, groups: Groups, stiff: bool) -> None:
@@ -100,7 +100,7 @@ class Window:
             for name, c in zip(tables.flowing, self._curves, strict=True)
         }
         bounds = zip(self._enclosed(groups.factors), groups.is_timed, strict=True)
-        sizes = [magnitude(own) if is_timed else own for own, is_timed in bounds]
+        sizes = [magnitude(pair) if is_timed else pair for pair, is_timed in bounds]
         self.lower, self.upper = [low for low, _ in sizes], [high for _, high in sizes]
 
     def move(self, total: Expr) -> Move:
@@ -136,7 +136,7 @@ class Window:
             )
         # A lane that waits for the others learns nothing.
         is_open = apply("lt", ZERO, length)
-        updates = {own: apply("select", is_open, new, own) for own, new in updates.items()}
+        updates = {old: apply("select", is_open, new, old) for old, new in updates.items()}
         return Move(time, time - TIME, arrives, goes_on, flows, updates)
 
     def _enclosed(self, roots: Sequence[Expr]) -> list[Bounds]:
@@ -167,7 +167,7 @@ class Window:
             peaks[peak] = _most(peak, start)
         return apply("max", ZERO, *errors), peaks
 
-    def _unseen(self, curve: Curve, rates: Bounds) -> Expr:
+    def _unseen(self, curve: Bezier, rates: Bounds) -> Expr:
         """A pulse that falls between the stages shows only in the range over the whole step."""
         seen = _most(*curve.slopes) - _least(*curve.slopes)
         unseen = apply("max", rates[1] - rates[0] - OVERESTIMATE * seen, ZERO)

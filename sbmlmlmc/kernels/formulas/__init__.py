@@ -1,1 +1,1 @@
-"""Formulas as bytecode, and the interpreters that run it."""
+"""Formulas as programs: rewritten for speed or for bounds, assembled, and run."""

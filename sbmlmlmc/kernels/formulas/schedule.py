@@ -45,8 +45,8 @@ class Schedule:
 
     def switches(self, roots: Sequence[Expr]) -> list[Expr]:
         """The times at which the rewritten formulas may next change."""
-        found = (self._switches[node] for node in postorder(roots) if node in self._switches)
-        return list(dict.fromkeys(found))
+        times = (self._switches[node] for node in postorder(roots) if node in self._switches)
+        return list(dict.fromkeys(times))
 
     def is_time_dependent(self, roots: Sequence[Expr], flowing: Collection[str]) -> bool:
         """Whether any rewritten formula changes between firings and switches."""

@@ -112,4 +112,5 @@ def _begin(function: Callable[[Any], None], width: int) -> None:
     _compiling[0] = _compiling[0][0], time.monotonic()
     if listener := _listener.get():
         module = function.__module__.removesuffix(".stepper").rpartition(".")[2]
-        listener(module.replace("_", " ") + " on lanes" * (width > 1))
+        name = module.replace("_", " ")
+        listener(f"{name}, many paths at once" if width > 1 else name)

@@ -69,7 +69,7 @@ def new_path(
         if isinstance(weights, Weights):
             controls = rows + job.time_count * len(products)
             path.martingale, path.controls = controls, np.empty((job.count, controls))
-            path.weights, path.increment = weights, rows * bool(products)
+            path.weights, path.increment = weights, rows if products else 0
         else:
             _carry_forward(job, path, weights)
     if table := tables.events:
@@ -91,7 +91,7 @@ def new_path(
 
 
 def _carry_forward(job: Job, path: Path, table: Propagators) -> None:
-    room, squared = table.blocks * LANES, table.size * table.squares
+    room, squared = table.blocks * LANES, table.size if table.squares else 0
     forward = Forward(
         job.width,
         table=table,

@@ -1,4 +1,4 @@
-"""What a stepper must notice each time that it evaluates the laws."""
+"""What the driver and the steppers read off the laws, once they are evaluated."""
 
 import math
 

@@ -66,8 +66,8 @@ def _weigh(job: Job, path: Path, due: Mask) -> None:
             _add_products(job, path, weights.first_row[cell] // path.network.output_count)
         job.work[0] += 40.0 + (8.0 + 4.0 * channels) * (rows - weights.first_row[cell])
         path.cell = where(here, float(cell), path.cell)
-        following = where(time < end, end, weights.edges[cell + 2])
-        path.cell_end = where(here, following, path.cell_end)
+        next_edge = where(time < end, end, weights.edges[cell + 2])
+        path.cell_end = where(here, next_edge, path.cell_end)
         waiting &= ~here
     for j in range(channels):
         path.noise[j] = where(due, 0.0, path.noise[j])

@@ -137,8 +137,8 @@ def begin(bdf: Bdf, time: float, state: Floats, span: float) -> None:
     _weigh(bdf)
     # A first-order step has a relative error of about the square of its share of a time scale.
     share = math.sqrt(bdf.relative)
-    pace = min(_norm(bdf, bdf.slopes.values), 1e300)
-    bdf.step = 1.0 / (1.0 / (share * span) + share * pace)
+    slope = min(_norm(bdf, bdf.slopes.values), 1e300)
+    bdf.step = 1.0 / (1.0 / (share * span) + share * slope)
     _first_order(bdf)
 
 

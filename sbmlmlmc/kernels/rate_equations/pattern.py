@@ -66,9 +66,9 @@ def _reordered(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nda
     from scipy.sparse import csc_array
     from scipy.sparse.linalg import splu
 
-    own = np.arange(size)
+    indices = np.arange(size)
     values = np.concatenate([-np.ones(len(rows)), np.bincount(columns, minlength=size) + 1e-3])
-    rows, columns = np.concatenate([rows, own]), np.concatenate([columns, own])
+    rows, columns = np.concatenate([rows, indices]), np.concatenate([columns, indices])
     factors: Any = splu(
         csc_array((values, (rows, columns)), shape=(size, size)),
         permc_spec="MMD_AT_PLUS_A",
@@ -76,8 +76,8 @@ def _reordered(size: int, rows: np.ndarray, columns: np.ndarray) -> tuple[np.nda
         options={"SymmetricMode": True},
     )
     turn = factors.perm_c.astype(np.int64)
-    found = [turn[rows] * size + turn[columns]]
+    entries = [turn[rows] * size + turn[columns]]
     for part in (factors.L, factors.U):
-        keys = part.indices.astype(np.int64) * size + np.repeat(own, np.diff(part.indptr))
-        found.append(keys[part.data != 0])
-    return turn, np.unique(np.concatenate(found))
+        keys = part.indices.astype(np.int64) * size + np.repeat(indices, np.diff(part.indptr))
+        entries.append(keys[part.data != 0])
+    return turn, np.unique(np.concatenate(entries))

@@ -1,4 +1,4 @@
-"""Carries the adjoint backward over cells of time, and weighs each channel by it."""
+"""Sweeps over cells of time: the adjoint backward, and Euler's steps of the state forward."""
 
 import math
 
@@ -58,8 +58,8 @@ def sweep_back(sweep: Sweep) -> None:
             if sweep.implicit:
                 solve(sweep.factors, work)
                 for i in range(size):
-                    own = adjoints[at + i]
-                    work[i] = own + (1 - SDIRK_GAMMA) / SDIRK_GAMMA * (work[i] - own)
+                    adjoint = adjoints[at + i]
+                    work[i] = adjoint + (1 - SDIRK_GAMMA) / SDIRK_GAMMA * (work[i] - adjoint)
                 solve(sweep.factors, work)
             else:
                 for k in range(along.jacobian.table.count):

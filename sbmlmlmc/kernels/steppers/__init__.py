@@ -1,1 +1,1 @@
-"""The algorithms that move paths, one to a file. See `paths.driver` for their contract."""
+"""The algorithms that move paths, and their parts. See `paths.driver` for their contract."""

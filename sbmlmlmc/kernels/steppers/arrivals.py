@@ -40,16 +40,16 @@ def pass_over(arrivals: Arrivals, process: int, length: float) -> tuple[float, f
     """Go on by this length. Gives the arrivals in the stretches passed, the count of the stretch
     entered and the share of it covered, and the length beyond all that is kept. `use` must follow.
     """
-    found = 0.0
+    passed = 0.0
     while length > 0.0 and arrivals.cursor[process] < arrivals.steps:
         at = _place(arrivals, arrivals.cursor[process], process)
         known, count = arrivals.stretches[at], arrivals.stretches[at + 1]
         if length < known:
             arrivals.stretches[at] = known - length
-            return found, count, length / known, 0.0
-        found, length = found + count, length - known
+            return passed, count, length / known, 0.0
+        passed, length = passed + count, length - known
         arrivals.cursor[process] += 1
-    return found, 0.0, 0.0, length
+    return passed, 0.0, 0.0, length
 
 
 @inline

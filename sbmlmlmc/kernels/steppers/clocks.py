@@ -62,7 +62,7 @@ def soonest(clocks: Clocks) -> float:
 
 @inline
 def spend(clocks: Clocks, channel: int) -> None:
-    """The channel has fired. `set_pace` must follow."""
+    """The channel has fired. `set_clock_rate` must follow."""
     clocks.rate[channel], clocks.remaining[channel] = -1.0, math.nan
 
 
@@ -74,7 +74,7 @@ def renew(clocks: Clocks, channel: int) -> None:
 
 
 @kernel
-def set_pace(clocks: Clocks, channel: int, rate: float, now: float) -> None:
+def set_clock_rate(clocks: Clocks, channel: int, rate: float, now: float) -> None:
     old = clocks.rate[channel]
     if rate == old:
         return

@@ -14,7 +14,7 @@ from sbmlmlmc.kernels.random.poisson import poisson
 from sbmlmlmc.kernels.steppers.arrivals import Arrivals, keep, pass_over, use
 from sbmlmlmc.kernels.steppers.leaping import Leap, choose_step, complete, propensity
 
-_LENGTH, _FOUND, _TAKEN, _TRIALS, _SHARE, SCRATCH_ROWS = range(6)
+_LENGTH, _PASSED, _TAKEN, _TRIALS, _SHARE, SCRATCH_ROWS = range(6)
 
 
 class CommonProcess(Record):
@@ -47,10 +47,10 @@ def common_process(stepper: CommonProcess) -> None:
         return
     duration = leap.end - leap.path.registers[0]
     for j in range(leap.path.network.channel_count):
-        rows[_LENGTH], rows[_FOUND] = where(moving, propensity(leap, j) * duration, 0.0), 0.0
+        rows[_LENGTH], rows[_PASSED] = where(moving, propensity(leap, j) * duration, 0.0), 0.0
         if not recording:
-            rows[_FOUND] = _reveal(stepper, j * width)
-        leap.firings[j] = rows[_FOUND] + poisson(rows[_LENGTH], uniform(job.random), job.work)
+            rows[_PASSED] = _reveal(stepper, j * width)
+        leap.firings[j] = rows[_PASSED] + poisson(rows[_LENGTH], uniform(job.random), job.work)
         for lane in range(width if recording else 0):
             keep(arrivals, j * width + lane, rows[_LENGTH, lane], leap.firings[j, lane])
     arrivals.steps += recording
@@ -63,15 +63,15 @@ def _reveal(stepper: CommonProcess, first: int) -> Real:
     job, arrivals, rows = stepper.job, stepper.arrivals, stepper.scratch
     width = width_of(rows)
     for lane in range(width):
-        found, trials, share, beyond = pass_over(arrivals, first + lane, rows[_LENGTH, lane])
+        passed, trials, share, beyond = pass_over(arrivals, first + lane, rows[_LENGTH, lane])
         taken = 0.0
         if trials * min(share, 1.0 - share) > MOST_INVERTED:
             taken, trials, share = reduced(trials, share, arrivals.random)
             job.work[0] += 150.0
-        rows[_FOUND, lane], rows[_LENGTH, lane] = found, beyond
+        rows[_PASSED, lane], rows[_LENGTH, lane] = passed, beyond
         rows[_TAKEN, lane], rows[_TRIALS, lane], rows[_SHARE, lane] = taken, trials, share
     rows[_TAKEN] += inverted(rows[_TRIALS], rows[_SHARE], uniform(job.random))
     for lane in range(width):
         use(arrivals, first + lane, rows[_TAKEN, lane])
     job.work[0] += 60.0 + 13.0 * width
-    return rows[_FOUND] + rows[_TAKEN]
+    return rows[_PASSED] + rows[_TAKEN]

@@ -32,7 +32,7 @@ def correction_of(tables: Tables, width: int, controlled: bool) -> tuple[Correct
         [symbol(f"({role} {k})") for k in range(count)]
         for role, count in (("firings", channels), ("noise", channels), ("extra", flows))
     )
-    system = _System(tables)
+    system = _LinearSystem(tables)
     shifts = system.shifts([*firings, *(_STEP * rate for rate in tables.rates)], timed=True)
     updates = {x: x + finite(_STEP * shift) for x, shift in zip(firings, shifts, strict=False)}
     updates |= dict(zip(extra, map(finite, shifts[channels:]), strict=True))
@@ -55,7 +55,7 @@ def _careful(tables: Tables) -> set[Expr]:
     return set(postorder(laws)) - smooth_parts(laws)
 
 
-class _System:
+class _LinearSystem:
     """A source is a channel or a rate rule."""
 
     def __init__(self, tables: Tables) -> None:
@@ -102,7 +102,7 @@ class _System:
             for other in (x for x in slopes if x != CLOCK and name in self._changes[j]):
                 columns.setdefault(other, {})[j] = slopes[other]
         row = {self._places[x]: -_STEP * self._sum(name, slopes) for x, slopes in columns.items()}
-        own = row.get(self._places[name], ZERO)
+        diagonal = row.get(self._places[name], ZERO)
         # One over the weight. It is exact for linear decay, to second order and in the limit.
-        decay = apply("select", apply("lt", ZERO, own), own, ZERO)
-        return row | {self._places[name]: own + (decay + 6) / (decay + 3)}
+        decay = apply("select", apply("lt", ZERO, diagonal), diagonal, ZERO)
+        return row | {self._places[name]: diagonal + (decay + 6) / (decay + 3)}

@@ -28,15 +28,10 @@ class Midpoint(Record):
 def look_ahead(midpoint: Midpoint) -> None:
     """Lanes that are not due get what they had, since their state and step have not changed."""
     job, leap = midpoint.job, midpoint.leap
-    network, effects, now, ahead = (
-        leap.path.network,
-        leap.effects,
-        leap.path.registers,
-        leap.rates.registers,
-    )
-    for register in range(
-        network.variable_count + 1 if midpoint.is_ready else network.register_count
-    ):
+    network, effects = leap.path.network, leap.effects
+    now, ahead = leap.path.registers, leap.rates.registers
+    to_copy = network.variable_count + 1 if midpoint.is_ready else network.register_count
+    for register in range(to_copy):
         ahead[register] = now[register]
     midpoint.is_ready = 1
     half = 0.5 * (leap.end - now[0])
@@ -63,13 +58,13 @@ def look_ahead(midpoint: Midpoint) -> None:
         )
     execute(network.laws, ahead)
     for j in range(network.channel_count):
-        own = network.propensity[j]
-        ahead[own] = where((ahead[own] >= 0.0) & (ahead[own] < math.inf), ahead[own], now[own])
+        law = network.propensity[j]
+        ahead[law] = where((ahead[law] >= 0.0) & (ahead[law] < math.inf), ahead[law], now[law])
     # A firing that starts without its reactant would mostly be taken back, and the control variate
     # would still count it. Its wait costs no order of accuracy: a large count is zero but once.
     for i in range(effects.count):
         for k in range(effects.start[i], effects.start[i + 1]):
-            own = network.propensity[effects.channel[k]]
+            law = network.propensity[effects.channel[k]]
             lacks = now[effects.variable[i]] + now[effects.amount[k]] < 0.0
-            ahead[own] = where(lacks, now[own], ahead[own])
+            ahead[law] = where(lacks, now[law], ahead[law])
     job.work[0] += midpoint.step_work

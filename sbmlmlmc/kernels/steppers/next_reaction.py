@@ -17,7 +17,7 @@ from sbmlmlmc.kernels.machine.record import Floats, Ints, Record
 from sbmlmlmc.kernels.paths.laws import integrate, triggered
 from sbmlmlmc.kernels.paths.state import BAD_RATE, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import CLOCK_STREAM, derive, exponential, uniform
-from sbmlmlmc.kernels.steppers.clocks import Clocks, renew, reset, set_pace, soonest, spend
+from sbmlmlmc.kernels.steppers.clocks import Clocks, renew, reset, set_clock_rate, soonest, spend
 from sbmlmlmc.kernels.steppers.dependencies import Dependencies, evaluate_law
 from sbmlmlmc.kernels.steppers.lazy_noise import close, note_firing, note_rate_change
 from sbmlmlmc.kernels.steppers.sum_tree import SumTree, descend, refresh, search, set_rate
@@ -144,7 +144,7 @@ def _update(stepper: NextReactionStepper, half: Half, channel: int) -> None:
         note_rate_change(path, half.origin, channel, rate - half.rate[channel])
     half.rate[channel] = rate
     pooled = half.population[layout.voxel_of_channel[channel]] > layout.crowded_above
-    set_pace(half.clocks, channel, 0.0 if pooled else rate, path.registers[0])
+    set_clock_rate(half.clocks, channel, 0.0 if pooled else rate, path.registers[0])
     if layout.crowded_above < math.inf:
         set_rate(half.pool, layout.slot[channel] + 0, rate if pooled else 0.0)
         group = layout.slot[channel] >> layout.group_bits

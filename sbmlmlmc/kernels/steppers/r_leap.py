@@ -34,17 +34,17 @@ def r_leap(stepper: RLeaping) -> None:
     job, fine, coarse, shares = stepper.job, stepper.fine, stepper.coarse, stepper.shares
     channels, block = job.fine.network.channel_count, fine.events
     length = gamma(block, job.random)
-    own = _advance(job, fine, block, length)
-    other = _advance(job, coarse, block, length) if job.paired else 0.0
-    both = min(own, other)
+    fine_count = _advance(job, fine, block, length)
+    coarse_count = _advance(job, coarse, block, length) if job.paired else 0.0
+    both = min(fine_count, coarse_count)
     if both:
         for j in range(channels):
             shares[j] = min(_share(fine, j), _share(coarse, j))
         apart = _deal(stepper, both, 1.0, fine.leap, coarse.leap, True)
-        _deal_own(stepper, fine, coarse, apart, 1.0)
-        _deal_own(stepper, coarse, fine, apart, 1.0)
-    _deal_own(stepper, fine, fine, own - both, 0.0)
-    _deal_own(stepper, coarse, coarse, other - both, 0.0)
+        _deal_alone(stepper, fine, coarse, apart, 1.0)
+        _deal_alone(stepper, coarse, fine, apart, 1.0)
+    _deal_alone(stepper, fine, fine, fine_count - both, 0.0)
+    _deal_alone(stepper, coarse, coarse, coarse_count - both, 0.0)
     _finish(job, fine)
     if job.paired:
         _finish(job, coarse)
@@ -75,7 +75,9 @@ def _share(walker: Walker, channel: int) -> float:
 
 
 @kernel
-def _deal_own(stepper: RLeaping, walker: Walker, other: Walker, count: float, less: float) -> None:
+def _deal_alone(
+    stepper: RLeaping, walker: Walker, other: Walker, count: float, less: float
+) -> None:
     """Deal by the half's shares, less the other's if `less` is one."""
     if count:
         total = 0.0

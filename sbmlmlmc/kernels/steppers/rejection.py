@@ -78,7 +78,7 @@ def reject(stepper: Rejection) -> None:
         if stepper.time_dependent:
             open_window(stepper.window, path.disturbed != 0.0)
         path.due = 0.0
-    own_limit = limit = min(path.stop, path.cell_end)
+    fine_limit = limit = min(path.stop, path.cell_end)
     if job.paired:
         if leap.path.due:
             choose_step(leap)
@@ -94,7 +94,7 @@ def reject(stepper: Rejection) -> None:
         stepper.time_dependent or job.paired or stepper.always_evaluate or stepper.watch_work
     )
     due = _run(stepper, limit, True) if plain else _run(stepper, limit, False)
-    if due or path.registers[0] >= own_limit:
+    if due or path.registers[0] >= fine_limit:
         path.due = 1.0
         for j in range(channels if path.controlled else 0):
             close(path, brackets.origin, j, stand_in(brackets.lower[j], brackets.upper[j]))

@@ -222,17 +222,17 @@ def _error(window: Window, end: float) -> tuple[float, int]:
             flows[at + _END_SLOPE],
         )
         size = max(abs(start), abs(start + change)) + PEAK_SHARE * flows[at + _PEAK] + LEAST_SIZE
-        own = abs(h * (-5 / 72 * a + b / 12 + c / 9 - d / 8)) / (TOLERANCE * size)
-        if not (own < math.inf and size < math.inf):
+        miss = abs(h * (-5 / 72 * a + b / 12 + c / 9 - d / 8)) / (TOLERANCE * size)
+        if not (miss < math.inf and size < math.inf):
             return math.inf, k
         if timed:
             # A pulse that falls between the stages shows only in the range over the whole step.
             seen = max(max(a, b), max(c, d)) - min(min(a, b), min(c, d))
             rate = network.flow_rate[k]
             unseen = window.high[rate] - window.low[rate] - OVERESTIMATE * seen
-            own = max(own, min(unseen * h / (PULSE_TOLERANCE * size), MOST_PULSE_ERROR))
-        if own > error:
-            error, worst = own, k
+            miss = max(miss, min(unseen * h / (PULSE_TOLERANCE * size), MOST_PULSE_ERROR))
+        if miss > error:
+            error, worst = miss, k
     return error, worst
 
 
