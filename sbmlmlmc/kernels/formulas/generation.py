@@ -6,8 +6,7 @@ a program whose results are all copies, and which reads no register after copyin
 """
 
 import ctypes
-import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -21,70 +20,13 @@ from numba.core.registry import cpu_target
 
 from sbmlmlmc.kernels.formulas import opcodes as op
 from sbmlmlmc.kernels.formulas.assembler import Code
+from sbmlmlmc.kernels.formulas.operations import emit, operand_count
 from sbmlmlmc.kernels.formulas.programs import Program
-from sbmlmlmc.kernels.machine import elementary
 from sbmlmlmc.kernels.machine.instructions import Value, joined
 from sbmlmlmc.kernels.machine.vector_type import CHUNK
 
 _KEPT_PROGRAMS = 64
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
-
-_ARITHMETIC: dict[int, Callable[..., Value]] = {
-    op.ADD: operator.add,
-    op.SUB: operator.sub,
-    op.MUL: operator.mul,
-    op.DIV: operator.truediv,
-    op.MUL3: lambda x, y, z: x * y * z,
-    op.FMA: Value.fma,
-    op.MIN: lambda x, y: y.where((x < y) | x.differs(x), x),
-    op.MAX: lambda x, y: y.where((x > y) | x.differs(x), x),
-    op.ABS: lambda x: x.intrinsic("fabs"),
-    op.FLOOR: lambda x: x.intrinsic("floor"),
-    op.CEIL: lambda x: x.intrinsic("ceil"),
-    op.SQRT: lambda x: x.intrinsic("sqrt"),
-    op.LT: operator.lt,
-    op.LE: operator.le,
-    op.EQ: Value.equals,
-    op.NE: Value.differs,
-}
-_LOGIC: dict[int, Callable[..., Value]] = {
-    op.AND: operator.and_,
-    op.OR: operator.or_,
-    op.XOR: operator.xor,
-    op.NOT: operator.invert,
-}
-_QUICK: dict[int, Callable[..., Value]] = {
-    op.POW: elementary.emit_pow,
-    op.EXP: elementary.emit_exp,
-    op.LOG: elementary.emit_log,
-    op.SIN: elementary.emit_sin,
-    op.COS: elementary.emit_cos,
-}
-_LIBRARY = {op.REM: "fmod"} | {
-    op.opcode(name): name
-    for name in [
-        "pow",
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "asin",
-        "acos",
-        "atan",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asinh",
-        "acosh",
-        "atanh",
-    ]
-}
-_OPERANDS = dict.fromkeys((op.MUL3, op.FMA, op.SELECT), 3)
-_OPERANDS |= dict.fromkeys((op.ADD, op.SUB, op.MUL, op.DIV, op.MIN, op.MAX, op.POW, op.REM), 2)
-_OPERANDS |= dict.fromkeys(range(op.LT, op.NOT), 2)
-
-
 RUNS_BEFORE_COMPILING = 6000
 """Compiling an instruction costs what some 40,000 interpreted runs of it do. It is done sooner,
 since most programs that get this far go on for much longer."""
@@ -163,33 +105,19 @@ class _Registers:
     def __init__(self, builder: Any, base: Any, width: int, numbers: dict[int, float]) -> None:
         self._builder, self._base, self._width = builder, base, width
         self._kind = ir.VectorType(_DOUBLE, CHUNK if width > 1 else 2)
-        self._zero = Value(builder, self._kind(None))
-        self._values = {register: self._zero.like(x) for register, x in numbers.items()}
+        zero = Value(builder, self._kind(None))
+        self._values = {register: zero.like(x) for register, x in numbers.items()}
 
     def run(self, operation: int, target: int, *rest: int) -> None:
-        operands = rest[: _OPERANDS.get(operation, 1)]
+        operands = [self._value(register) for register in rest[: operand_count(operation)]]
+        is_flagged = bool(rest[op.QUICK - 2])
         if operation == op.COPY:
-            return self._store(target, self._real(operands[0]))
-        is_flagged = rest[op.QUICK - 2]
-        if operation == op.SELECT and is_flagged and self._width == 1:
-            result = self._expected(self._mask(operands[0]), *map(self._real, operands[1:]))
-        elif operation == op.SELECT:
-            result = self._real(operands[2]).where(self._mask(operands[0]), self._real(operands[1]))
-        elif operation in _LOGIC:
-            result = _LOGIC[operation](*map(self._mask, operands))
-        elif operation in _ARITHMETIC:
-            result = _ARITHMETIC[operation](*map(self._real, operands))
-        elif operation in _QUICK and is_flagged and self._width > 1:
-            result = _QUICK[operation](*map(self._real, operands))
-        elif operation == op.POW:
-            result = elementary.emit_exact_pow(
-                self._real(operands[0]), self._real(operands[1]), self._width
-            )
+            self._store(target, operands[0].as_real())
+        elif operation == op.SELECT and is_flagged and self._width == 1:
+            usual, rare = (x.as_real() for x in operands[1:])
+            self._values[target] = self._expected(operands[0].as_mask(), usual, rare)
         else:
-            result = self._real(operands[0]).by_lane(
-                _LIBRARY[operation], self._width, *map(self._real, operands[1:])
-            )
-        self._values[target] = result
+            self._values[target] = emit(operation, operands, is_flagged, self._width)
 
     def _expected(self, condition: Value, usual: Value, rare: Value) -> Value:
         """By a branch, so that the processor goes on without waiting for the condition."""
@@ -210,14 +138,6 @@ class _Registers:
         # It is loaded at each use, which frees the processor's registers.
         loaded = Value(self._builder, self._builder.load(self._address(register), align=8))
         return loaded if self._width > 1 else loaded.spread(self._kind.count)
-
-    def _real(self, register: int) -> Value:
-        value = self._value(register)
-        return value if value.is_real else self._zero.where(value, 1.0)
-
-    def _mask(self, register: int) -> Value:
-        value = self._value(register)
-        return value.differs(0.0) if value.is_real else value
 
     def _store(self, register: int, value: Value) -> None:
         stored = value if self._width > 1 else value.lane(0)

@@ -5,39 +5,8 @@ A result that might be NaN becomes the whole line.
 
 import math
 
+from sbmlmlmc.kernels.formulas import opcodes as op
 from sbmlmlmc.kernels.formulas.interpreter import library_function
-from sbmlmlmc.kernels.formulas.opcodes import (
-    ABS,
-    ACOS,
-    ADD,
-    AND,
-    CEIL,
-    COS,
-    COSH,
-    DIV,
-    END,
-    EQ,
-    FACTORIAL,
-    FLOOR,
-    LE,
-    LT,
-    MAX,
-    MIN,
-    MUL,
-    MUL3,
-    NE,
-    NOT,
-    OR,
-    POW,
-    REM,
-    SELECT,
-    SIN,
-    SIZE,
-    SQRT,
-    SUB,
-    TAN,
-    XOR,
-)  # fmt: skip
 from sbmlmlmc.kernels.machine.compilation import inline, kernel
 from sbmlmlmc.kernels.machine.lanes import floor
 from sbmlmlmc.kernels.machine.record import Ints, Rows
@@ -51,33 +20,33 @@ _LEAST_FACTORIAL = 0.885
 @kernel
 def enclose(code: Ints, at: int, low: Rows, high: Rows) -> None:
     """Run the program that starts at offset `at`."""
-    while code[at] != END:
+    while code[at] != op.END:
         operation, target, third = code[at], code[at + 1], code[at + 4]
         a, b, c, d = low[code[at + 2]], high[code[at + 2]], low[code[at + 3]], high[code[at + 3]]
-        if operation == MUL and code[at + 2] == code[at + 3]:
+        if operation == op.MUL and code[at + 2] == code[at + 3]:
             a, b = max(max(a, -b), 0.0) ** 2, max(-a, b) ** 2
-        elif operation == MUL:
+        elif operation == op.MUL:
             a, b = _product(a, b, c, d)
-        elif operation == MUL3:
+        elif operation == op.MUL3:
             a, b = _product(a, b, c, d)
             a, b = _product(a, b, low[third], high[third])
-        elif operation == ADD:
+        elif operation == op.ADD:
             a, b = a + c, b + d
-        elif operation == SUB:
+        elif operation == op.SUB:
             a, b = a - d, b - c
-        elif operation == DIV:
+        elif operation == op.DIV:
             a, b = _hull(a / c, a / d, b / c, b / d) if c > 0.0 or d < 0.0 else _LINE
-        elif operation == SELECT:
+        elif operation == op.SELECT:
             surely, maybe = truth(a, b)
             e, f = low[third], high[third]
             a, b = (c, d) if surely else (min(c, e), max(d, f)) if maybe else (e, f)
-        elif LT <= operation <= NOT:
+        elif op.LT <= operation <= op.NOT:
             surely, maybe = _logical(operation, a, b, c, d)
             a, b = 1.0 if surely else 0.0, 1.0 if maybe else 0.0
         else:
             a, b = _function(operation, a, b, c, d)
         low[target], high[target] = (a, b) if a <= b else _LINE
-        at += SIZE
+        at += op.SIZE
 
 
 @inline
@@ -99,19 +68,19 @@ def _product(a: float, b: float, c: float, d: float) -> Interval:
 
 @kernel
 def _logical(operation: int, a: float, b: float, c: float, d: float) -> tuple[bool, bool]:
-    if operation == LT:
+    if operation == op.LT:
         return b < c, a < d
-    if operation == LE:
+    if operation == op.LE:
         return b <= c, a <= d
-    if operation == EQ or operation == NE:  # noqa: SIM109
+    if operation == op.EQ or operation == op.NE:
         same, overlap = a == b == c == d, a <= d and c <= b
-        return (same, overlap) if operation == EQ else (not overlap, not same)
+        return (same, overlap) if operation == op.EQ else (not overlap, not same)
     (surely, maybe), (also_surely, also_maybe) = truth(a, b), truth(c, d)
-    if operation == AND:
+    if operation == op.AND:
         return surely and also_surely, maybe and also_maybe
-    if operation == OR:
+    if operation == op.OR:
         return surely or also_surely, maybe or also_maybe
-    if operation == XOR:
+    if operation == op.XOR:
         known = surely == maybe and also_surely == also_maybe
         return known and surely != also_surely, not known or surely != also_surely
     return not maybe, not surely
@@ -119,38 +88,38 @@ def _logical(operation: int, a: float, b: float, c: float, d: float) -> tuple[bo
 
 @kernel
 def _function(operation: int, a: float, b: float, c: float, d: float) -> Interval:
-    if operation == MIN:
+    if operation == op.MIN:
         return min(a, c), min(b, d)
-    if operation == MAX:
+    if operation == op.MAX:
         # An operand that may be NaN must not hide behind the other.
         return (max(a, c), max(b, d)) if max(b, d) < math.inf else _LINE
-    if operation == FLOOR:
+    if operation == op.FLOOR:
         return floor(a), floor(b)
-    if operation == CEIL:
+    if operation == op.CEIL:
         return -floor(-a), -floor(-b)
-    if operation == POW:
+    if operation == op.POW:
         return _power(a, b, c, d)
-    if operation == ABS or operation == COSH:  # noqa: SIM109
+    if operation == op.ABS or operation == op.COSH:
         a, b = max(max(a, -b), 0.0), max(-a, b)
-        if operation == ABS:
+        if operation == op.ABS:
             return a, b
-    if operation == SQRT:
+    if operation == op.SQRT:
         return math.sqrt(a), math.sqrt(b)
     p, q = library_function(operation, a, c), library_function(operation, b, c)
-    if operation == REM:
+    if operation == op.REM:
         if c == d and a * b >= 0.0 and b - a < abs(c) and p <= q:
             return p, q
         size = max(abs(c), abs(d))
         return (-size if a < 0.0 else 0.0, size if b > 0.0 else 0.0) if c * d > 0.0 else _LINE
-    if operation == SIN or operation == COS:  # noqa: SIM109
-        crest = 0.5 * math.pi if operation == SIN else 0.0
+    if operation == op.SIN or operation == op.COS:
+        crest = 0.5 * math.pi if operation == op.SIN else 0.0
         least = -1.0 if _meets(a, b, crest + math.pi, 2.0 * math.pi) else min(p, q)
         return least, 1.0 if _meets(a, b, crest, 2.0 * math.pi) else max(p, q)
-    if operation == TAN and _meets(a, b, 0.5 * math.pi, math.pi):
+    if operation == op.TAN and _meets(a, b, 0.5 * math.pi, math.pi):
         return _LINE
-    if operation == FACTORIAL and 0.0 <= a < 1.0 and a < b:
+    if operation == op.FACTORIAL and 0.0 <= a < 1.0 and a < b:
         return _LEAST_FACTORIAL, max(p, q)
-    return (q, p) if operation == ACOS else (p, q)
+    return (q, p) if operation == op.ACOS else (p, q)
 
 
 @inline

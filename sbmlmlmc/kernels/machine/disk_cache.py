@@ -34,7 +34,7 @@ def _sources(module: str) -> frozenset[bytes]:
     imported = [
         name
         for parent, members in _IMPORT.findall(source.decode())
-        for name in (parent, *(f"{parent}.{member.strip()}" for member in members.split(",")))
+        for name in (parent, *(f"{parent}.{member}" for member in re.findall(r"\w+", members)))
     ]
     return frozenset([source]).union(*map(_sources, imported))
 

@@ -1,7 +1,7 @@
 """Elementary functions on vector instructions, to a few units in the last place.
 
 Each `emit_` function writes the instructions for one `Value`. Kernels call the intrinsics at the
-end, and generated code calls the emitters.
+end, and a formula's operations call the emitters.
 """
 
 import math
@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from sbmlmlmc.kernels.machine.instructions import Value, joined
-from sbmlmlmc.kernels.machine.vector_type import CHUNK, lanewise
+from sbmlmlmc.kernels.machine.vector_type import lanewise
 
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
@@ -78,7 +78,7 @@ def emit_pow(x: Value, y: Value) -> Value:
     return _power(x, y, -_MOST_WHOLE_POWER, _any_power)
 
 
-def emit_exact_pow(x: Value, y: Value, width: int = CHUNK) -> Value:
+def emit_exact_pow(x: Value, y: Value, width: int) -> Value:
     """By the C library, which gets a power such as 10^-3 or 9^0.5 right to the last digit."""
     return _power(x, y, 1, lambda x, y: x.by_lane("pow", width, y))
 
@@ -135,16 +135,10 @@ def _unary(emit: Callable[[Value], Value]) -> Any:
     return intrinsic(lambda typing, x: lanewise([x], ["real"], "real", _on_values(emit)))
 
 
-def _binary(emit: Callable[[Value, Value], Value]) -> Any:
-    return intrinsic(lambda typing, x, y: lanewise([x, y], ["real"] * 2, "real", _on_values(emit)))
-
-
 log = _unary(_log_of_normal)
 """For a normal, positive number."""
 exp = _unary(_exp_of_moderate)
 """For |x| < 700."""
-any_log, any_exp, sin, cos = map(_unary, (emit_log, emit_exp, emit_sin, emit_cos))
-power, exact_power = map(_binary, (emit_pow, emit_exact_pow))
 fma = intrinsic(
     lambda typing, x, y, z: lanewise([x, y, z], ["real"] * 3, "real", _on_values(Value.fma))
 )

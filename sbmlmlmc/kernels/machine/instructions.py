@@ -64,6 +64,15 @@ class Value:
         """This, with `other` in the lanes of the mask."""
         return Value(self.builder, self.builder.select(mask.ir, self.like(other).ir, self.ir))
 
+    def as_mask(self) -> Value:
+        """Any number but zero is true."""
+        return self.differs(0.0) if self.is_real else self
+
+    def as_real(self) -> Value:
+        """A mask as ones and zeros."""
+        kind = ir.VectorType(ir.DoubleType(), self.count) if self.count else ir.DoubleType()
+        return self if self.is_real else Value(self.builder, kind(None)).where(self, 1.0)
+
     def recast(self) -> Value:
         """The bits of a double as an integer, or the reverse."""
         element = _BITS if self.is_real else ir.DoubleType()
