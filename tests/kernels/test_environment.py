@@ -10,6 +10,7 @@ import pytest
 
 from sbmlmlmc.formulas.expression import TIME, symbol
 from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.kernels.machine.disk_cache import _sources
 from tests.shared_data import ROOT
 
 
@@ -47,3 +48,7 @@ def test_a_disabled_compiler_is_named(tmp_path):
     arguments = ["-m", "sbmlmlmc", "simulate", "example:birth_death", "-t", "1"]
     done = python(tmp_path, *arguments, NUMBA_DISABLE_JIT="1")
     assert done.returncode == 2 and done.stderr.startswith("error: NUMBA_DISABLE_JIT is set")
+
+
+def test_a_module_imported_under_another_name_is_part_of_the_cache_key():
+    assert _sources("kernels.formulas.opcodes") < _sources("kernels.formulas.operations")

@@ -14,6 +14,7 @@ from sbmlmlmc.kernels.machine.elementary import log
 from sbmlmlmc.kernels.machine.lanes import (
     Mask,
     count,
+    each,
     lane_set,
     lowest,
     maximum,
@@ -124,10 +125,8 @@ def _run(stepper: Direct) -> Mask:
         _draw(stepper, special)
         run(layout.round, registers)
         if some(running & ~(registers[special + _OFFSET] < 0.0)):
-            cold = lane_set(running & (registers[special + _OFFSET] >= 0.0))
-            while cold:
-                _fire_cold(stepper, lowest(cold))
-                cold &= cold - 1
+            for lane in each(lane_set(running & (registers[special + _OFFSET] >= 0.0))):
+                _fire_cold(stepper, lane)
             running &= registers[special + _OFFSET] == registers[special + _OFFSET]
             idle = lanes - count(running)
         waited += idle
@@ -193,13 +192,10 @@ def _find_cold(stepper: Direct, lane: int) -> tuple[int, float, float]:
             offset -= total
             continue
         for k in range(layout.member_start[g], layout.member_start[g + 1]):
-            coefficient = registers[layout.coefficient[layout.member[k]], lane]
+            channel = layout.member[k] + 0
+            coefficient = registers[layout.coefficient[channel], lane]
             if offset < bound * coefficient:
-                return (
-                    layout.member[k] + 0,
-                    offset,
-                    coefficient * registers[layout.cold_factor[g], lane],
-                )
+                return channel, offset, coefficient * registers[layout.cold_factor[g], lane]
             offset -= bound * coefficient
         return -1, 0.0, 0.0
     # Then come the leap's own candidates, which stand on top of the exact half's.
@@ -207,10 +203,8 @@ def _find_cold(stepper: Direct, lane: int) -> tuple[int, float, float]:
         for k in range(layout.member_start[g], layout.member_start[g + 1]):
             channel = layout.member[k] + 0
             if offset < registers[layout.coarse_rate[channel], lane]:
-                below = (
-                    registers[layout.coefficient[channel], lane]
-                    * registers[layout.cold_bound[g], lane]
-                )
+                coefficient = registers[layout.coefficient[channel], lane]
+                below = coefficient * registers[layout.cold_bound[g], lane]
                 return channel, below + offset, 0.0
             offset -= registers[layout.coarse_rate[channel], lane]
     return -1, 0.0, 0.0

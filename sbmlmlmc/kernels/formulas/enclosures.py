@@ -1,6 +1,7 @@
 """Interval arithmetic written out as formulas, so that it can run on lanes and be compiled.
 
-A bound that is unknown is NaN. `intervals` does the same for one path, on any bytecode.
+A bound that is unknown is NaN. `intervals` does the same for one path, on a law's own bytecode,
+which has a fifth to an eighth as many instructions as these formulas.
 """
 
 import math
@@ -124,10 +125,8 @@ def _power(base: Bounds, exponent: Bounds) -> Bounds:
         known = apply("select", apply("le", ZERO, a), ONE, _UNKNOWN)
         return known * low, known * high
     # Across zero, a positive power reaches zero, and a negative one has no bound.
-    crosses, is_positive = (
-        apply("and", apply("lt", a, ZERO), apply("le", ZERO, b)),
-        apply("le", ZERO, c),
-    )
+    crosses = apply("and", apply("lt", a, ZERO), apply("le", ZERO, b))
+    is_positive = apply("le", ZERO, c)
     least = apply("select", is_positive, apply("min", low, ZERO), _UNKNOWN)
     most = apply("select", is_positive, high, _UNKNOWN)
     return apply("select", crosses, least, low), apply("select", crosses, most, high)
@@ -135,16 +134,12 @@ def _power(base: Bounds, exponent: Bounds) -> Bounds:
 
 def _choice(condition: Bounds, yes: Bounds, no: Bounds) -> Bounds:
     surely, maybe = condition
-    low, high = (
-        apply(
-            "select",
-            surely,
-            y,
-            n if surely is maybe else apply("select", maybe, apply(op, y, n), n),
-        )
-        for op, y, n in zip(("min", "max"), yes, no, strict=True)
-    )
-    return low, high
+
+    def bound(extreme: str, if_yes: Expr, if_no: Expr) -> Expr:
+        unsure = apply("select", maybe, apply(extreme, if_yes, if_no), if_no)
+        return apply("select", surely, if_yes, if_no if surely is maybe else unsure)
+
+    return bound("min", yes[0], no[0]), bound("max", yes[1], no[1])
 
 
 def _condition(node: Expr, bounds: Bounds) -> Bounds:

@@ -10,7 +10,8 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.imputils import RefType, iternext_impl
+from numba.extending import intrinsic, lower_builtin
 
 from sbmlmlmc.kernels.machine.instructions import Value
 from sbmlmlmc.kernels.machine.vector_type import (
@@ -104,7 +105,30 @@ some = _quantifier(ir.IRBuilder.or_, "!=", 0)
 every = _quantifier(ir.IRBuilder.and_, "==", -1)
 count = _reduction(types.int64, lambda builder, bits, width: builder.ctpop(bits))
 lane_set = _reduction(types.int64, lambda builder, bits, width: bits)
-"""The true lanes as bits. Walk them with `lowest(lanes)` and `lanes &= lanes - 1`."""
+"""The true lanes as bits."""
+
+
+class LaneWalk(types.SimpleIteratorType):
+    """Held as the address of the set of lanes that are still to come."""
+
+
+@intrinsic
+def each(typing: Any, lanes: int) -> Any:
+    """For a loop over the lanes of a `lane_set`, from the lowest."""
+
+    def codegen(context: Any, builder: Any, sig: Any, values: Sequence[Any]) -> Any:
+        return cgutils.alloca_once_value(builder, values[0])
+
+    return LaneWalk("lane_walk", types.int64)(types.int64), codegen
+
+
+@lower_builtin("iternext", LaneWalk)
+@iternext_impl(RefType.UNTRACKED)
+def _next_lane(context: Any, builder: Any, sig: Any, values: Sequence[Any], result: Any) -> None:
+    left = builder.load(values[0])
+    result.set_valid(cgutils.is_not_null(builder, left))
+    result.yield_(builder.cttz(left, ir.IntType(1)(0)))
+    builder.store(builder.and_(left, builder.sub(left, _I64(1))), values[0])
 
 
 @intrinsic

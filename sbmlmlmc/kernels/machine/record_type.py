@@ -10,6 +10,7 @@ from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_global, signature
 from numba.extending import infer_getattr, intrinsic, lower_builtin, models, register_model
 
+from sbmlmlmc.kernels.machine.lanes import LaneWalk
 from sbmlmlmc.kernels.machine.vector_type import (
     CHUNKS,
     LANES,
@@ -41,6 +42,7 @@ class RecordType(types.Type):
         super().__init__(name)
 
 
+@register_model(LaneWalk)
 @register_model(RowsType)
 @register_model(RecordType)
 class _AddressModel(models.PrimitiveModel):

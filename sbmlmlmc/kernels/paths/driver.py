@@ -19,10 +19,10 @@ from sbmlmlmc.kernels.machine.compilation import kernel
 from sbmlmlmc.kernels.machine.lanes import (
     Mask,
     count,
+    each,
     every,
     lane_set,
     like,
-    lowest,
     minimum,
     some,
     where,
@@ -72,10 +72,9 @@ def drive(job: Job) -> None:
 @kernel
 def _refill(job: Job, idle: Mask) -> Mask:
     first = float(job.started)
-    lanes = lane_set(idle)
-    while lanes and job.started < job.count:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
+    for lane in each(lane_set(idle)):
+        if job.started >= job.count:
+            break
         key = derive(job.key, job.first + job.started)
         job.sample_key[0, lane] = key
         seed(job.random, lane, key)
@@ -169,10 +168,7 @@ def _record(job: Job, path: Path, arrived: Mask) -> None:
     network = path.network
     execute(network.outputs, path.registers)
     outputs = network.output_count
-    lanes = lane_set(arrived)
-    while lanes:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
+    for lane in each(lane_set(arrived)):
         k = int(lane_rows(path, "output")[0, lane])
         at = (int(lane_rows(job, "sample")[0, lane]) * job.time_count + k) * outputs
         for q in range(outputs):

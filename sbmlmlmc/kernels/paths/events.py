@@ -5,7 +5,7 @@ import math
 from sbmlmlmc.kernels.formulas.interpreter import execute, step
 from sbmlmlmc.kernels.formulas.opcodes import DRAW, END, SIZE
 from sbmlmlmc.kernels.machine.compilation import kernel
-from sbmlmlmc.kernels.machine.lanes import lowest
+from sbmlmlmc.kernels.machine.lanes import each
 from sbmlmlmc.kernels.machine.record import BitRows, Floats, Ints, Longs, Record, Rows
 from sbmlmlmc.kernels.machine.record_type import lane_rows
 from sbmlmlmc.kernels.paths.event_table import DELAY, PRIORITY, PROGRAMS, SCALES, VALUES, EventTable
@@ -67,10 +67,9 @@ def fire_events(events: Events) -> None:
     if not scratch.ready:
         execute(path.network.setup, scratch.registers)
         scratch.ready = 1
-    lanes = path.pending_lanes
-    while lanes and not path.fault:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
+    for lane in each(path.pending_lanes):
+        if path.fault:
+            break
         new = lane_rows(path, "new")[0, lane] != 0.0
         if new:
             seed(events.random, lane, derive(events.job.sample_key[0, lane], EVENT_STREAM))
@@ -123,10 +122,7 @@ def _resume(scratch: Scratch, path: Path, sample: int) -> None:
 def _keep_queues(events: Events) -> None:
     ends, scratch = events.path.ends, events.scratch
     size = HEADER + scratch.table.most_assignments
-    lanes = events.path.pending_lanes
-    while lanes:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
+    for lane in each(events.path.pending_lanes):
         for execution in range(events.lengths[lane]):
             at, base = ends.pending_count * (1 + size), lane * scratch.table.capacity + execution
             ends.pending[at] = lane_rows(events.job, "sample")[0, lane]
@@ -190,10 +186,8 @@ def _poll(scratch: Scratch) -> None:
                 return
             at = scratch.base + scratch.length * size
             scratch.length += 1
-            scratch.queue[at + _EVENT], scratch.queue[at + _TIME] = (
-                event,
-                scratch.registers[0] + delay,
-            )
+            scratch.queue[at + _EVENT] = event
+            scratch.queue[at + _TIME] = scratch.registers[0] + delay
             if table.early_values[event]:
                 _take_values(scratch, event, at)
         elif not true and scratch.armed[event] and not table.persistent[event]:
@@ -245,11 +239,8 @@ def _execute(scratch: Scratch, event: int, at: int) -> None:
             scratch.fault, scratch.culprit = BAD_ASSIGNMENT, event
         elif table.counted[k]:
             whole, before = float(round(value)), registers[table.variable[k]]
-            if (
-                whole == before
-                and abs(value - before) > _ROUNDING * before
-                and before < _FEW_MOLECULES
-            ):
+            is_dose = abs(value - before) > _ROUNDING * before
+            if is_dose and whole == before and before < _FEW_MOLECULES:
                 scratch.lost_dose = event + 1
             # A count that is a fraction already, as under Langevin, is not rounded.
             value = whole if before == round(before) else max(value, 0.0)

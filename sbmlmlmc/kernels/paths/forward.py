@@ -10,7 +10,7 @@ Lanes are seldom in the same cell, so each is served alone, and the vectors run 
 """
 
 from sbmlmlmc.kernels.machine.compilation import inline, kernel
-from sbmlmlmc.kernels.machine.lanes import lane_set, like, lowest, where
+from sbmlmlmc.kernels.machine.lanes import each, lane_set, like, where
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
 from sbmlmlmc.kernels.machine.record_type import lane_rows, wide_rows
 from sbmlmlmc.kernels.machine.vector_type import LANES
@@ -67,10 +67,8 @@ def carry(forward: Forward) -> None:
     path, table = forward.path, forward.table
     channels, time = path.network.channel_count, path.registers[0]
     due, new = path.carrying != 0.0, path.carrying == 2.0
-    lanes = lane_set(new)
-    while lanes:
-        _begin(forward, lowest(lanes))
-        lanes &= lanes - 1
+    for lane in each(lane_set(new)):
+        _begin(forward, lane)
     # A leap's noise counts as of its end.
     _close_cells(forward, lane_set(due & (time > path.cell_end)), False)
     early = path.cell_end - time
@@ -101,9 +99,7 @@ def _begin(forward: Forward, lane: int) -> None:
 def _close_cells(forward: Forward, lanes: int, inclusive: bool) -> None:
     """Those that end before each lane's time, or at it too."""
     path, edges = forward.path, forward.table.edges
-    while lanes:
-        lane = lowest(lanes)
-        lanes &= lanes - 1
+    for lane in each(lanes):
         cell, time = int(lane_rows(path, "cell")[0, lane]), path.registers[0, lane]
         while edges[cell + 1] < time or (inclusive and edges[cell + 1] == time):
             _close(forward, lane, cell)

@@ -4,7 +4,7 @@ import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import kernel
-from sbmlmlmc.kernels.machine.lanes import Mask, lane_set, lowest
+from sbmlmlmc.kernels.machine.lanes import Mask, each, lane_set
 from sbmlmlmc.kernels.machine.record_type import call, lane_rows, width_of
 from sbmlmlmc.kernels.paths.state import Job, Path
 
@@ -13,10 +13,7 @@ from sbmlmlmc.kernels.paths.state import Job, Path
 def resume(job: Job, path: Path, lanes: Mask) -> None:
     """Give new paths their own clocks and variables. Outputs before a path's start are NaN."""
     starts, outputs = path.starts, path.network.output_count
-    waiting = lane_set(lanes)
-    while waiting:
-        lane = lowest(waiting)
-        waiting &= waiting - 1
+    for lane in each(lane_set(lanes)):
         sample = int(lane_rows(job, "sample")[0, lane])
         for register in range(path.network.variable_count + 1):
             value = starts.rows[sample * starts.size + register]
@@ -40,9 +37,7 @@ def keep_ends(job: Job, path: Path, lanes: Mask) -> None:
         path.pending_lanes, path.leaving = waiting, 1
         call(path.events)
         path.leaving = 0
-    while waiting:
-        lane = lowest(waiting)
-        waiting &= waiting - 1
+    for lane in each(waiting):
         at = int(lane_rows(job, "sample")[0, lane]) * ends.size
         for register in range(registers):
             ends.rows[at + register] = path.registers[register, lane]
@@ -56,9 +51,7 @@ def write_log(job: Job, path: Path, lanes: Mask) -> None:
     waiting = lane_set(lanes)
     if waiting:
         execute(network.outputs, path.registers)
-    while waiting:
-        lane = lowest(waiting)
-        waiting &= waiting - 1
+    for lane in each(waiting):
         at = path.logged * (1 + network.output_count)
         path.log[at] = path.registers[0, lane]
         for q in range(network.output_count):

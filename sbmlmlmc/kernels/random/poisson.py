@@ -10,10 +10,10 @@ from sbmlmlmc.kernels.machine.compilation import inline, kernel
 from sbmlmlmc.kernels.machine.elementary import exp
 from sbmlmlmc.kernels.machine.lanes import (
     Real,
+    each,
     floor,
     lane_set,
     like,
-    lowest,
     maximum,
     pick,
     put,
@@ -126,10 +126,7 @@ def poisson(mean: Real, u: Real, work: Floats) -> Real:
         if some(large):
             result = where(large, _expanded(maximum(mean, _SMALL), u), result)
             work[0] += 70.0
-    unsure = lane_set(result < 0.0)
-    while unsure:
-        lane = lowest(unsure)
-        unsure &= unsure - 1
+    for lane in each(lane_set(result < 0.0)):
         guess = -1.0 - pick(result, lane)
         result = put(result, lane, _searched(pick(mean, lane), pick(u, lane), guess))
         work[0] += 100.0

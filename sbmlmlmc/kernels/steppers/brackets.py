@@ -159,11 +159,8 @@ def _shapes(tables: Tables) -> Shapes:
 @inline
 def centre(brackets: Brackets, register: int) -> None:
     """Put a bracket about a variable's value. One that firings do not change gets a point."""
-    x = brackets.path.registers[register]
-    if (
-        brackets.dependencies.reader_start[register]
-        == (brackets.dependencies.reader_start[register + 1])
-    ):
+    x, reader_start = brackets.path.registers[register], brackets.dependencies.reader_start
+    if reader_start[register] == reader_start[register + 1]:
         brackets.low[register], brackets.high[register] = -math.inf, math.inf
         return
     if not brackets.shapes.update_work[register]:

@@ -6,7 +6,7 @@ firings stay whole and have the right mean.
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.formulas.programs import Program, run
-from sbmlmlmc.kernels.machine.lanes import floor, lane_set, lowest, where
+from sbmlmlmc.kernels.machine.lanes import each, floor, lane_set, where
 from sbmlmlmc.kernels.machine.record import Ints, Lanes, Record, Rows
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.random.generator import ROUNDING_STREAM, derive, to_unit
@@ -43,11 +43,10 @@ def correct(implicit: Implicit) -> None:
         implicit.is_ready = 1
     new = lane_set(lanes & (implicit.sample != job.sample))
     implicit.sample = where(lanes, job.sample, implicit.sample)
-    while new:
-        key = derive(job.sample_key[0, lowest(new)], ROUNDING_STREAM)
+    for lane in each(new):
+        key = derive(job.sample_key[0, lane], ROUNDING_STREAM)
         for j in range(channels):
-            implicit.carried[j, lowest(new)] = to_unit(derive(key, j))
-        new &= new - 1
+            implicit.carried[j, lane] = to_unit(derive(key, j))
     for register in range(first - 1):
         registers[register] = path.registers[register]
     registers[first - 1] = leap.end - path.registers[0]

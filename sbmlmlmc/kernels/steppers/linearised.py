@@ -81,14 +81,11 @@ class _LinearSystem:
             for x, forcing in zip(amounts, forcings, strict=True)
         ]
         means = self._solve([self._sum(name, dict(enumerate(totals))) for name in self._places])
-        return [
-            apply(
-                "add",
-                forcing,
-                *(x * means[self._places[name]] for name, x in row.items() if name != CLOCK),
-            )
-            for forcing, row in zip(forcings, self._slopes, strict=True)
-        ]
+        shifts = []
+        for forcing, row in zip(forcings, self._slopes, strict=True):
+            terms = (x * means[self._places[name]] for name, x in row.items() if name != CLOCK)
+            shifts.append(apply("add", forcing, *terms))
+        return shifts
 
     def _sum(self, name: str, by_source: Mapping[int, Expr]) -> Expr:
         terms = (

@@ -3,7 +3,7 @@
 import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
-from sbmlmlmc.kernels.machine.lanes import floor, lane_set, like, lowest, maximum, where
+from sbmlmlmc.kernels.machine.lanes import each, floor, lane_set, like, maximum, where
 from sbmlmlmc.kernels.machine.record import Lanes, Record
 from sbmlmlmc.kernels.machine.record_type import lane_rows
 from sbmlmlmc.kernels.paths.state import Job
@@ -43,10 +43,9 @@ def look_ahead(midpoint: Midpoint) -> None:
     # would be rounded the same way on every path, and the error would not fall smoothly.
     new = lane_set(midpoint.sample != job.sample) if midpoint.draws_offset else 0
     midpoint.sample = job.sample
-    while new:
-        key = derive(job.sample_key[0, lowest(new)], ROUNDING_STREAM)
-        lane_rows(midpoint, "offset")[0, lowest(new)] = to_unit(key)
-        new &= new - 1
+    for lane in each(new):
+        key = derive(job.sample_key[0, lane], ROUNDING_STREAM)
+        lane_rows(midpoint, "offset")[0, lane] = to_unit(key)
     point = floor(now[0] * (1.0 / leap.step) + 0.5) * _GOLDEN + midpoint.offset
     point -= floor(point)
     for i in range(effects.count):

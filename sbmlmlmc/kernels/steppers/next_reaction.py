@@ -195,13 +195,9 @@ def _fire(stepper: NextReactionStepper, half: Half, channel: int) -> None:
     for k in range(first, last):
         register = network.change_variable[k]
         watched |= graph.watched[register] != 0
-        if layout.voxel_of_register[register] >= 0:
-            _crowd(
-                stepper,
-                half,
-                layout.voxel_of_register[register],
-                registers[network.change_amount[k]],
-            )
+        voxel = layout.voxel_of_register[register]
+        if voxel >= 0:
+            _crowd(stepper, half, voxel, registers[network.change_amount[k]])
     for k in range(first, last):
         register = network.change_variable[k]
         for reader in range(graph.reader_start[register], graph.reader_start[register + 1]):

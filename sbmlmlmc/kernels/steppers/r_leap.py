@@ -41,10 +41,10 @@ def r_leap(stepper: RLeaping) -> None:
         for j in range(channels):
             shares[j] = min(_share(fine, j), _share(coarse, j))
         apart = _deal(stepper, both, 1.0, fine.leap, coarse.leap, True)
-        _deal_alone(stepper, fine, coarse, apart, 1.0)
-        _deal_alone(stepper, coarse, fine, apart, 1.0)
-    _deal_alone(stepper, fine, fine, fine_count - both, 0.0)
-    _deal_alone(stepper, coarse, coarse, coarse_count - both, 0.0)
+        _deal_one(stepper, fine, coarse, apart, 1.0)
+        _deal_one(stepper, coarse, fine, apart, 1.0)
+    _deal_one(stepper, fine, fine, fine_count - both, 0.0)
+    _deal_one(stepper, coarse, coarse, coarse_count - both, 0.0)
     _finish(job, fine)
     if job.paired:
         _finish(job, coarse)
@@ -75,9 +75,7 @@ def _share(walker: Walker, channel: int) -> float:
 
 
 @kernel
-def _deal_alone(
-    stepper: RLeaping, walker: Walker, other: Walker, count: float, less: float
-) -> None:
+def _deal_one(stepper: RLeaping, walker: Walker, other: Walker, count: float, less: float) -> None:
     """Deal by the half's shares, less the other's if `less` is one."""
     if count:
         total = 0.0

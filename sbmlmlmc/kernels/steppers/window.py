@@ -215,12 +215,8 @@ def _error(window: Window, end: float) -> tuple[float, int]:
     for k in range(network.flow_count):
         at = k * _COLUMNS
         start, change = flows[at + _START], flows[at + _END]
-        a, b, c, d = (
-            flows[at + _SLOPE],
-            flows[at + _SECOND],
-            flows[at + _THIRD],
-            flows[at + _END_SLOPE],
-        )
+        a, b = flows[at + _SLOPE], flows[at + _SECOND]
+        c, d = flows[at + _THIRD], flows[at + _END_SLOPE]
         size = max(abs(start), abs(start + change)) + PEAK_SHARE * flows[at + _PEAK] + LEAST_SIZE
         miss = abs(h * (-5 / 72 * a + b / 12 + c / 9 - d / 8)) / (TOLERANCE * size)
         if not (miss < math.inf and size < math.inf):
