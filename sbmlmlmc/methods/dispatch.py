@@ -10,7 +10,7 @@ from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.sampling.scheme import Sampler
 
-_SCOUTS = tuple((Level(AdaptiveTauLeap(control)), ALONE) for control in (0.1, 0.02))
+_LOOK_AHEAD = tuple((Level(AdaptiveTauLeap(control)), ALONE) for control in (0.1, 0.02))
 """Controls far enough apart that the two leaps are seldom unstable alike."""
 
 
@@ -21,7 +21,7 @@ def make_sampler(problem: Problem, level: Level) -> Sampler:
     assert scheme is not None
     if scheme.sampler:
         return scheme.sampler(problem, level)
-    return KernelSampler(problem, level, scheme, _SCOUTS)
+    return KernelSampler(problem, level, scheme, _LOOK_AHEAD)
 
 
 def sample_leg(

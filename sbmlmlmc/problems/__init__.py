@@ -1,1 +1,1 @@
-"""What the engine is asked to sample, and the kernels' tables for it."""
+"""What the engine is asked to sample, its tables for the kernels, and their faults in words."""

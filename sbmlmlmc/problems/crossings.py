@@ -23,9 +23,7 @@ from sbmlmlmc.formulas.expression import (
 from sbmlmlmc.formulas.factors import signed_terms
 from sbmlmlmc.model.system import Assignment, Event, System
 from sbmlmlmc.problems.records import also_jumps
-
-_NEAR = 1e-6
-"""Of the size of their terms. Sides that have crossed smoothly are found far nearer than this."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def crossed_equalities(system: System, counts: Collection[str] = ()) -> list[Expr]:
@@ -55,7 +53,11 @@ def with_crossings(system: System, counts: Collection[str] = ()) -> System:
         crossed = apply("lt", last_side * side, ZERO)
         if also_jumps(left - right, smooth, system):
             size = apply("add", *(apply("abs", term) for _, term in signed_terms(left - right)))
-            crossed = apply("and", crossed, apply("le", apply("abs", left - right), _NEAR * size))
+            crossed = apply(
+                "and",
+                crossed,
+                apply("le", apply("abs", left - right), SAMPLING.crossing_gap * size),
+            )
         met = apply("or", apply("eq", left, right), crossed)
         images[node] = met if node.op == "eq" else apply("not", met)
         keepers.append(

@@ -1,4 +1,4 @@
-"""Turns what a kernel reports into advice."""
+"""Turns what a kernel reports of its paths into errors and warnings, with advice."""
 
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.kernels.paths import state

@@ -14,9 +14,6 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.problems.records import with_peaks
 from sbmlmlmc.support.caching import kept
 
-_KEPT_FOR_A_SYSTEM = 8
-"""Sets of outputs. A run asks for a few: its own, and those of its surveys."""
-
 
 @kept()
 def tables_of(problem: Problem) -> Tables:
@@ -36,10 +33,11 @@ def rate_tables_of(problem: Problem, is_answer: bool = False) -> Tables:
     return _tables(system, None, problem.outputs, finds_counts)
 
 
-@kept(_KEPT_FOR_A_SYSTEM)
+@kept(most=8)
 def _tables(
     system: System, firing: Channels | None, outputs: tuple[Expr, ...], finds_counts: bool
 ) -> Tables:
+    """A run asks for a few sets of outputs: its own, and those of its surveys."""
     if firing is not None:
         system = with_peaks(with_crossings(system))
         return Tables(*with_drawn_bursts(system, firing), outputs, whole=True)

@@ -80,10 +80,6 @@ class Samples:
         return self.fine if self.coarse is None else self.fine - self.coarse
 
 
-PAUSE = 1e7
-"""Counted nanoseconds between looks at a `Stop`. Pauses alter no result."""
-
-
 @dataclass
 class Waits:
     """A run's time on slow paths, which `sampling.runaway` keeps so as to warn of it once."""

@@ -22,10 +22,9 @@ from sbmlmlmc.formulas.expression import (
 )
 from sbmlmlmc.model.channels import Channel
 from sbmlmlmc.model.system import Assignment, Event, System
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _STEPS = (*CONDITIONS, "floor", "ceil", "rem")
-_LEAST_RISE = 1e-9
-"""Of a record. A smaller rise is the solver's error about a steady state."""
 
 
 def with_peaks(system: System, rates: Sequence[Channel] = ()) -> System:
@@ -52,7 +51,7 @@ def with_peaks(system: System, rates: Sequence[Channel] = ()) -> System:
                 f"'{event.name}' cannot be followed: its formula both jumps and moves smoothly in "
                 "time. Ask for that of a count, or record the formula on a fine grid with simulate."
             )
-        risen = apply("lt", symbol(name), formula - _LEAST_RISE * apply("abs", formula))
+        risen = apply("lt", symbol(name), formula - SAMPLING.least_rise * apply("abs", formula))
         events.append(replace(event, trigger=apply("and", risen, apply("le", slope, 0.0))))
 
     def catching(event: Event) -> Event:

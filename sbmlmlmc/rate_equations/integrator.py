@@ -22,7 +22,7 @@ from sbmlmlmc.kernels.rate_equations.sums import sums_at
 from sbmlmlmc.model.names import Labels
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import raise_fault
-from sbmlmlmc.problems.problem import PAUSE, Stop
+from sbmlmlmc.problems.problem import Stop
 from sbmlmlmc.rate_equations.equations import equations_of
 from sbmlmlmc.rate_equations.landmarks import landmarks
 from sbmlmlmc.tuning.sampling import SAMPLING
@@ -57,6 +57,7 @@ class Integrator:
         size, end, point = equations.size, times[-1], equations.point(values)
         slopes, jacobian = sums_at(point, equations.slopes), sums_at(point, equations.jacobian)
         triggers = sums_at(point, equations.triggers)
+        fixed, each = SAMPLING.solver_setup_cost
         bdf = Bdf(
             size=size,
             slopes=slopes.record,
@@ -68,7 +69,7 @@ class Integrator:
             relative=tolerance,
             longest=end / SAMPLING.least_driven_steps if tables.time_dependent else math.inf,
             polynomials=np.zeros(size * TERMS),
-            cost=SAMPLING.solver_setup_cost + SAMPLING.register_cost * len(point.registers),
+            cost=fixed + each * len(point.registers),
             **{name: np.zeros(size) for name in _VECTORS},
         )
         kinds = np.full(size, stepper.STILL)
@@ -131,7 +132,7 @@ class Integrator:
                 return False
             if stop is not None and stop.is_set():
                 raise Cancelled
-            job.pause_at = job.cost + PAUSE
+            job.pause_at = job.cost + SAMPLING.pause_cost
             resume()
 
     def keep_steps(self, steps: int, cost: float = math.inf) -> None:

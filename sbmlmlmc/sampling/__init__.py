@@ -1,1 +1,1 @@
-"""Draws a level's samples on the kernels."""
+"""Draws a level's samples on the kernels: their set-up, their progress and their ends."""

@@ -20,29 +20,9 @@ from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.sampling import SAMPLING
 
-MOST_CHANNELS = 800
-"""Past this, a round takes long to write out, and gains little on a sparse search."""
-_FEW_CHANNELS = 6
-"""All are hot, without a look at the rate equations."""
-_COLD_SHARES = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.002, 0.0)
-"""Of the firings: the choices that are compared."""
-_COLD_WORK = 250.0
-"""Of one cold firing, in nanoseconds."""
-_STIFF_STEPS = 2e4
-"""A rate rule is stiff if it needs more explicit steps than this, and than there are firings."""
-_MOST_STIFF_RULES = 40
-"""Their linear system is written out in full."""
-_OPERATION_WORK = {
-    "div": 7.0,
-    "sqrt": 7.0,
-    "pow": 30.0,
-    "exp": 25.0,
-    "log": 25.0,
-    "sin": 25.0,
-    "cos": 25.0,
-}
-"""Against one addition or multiplication."""
+_DIVISIONS, _FUNCTIONS = ("div", "sqrt"), ("pow", "exp", "log", "sin", "cos")
 
 
 class Activity(NamedTuple):
@@ -55,7 +35,7 @@ class Activity(NamedTuple):
 
 def has_round(problem: Problem) -> bool:
     tables = tables_of(problem)
-    return len(tables.channels) <= MOST_CHANNELS and _can_enclose(tables)
+    return len(tables.channels) <= SAMPLING.most_round_channels and _can_enclose(tables)
 
 
 def activity(problem: Problem) -> Activity:
@@ -69,19 +49,19 @@ def _activity(model: Model, end: float) -> Activity:
     if solution is None:
         return Activity((1.0,) * len(laws), False)
     firings, rules = solution.integrals(laws)[-1], model._system.rate_rules
-    if not 0 < len(rules) <= _MOST_STIFF_RULES:
+    if not 0 < len(rules) <= SAMPLING.small_system:
         return Activity(tuple(firings.tolist()), False)
     slopes = [gradients([rate], {name})[0].get(name, ZERO) for name, rate in rules]
     steps = solution.integrals([apply("max", ZERO, *(-slope for slope in slopes))])[-1, 0]
-    return Activity(tuple(firings.tolist()), steps > max(_STIFF_STEPS, firings.sum()))
+    return Activity(tuple(firings.tolist()), steps > max(SAMPLING.stiff_steps, firings.sum()))
 
 
 def hot_channels(problem: Problem, width: int) -> tuple[tuple[int, ...], float]:
     """And the nanoseconds that a firing will then take in one lane, roughly."""
     tables = tables_of(problem)
-    if len(tables.channels) <= _FEW_CHANNELS:
+    if len(tables.channels) <= SAMPLING.few_channels:
         return _cheapest(tables, (1.0,) * len(tables.channels), width, (0.0,))
-    return _cheapest(tables, activity(problem).firings, width, _COLD_SHARES)
+    return _cheapest(tables, activity(problem).firings, width, SAMPLING.cold_shares)
 
 
 @kept(most=8)
@@ -93,13 +73,13 @@ def _cheapest(
     sizes = sorted({int(np.argmax(left <= share)) for share in shares})
     choices = [(tuple(sorted(order[:size].tolist())), left[size]) for size in sizes]
     costs = [
-        _round_work(tables, groups_of(tables, hot), width) + _COLD_WORK * share
+        _round_work(tables, groups_of(tables, hot), width) + SAMPLING.cold_firing_cost * share
         for hot, share in choices
     ]
     return choices[int(np.argmin(costs))][0], float(min(costs))
 
 
-@kept(most=2 * len(_COLD_SHARES))
+@kept(most=2 * len(SAMPLING.cold_shares))
 def groups_of(tables: Tables, hot: tuple[int, ...]) -> Groups:
     return grouped(tables, hot)
 
@@ -110,14 +90,16 @@ def _round_work(tables: Tables, groups: Groups, width: int) -> float:
         [*groups.factors, *tables.triggers, *tables.rates], groups.moving, tables.switched
     )
     timed = time_dependent_nodes(tables, nodes)
+    work = dict.fromkeys(_DIVISIONS, SAMPLING.division_work)
+    work |= dict.fromkeys(_FUNCTIONS, SAMPLING.function_work)
+    # A formula that reads time is also bounded over a window, at about eight times the work.
     laws = sum(
-        _OPERATION_WORK.get(x.op, max(len(x.args) - 1, 1)) * (8 if x in timed else 1)
-        for x in nodes
-        if x.args
+        work.get(x.op, max(len(x.args) - 1, 1)) * (8 if x in timed else 1) for x in nodes if x.args
     )
     firing = sum(4 + len(tables.channels[j].change) for j in groups.hot)
     operations = laws + firing + 2 * len({groups.group[j] for j in groups.cold})
-    return 9.0 + 0.17 * operations if width == 1 else (50.0 + 0.7 * operations) / LANES
+    fixed, each = SAMPLING.round_cost_alone if width == 1 else SAMPLING.round_cost_on_lanes
+    return (fixed + each * operations) / (1 if width == 1 else LANES)
 
 
 @kept()

@@ -38,11 +38,11 @@ def job_for(
             job,
             tables,
             start_of(problem, model),
-            own if all(weights) else None,
+            half_weights if all(weights) else None,
             method._exact,
             problem.products,
         )
-        for (method, model), own in zip(halves, weights, strict=True)
+        for (method, model), half_weights in zip(halves, weights, strict=True)
     ]
     job.fine, job.coarse, job.paired = paths[0], paths[-1], len(paths) == 2
     attach_states(job, problem, tables)

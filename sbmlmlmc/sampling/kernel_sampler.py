@@ -12,14 +12,12 @@ from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.problems.faults import path_warnings
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
-from sbmlmlmc.problems.problem import PAUSE, Problem, Samples, Stop
+from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.jobs import advance, job_for
-from sbmlmlmc.sampling.runaway import Scouts, Watch
+from sbmlmlmc.sampling.runaway import LookAhead, Watch
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of
-
-_LOG_NUMBERS = 2**17
-"""In one part of a log: a megabyte."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)
@@ -27,7 +25,7 @@ class KernelSampler:
     problem: Problem
     level: Level
     scheme: Scheme
-    scouts: Scouts
+    leaps: LookAhead
 
     def sample(
         self,
@@ -43,14 +41,14 @@ class KernelSampler:
         job = job_for(problem, level, self.scheme, key, first, count)
         for _ in self._pauses(job, stop, max_cost):
             pass
-        own = control = job.fine.controls if job.fine.controlled else None
-        if job.paired and own is not None:
-            control = own - job.coarse.controls
+        fine_control = control = job.fine.controls if job.fine.controlled else None
+        if job.paired and fine_control is not None:
+            control = fine_control - job.coarse.controls
         return Samples(
             fine=job.fine.values,
             coarse=job.coarse.values if job.paired else None,
             control=control,
-            fine_control=own,
+            fine_control=fine_control,
             cost=job.cost,
             warnings=self._warnings(job),
             ends=ends_of(job, problem),
@@ -64,7 +62,7 @@ class KernelSampler:
         """
         job = job_for(self.problem, self.level, self.scheme, key, index, 1)
         path, columns = job.fine, 1 + len(self.problem.outputs)
-        path.log_room = max(_LOG_NUMBERS // columns, 2 * job.width)
+        path.log_room = max(SAMPLING.most_batch_numbers // columns, 2 * job.width)
         path.log = np.empty((path.log_room, columns))
         for _ in self._pauses(job, stop, math.inf):
             yield Samples(path.log[: path.logged].copy(), None, None, 0.0)
@@ -77,8 +75,10 @@ class KernelSampler:
         """Runs the job to its end."""
         # A job with a budget ends by itself, and so need not warn of a wait.
         waits = (stop or Stop()).waits if max_cost == math.inf else None
-        watch = Watch(job, self.problem, self.level, self.scouts, waits)
-        while not advance(job, self.problem, self.level, min(job.cost + PAUSE, max_cost)):
+        watch = Watch(job, self.problem, self.level, self.leaps, waits)
+        while not advance(
+            job, self.problem, self.level, min(job.cost + SAMPLING.pause_cost, max_cost)
+        ):
             if stop is not None and stop.is_set():
                 raise Cancelled
             if job.cost >= max_cost:

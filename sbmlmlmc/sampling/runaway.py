@@ -17,22 +17,17 @@ from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.sampling import SAMPLING
 
-_LONG_WAIT = 2e10
-"""Counted nanoseconds. No progress shows within a path, and twenty seconds of that look hung."""
-_DEAREST_FIRING = 3e3
-"""Counted nanoseconds. If a path costs more for each firing, something else holds it back."""
-
-Scouts = tuple[tuple[Level, Scheme], ...]
+LookAhead = tuple[tuple[Level, Scheme], ...]
 """Leaps that look ahead of a slow exact path. All must agree, lest one be unstable."""
 
 
 class Watch:
-    """Follows the slowest path of a job from one pause to the next."""
+    """Watches the slowest path of a job from one pause to the next."""
 
     def __init__(
-        self, job: Job, problem: Problem, level: Level, scouts: Scouts, waits: Waits | None
+        self, job: Job, problem: Problem, level: Level, leaps: LookAhead, waits: Waits | None
     ) -> None:
-        self._job, self._problem, self._level, self._scouts = job, problem, level, scouts
+        self._job, self._problem, self._level, self._leaps = job, problem, level, leaps
         self._started = -1
         self._cost = self._time = 0.0
         self._waits, self._counted = waits, 0.0
@@ -53,12 +48,12 @@ class Watch:
         if job.started != self._started:
             self._started, self._cost, self._time, self._forecasts = job.started, job.cost, time, []
         spent = job.cost - self._cost
-        if spent > SAMPLING.scout_after and self._level.fine._exact:
-            _scout(self._problem, self._scouts)
+        if spent > SAMPLING.look_ahead_cost and self._level.fine._exact:
+            _refuse_if_endless(self._problem, self._leaps)
         if spent > SAMPLING.stall_window:
-            pace = spent / (time - self._time) if time > self._time else math.inf
+            cost_rate = spent / (time - self._time) if time > self._time else math.inf
             # Both halves have a clock, and a lone path counts as both.
-            self._forecasts.append(pace * (2 * end - time) if time < 2 * end else 0.0)
+            self._forecasts.append(cost_rate * (2 * end - time) if time < 2 * end else 0.0)
             self._cost, self._time = job.cost, time
             if len(self._forecasts) >= SAMPLING.stalled_windows:
                 forecast = min(self._forecasts[-SAMPLING.stalled_windows :])
@@ -77,10 +72,10 @@ class Watch:
         if self._job.first == 0:
             waits.cost += self._job.cost - self._counted
             self._counted = self._job.cost
-        if waits.cost + forecast > _LONG_WAIT:
+        if waits.cost + forecast > SAMPLING.silent_wait:
             waits.is_told = True
             warn(
-                "This run is slow. At their present pace, the paths under way need about "
+                "This run is slow. At their present speed, the paths under way need about "
                 f"{duration(forecast / 1e9)} more, and others may follow: "
                 f"{self._cause(registers, forecast)}"
             )
@@ -89,7 +84,7 @@ class Watch:
         tables, labels = tables_of(self._problem), labels_of(self._problem.model._system)
         rates, when = registers[tables.network.propensity], f"at time {registers[0]:.6g}"
         firings = rates.sum() * self._problem.times[-1]
-        if firings * _DEAREST_FIRING > min(forecast, SAMPLING.longest_path):
+        if firings * SAMPLING.dearest_firing > min(forecast, SAMPLING.longest_path):
             busiest = reaction_called(tables.channels[int(rates.argmax())], labels)
             return (
                 f"{when} reaction {busiest} fires {rates.max():.3g} times in each unit of time. "
@@ -102,12 +97,12 @@ class Watch:
 
 
 @kept()
-def _scout(problem: Problem, scouts: Scouts) -> None:
+def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
     verdict: Exception | None = None
-    for level, scheme in scouts:
+    for level, scheme in leaps:
         job, tables = job_for(problem, level, scheme, key=0, first=0, count=1), tables_of(problem)
         try:
-            advance(job, problem, level, SAMPLING.scout_budget / job.width)
+            advance(job, problem, level, SAMPLING.look_ahead_cost / (len(leaps) * job.width))
         except Explosion as explosion:
             verdict = Explosion(explosion.reaction, explosion.time)
             continue

@@ -8,16 +8,14 @@ from numpy.typing import NDArray
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.state import Sobol
-
-_MOST_DIMENSIONS = 2048
-_MOST_NUMBERS = 2**22
-"""Later coordinates of a path, which matter least, are plain random numbers."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def sobol_set(key: int, points: int, dimensions: int, width: int) -> Sobol:
     if points < LANES or points & (points - 1):
         raise InputError(f"A Sobol set needs a power of two from {LANES} up, not {points}.")
-    dimensions = max(1, min(dimensions, _MOST_DIMENSIONS, _MOST_NUMBERS // points))
+    room = min(SAMPLING.most_sobol_dimensions, SAMPLING.most_table_numbers // points)
+    dimensions = max(1, min(dimensions, room))
     lane_parts, block_parts = _parts(key, points, dimensions, width)
     sobol = Sobol(width, points=points, dimensions=dimensions, block_parts=block_parts)
     sobol.lane_parts = dimensions

@@ -8,11 +8,7 @@ from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.paths.state import Job, Stored
 from sbmlmlmc.model.states import PATH, VALUES, Array, States
 from sbmlmlmc.problems.problem import Absences, Problem
-
-_EXAMINED_PATHS = 256
-"""At the head of each stream, for the species that they lose. So many tell a share to about 3%."""
-_MOST_EXAMINED_NUMBERS = 2**24
-"""A job keeps the ends of all its paths or of none, and no more numbers than this unasked."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
@@ -23,18 +19,21 @@ def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
         VALUES + (tables.events.most_assignments if tables.events else 0),
     )
     if problem.starts is not None:
-        own = problem.starts.part(job.first, job.count)
-        assert own.times.max() <= problem.times[-1], "A path starts after the last time."
-        held = np.bincount(own.pending[:, PATH].astype(int)).max(initial=0)
+        states = problem.starts.part(job.first, job.count)
+        assert states.times.max() <= problem.times[-1], "A path starts after the last time."
+        held = np.bincount(states.pending[:, PATH].astype(int)).max(initial=0)
         if held > (tables.events.capacity if tables.events else 0):
             raise SimulationError("A path starts with too many executions of events pending.")
-        parts = _widened(own.variables, variables, np.nan), _widened(own.triggers, events, np.nan)
+        parts = (
+            _widened(states.variables, variables, np.nan),
+            _widened(states.triggers, events, np.nan),
+        )
         starts = Stored(
             size=size,
-            rows=np.column_stack([own.times, *parts]),
+            rows=np.column_stack([states.times, *parts]),
             # An assignment that lowering has added has the value one, and does its work by a scale.
-            pending=_widened(own.pending, entry, 1.0),
-            pending_start=np.searchsorted(own.pending[:, PATH], np.arange(job.count + 1)),
+            pending=_widened(states.pending, entry, 1.0),
+            pending_start=np.searchsorted(states.pending[:, PATH], np.arange(job.count + 1)),
         )
         for path in (job.fine, job.coarse):
             path.resumes, path.starts = True, starts
@@ -75,7 +74,7 @@ def absences_of(job: Job, problem: Problem) -> Absences:
     if not _is_examined(job, problem):
         return ()
     system = problem.model._system
-    rows = job.fine.ends.rows[: _EXAMINED_PATHS - job.first]
+    rows = job.fine.ends.rows[: SAMPLING.examined_paths - job.first]
     states = rows[:, 1 : 1 + len(system.variables)]
     counts = {*system.reacting, *system.species}
     is_absent = (states <= 0) & [name in counts for name in system.variables]
@@ -87,9 +86,10 @@ def absences_of(job: Job, problem: Problem) -> Absences:
 
 
 def _is_examined(job: Job, problem: Problem) -> bool:
+    """A job keeps the ends of all its paths or of none."""
     model = problem.model
-    fits = 0 < job.count * len(model._system.variables) <= _MOST_EXAMINED_NUMBERS
-    return model._size_from_start is not None and job.first < _EXAMINED_PATHS and fits
+    fits = 0 < job.count * len(model._system.variables) <= SAMPLING.most_kept_numbers
+    return model._size_from_start is not None and job.first < SAMPLING.examined_paths and fits
 
 
 def _widened(table: Array, columns: int, filler: float) -> Array:

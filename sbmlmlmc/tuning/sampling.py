@@ -31,8 +31,8 @@ class SamplingTuning:
     """For the warnings before a run, at a few microseconds each."""
     small_system: int = 40
     reactions_for_a_variable: int = 5
-    """Beyond so many variables a step is mostly linear algebra, and a first look takes fewer. The
-    second number of reactions cost as much as a variable, mostly in deriving the Jacobian."""
+    """Beyond so many variables a step is mostly linear algebra: a first look takes fewer, and stiff
+    rate rules are not written out. So many reactions cost as much as a variable to derive."""
     least_useful_steps: int = 28
     """A first look that could afford no more is not begun."""
     for_ever: float = 1e12
@@ -45,14 +45,71 @@ class SamplingTuning:
     further search about one is finer. Each search takes a fraction of a millisecond."""
     time_resolution: float = 1e-11
     """Of the whole time. Landmarks, or edges of cells, that are closer are one."""
-    solver_setup_cost: float = 5e5
-    register_cost: float = 100.0
+    solver_setup_cost: tuple[float, float] = (5e5, 100.0)
     """As measured in the interpreter, for a solution and for each register of its tables."""
     most_modes: int = 200
     most_mode_entries: int = 400_000
     """Of one Jacobian, and of all whose eigenvalues are found. That takes under half a second."""
     most_foreseen_variables: int = 500
     """Past this the rate equations cost more than most runs, and their start stands for them."""
+
+    # The control variate. A pair of costs is a fixed part and a part for each item, as measured.
+    cells: int = 192
+    """From an even grid, and as many from the solver's steps. More remove little more variance."""
+    least_cells: int = 16
+    most_cells: int = 8000
+    """With fewer cells, or kinds of cell, weights are crude. A leap with more steps is too short
+    for its own recursion to differ from the rate equations."""
+    firings_for_a_cell: int = 150
+    """With fewer, an exact path spends much of its time on stopping."""
+    merging_loss: float = 3e-5
+    """The most variance, as a share of a row's, that merging two cells may add."""
+    layer_ratio: float = 1.6
+    shortest_layer: float = 0.15
+    """Cells shrink by the first towards an output, down to the second in relaxation times. A
+    weight is all but linear over a shorter cell."""
+    alike_cells: float = 0.01
+    """Cells whose lengths differ by about this share have the same matrices."""
+    largest_weight: float = 1e30
+    """A row that one molecule moves by more goes without, lest its moments overflow."""
+    most_table_numbers: int = 2**22
+    """Of weights, or of a Sobol set. Making a table takes a few copies of 32 megabytes."""
+    most_surcharge: float = 10.0
+    """What the forward form may cost, in exact paths without it. Few controls gain more."""
+    backward_row_cost: tuple[float, float] = (8.0, 4.0)
+    forward_cell_cost: tuple[float, float] = (25.0, 2.0)
+    reading_cost: float = 1.5
+    """Of a cell in a path: by channel, by column of a block, and for each entry that is read."""
+    weights_setup_cost: tuple[float, float] = (3e6, 6e4)
+    weight_cost: float = 30.0
+    cell_setup_cost: float = 5e3
+    """Of making them: by channel, for each number of a table, and for a forward cell."""
+
+    # Drawing paths.
+    most_round_channels: int = 800
+    """Past this, the direct method's round is slow to write out, and gains little on a search."""
+    few_channels: int = 6
+    """So few are all hot, without a look at the rate equations."""
+    cold_shares: tuple[float, ...] = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.002, 0.0)
+    cold_firing_cost: float = 250.0
+    """The shares of firings outside the round that are compared, and what such a firing costs."""
+    round_cost_alone: tuple[float, float] = (9.0, 0.17)
+    round_cost_on_lanes: tuple[float, float] = (50.0, 0.7)
+    division_work: float = 7.0
+    function_work: float = 25.0
+    """By addition or multiplication, and how many of those a division or a function is worth."""
+    stiff_steps: float = 2e4
+    """A rate rule is stiff if it needs more explicit steps than this, and than firings."""
+    most_sobol_dimensions: int = 2048
+    """Later coordinates of a path, which matter least, are plain random numbers."""
+    examined_paths: int = 256
+    """At the head of each stream, for the species that they lose. So many tell a share to 3%."""
+    pause_cost: float = 1e7
+    """Between looks at a `Stop`, so that a run ends promptly. Pauses alter no result."""
+    crossing_gap: float = 1e-6
+    """Of the size of their terms. Sides of an equality that crossed smoothly are far nearer."""
+    least_rise: float = 1e-9
+    """Of a maximum. A smaller rise is the solver's error about a steady state."""
 
     # The interval.
     least_samples: int = 32
@@ -136,12 +193,13 @@ class SamplingTuning:
     """In one exact path: about half an hour."""
     longest_path: float = 3e12
     """About an hour."""
-    scout_after: float = 2e8
-    scout_budget: float = 1e8
-    """Once an exact path has cost the first, leaps look ahead of it for up to the second."""
+    silent_wait: float = 2e10
+    """No progress shows within a path, and twenty seconds of that look hung."""
+    dearest_firing: float = 3e3
+    """If a path costs more for each firing, something else holds it back."""
     stall_window: float = 1e9
     stalled_windows: int = 3
-    """A path is stopped if its pace predicts `longest_path` in so many windows of this cost."""
+    """A path is stopped if its speed predicts `longest_path` in so many windows of this cost."""
 
 
 SAMPLING = SamplingTuning()
