@@ -1,1 +1,1 @@
-"""The control variate's weights, in every form."""
+"""The control variate's weights, backward and forward, and the cells of time that they are for."""

@@ -14,18 +14,6 @@ from sbmlmlmc.kernels.rate_equations.sweep import Sweep, sweep_back
 from sbmlmlmc.model.states import Array
 
 
-def continuous_weights(linear: Linearisation, times: Array) -> tuple[Array, Array]:
-    """Those of a path that follows the equations, as `_sweep` gives them."""
-    middles = 0.5 * (times[:-1] + times[1:])
-    return _sweep(linear, times, linear.states(times), middles, linear.states(middles), True)
-
-
-def euler_weights(linear: Linearisation, times: Array) -> tuple[Array, Array]:
-    """Those of a leap with these steps, from its own recursion."""
-    states = linear.euler_states(times)
-    return _sweep(linear, times, states, times[:-1], states[:-1], False)
-
-
 def variances(linear: Linearisation, times: Array, first: Array, last: Array) -> Array:
     """Of each row, under weights that are linear in each cell."""
     square = (first * first + first * last + last * last) / 3
@@ -33,22 +21,21 @@ def variances(linear: Linearisation, times: Array, first: Array, last: Array) ->
     return np.asarray(by_cell.sum(axis=0))
 
 
-def _sweep(
-    linear: Linearisation, edges: Array, states: Array, times: Array, points: Array, implicit: bool
-) -> tuple[Array, Array]:
-    """The weights at the start and at the end of each cell, by cell, row and channel.
+def adjoint_weights(linear: Linearisation, edges: Array, euler: bool) -> tuple[Array, Array]:
+    """Those at the start and at the end of each cell, by cell, row and channel.
 
-    `states` are at the edges. Each cell has the Jacobian at one of the `times` and `points`.
+    They are for a leap's own recursion with `euler`, and otherwise for the rate equations.
     """
+    states, times, points = linear.points(edges, euler)
     problem, equations, network = linear.problem, linear.solution.equations, linear.tables.network
     slopes, margins = linear.gradients(states[np.searchsorted(edges, problem.times)])
     seeds = np.zeros((len(problem.times), len(problem.outputs), equations.size))
-    seeds[:, linear.outputs.rows, linear.outputs.columns] = slopes
+    seeds[:, linear.formulas.rows, linear.formulas.columns] = slopes
     first, last = np.zeros((2, len(times), problem.rows, network.channel_count))
     sweep = Sweep(
         along=equations.linearised(linear.solution.values, times, points),
         lengths=np.diff(edges),
-        implicit=implicit,
+        implicit=not euler,
         factors=new_factors(equations.transposed),
         row_count=problem.rows,
         first_row=np.searchsorted(problem.times, edges[1:]) * len(problem.outputs),

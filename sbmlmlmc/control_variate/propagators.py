@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.forward import Propagators
-
-Array = NDArray[np.float64]
-
-_CELL_WORK, _COLUMN_WORK, _ENTRY_WORK = 25.0, 2.0, 1.5
-"""Nanoseconds for a cell, for a column of one block of a matrix, and for an entry of a reading."""
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Readings(NamedTuple):
@@ -35,7 +32,8 @@ def numbers(size: int, columns: int) -> int:
 def cell_work(size: int, inputs: int, squares: bool) -> float:
     """Of one cell of one path, in counted nanoseconds."""
     columns = size + inputs + 2 * size * (size + 2) * squares
-    return _CELL_WORK + _COLUMN_WORK * _blocks(size) * columns
+    fixed, each = SAMPLING.forward_cell_cost
+    return fixed + each * _blocks(size) * columns
 
 
 def new_propagators(
@@ -51,7 +49,7 @@ def new_propagators(
     size, inputs = weights.shape[1:]
     output = np.full(len(edges), -1)
     output[np.searchsorted(edges, times)] = np.arange(len(times))
-    reading_work = _ENTRY_WORK * (len(readings.rows) + products) * len(times) / len(kind)
+    reading_work = SAMPLING.reading_cost * (len(readings.rows) + products) * len(times) / len(kind)
     return Propagators(
         size=size,
         blocks=_blocks(size),

@@ -5,8 +5,6 @@ control is grad f . z at its time. That is the sum which the adjoint gives, take
 Cells that are alike share their matrices, so the tables hardly grow with the output times.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,15 +13,9 @@ from sbmlmlmc.control_variate.propagators import Readings, new_propagators
 from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.kernels.rate_equations.sweep import SDIRK_GAMMA
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 Indices = NDArray[np.intp]
-
-MOST_STAGES = 512
-"""Spans of time, within each of which the Jacobian is taken to be constant."""
-_ALIKE = 0.01
-"""Lengths of cells that differ by about this share are taken to be equal."""
-_BLOWN_UP = 1e30
-"""A row that one molecule moves by more goes without, lest its moments overflow."""
 
 
 def propagators(
@@ -34,25 +26,20 @@ def propagators(
     kind, typical = _kinds(linear, edges, most_kinds)
     length = np.bincount(kind, lengths) / np.bincount(kind)
     nodes = np.searchsorted(edges, problem.times)
-    if euler:
-        states = linear.euler_states(edges)
-        times, points, ends = edges[typical], states[typical], states[nodes]
-    else:
-        times = edges[typical] + 0.5 * lengths[typical]
-        points, ends = linear.states(times), linear.states(edges[nodes])
-    jacobians, changes, carried = _matrices(linear, times, points)
+    states, times, points = linear.points(edges, euler)
+    jacobians, changes, carried = _matrices(linear, times[typical], points[typical])
     steps, weights = _over_a_cell(jacobians, changes, length, euler, lagged)
 
-    slopes, margins = linear.gradients(ends)
-    used = np.isin(linear.outputs.columns, carried)
-    rows, slopes = np.array(linear.outputs.rows, np.intp)[used], slopes[:, used]
-    places = np.searchsorted(carried, np.array(linear.outputs.columns, np.intp)[used])
+    slopes, margins = linear.gradients(states[nodes])
+    used = np.isin(linear.formulas.columns, carried)
+    rows, slopes = linear.formulas.rows[used], slopes[:, used]
+    places = np.searchsorted(carried, linear.formulas.columns[used])
+    readings = Readings(len(problem.outputs), rows, places, slopes)
     if np.isfinite(margins).any():
-        readings = Readings(len(problem.outputs), rows, places, slopes)
         variances = _variances(linear, edges, kind, steps, weights, readings)
         slopes = slopes * smoothing(margins, variances)[:, rows]
-    sound = np.abs(slopes) * _growth(steps, kind)[nodes][:, places] < _BLOWN_UP
-    readings = Readings(len(problem.outputs), rows, places, np.where(sound, slopes, 0.0))
+    sound = np.abs(slopes) * _growth(steps, kind)[nodes][:, places] < SAMPLING.largest_weight
+    readings = readings._replace(values=np.where(sound, slopes, 0.0))
     return new_propagators(
         problem.times, edges, kind, steps, weights, readings, len(problem.products)
     )
@@ -61,13 +48,13 @@ def propagators(
 def _kinds(linear: Linearisation, edges: Array, most: int) -> tuple[Indices, Indices]:
     """Each cell's kind, and the middle cell of each kind."""
     middles, sizes = 0.5 * (edges[:-1] + edges[1:]), np.log(np.diff(edges))
-    starts, count, alike = linear.solution.times[:-1], MOST_STAGES // 2, _ALIKE
+    count, alike = SAMPLING.cells, SAMPLING.alike_cells
     while True:
-        own = starts[:: math.ceil(len(starts) / count)]
-        stage = np.searchsorted(np.union1d(np.linspace(0.0, edges[-1], count + 1), own), middles)
+        # Within a stage, the Jacobian is taken to be constant.
+        stage = np.searchsorted(linear.spread_times(count), middles)
         size = np.round((sizes - sizes.min()) / alike).astype(np.intp)
-        found, kind = np.unique(stage * (size.max() + 1) + size, return_inverse=True)
-        if len(found) <= most:
+        kinds, kind = np.unique(stage * (size.max() + 1) + size, return_inverse=True)
+        if len(kinds) <= most:
             break
         count, alike = max(count * 2 // 3, 1), 1.25 * alike
     members = np.bincount(kind)
@@ -87,7 +74,7 @@ def _matrices(linear: Linearisation, times: Array, points: Array) -> tuple[Array
     changed, felt = network.change_variable - 1, entries.any(axis=0)
     rows, columns = equations.rows[felt], equations.columns[felt]
     noisy = _reached(changed[linear.is_seen[channel]], columns, rows)
-    read = _reached(np.array(linear.outputs.columns, np.intp), rows, columns)
+    read = _reached(linear.formulas.columns, rows, columns)
     carried = np.intersect1d(noisy, read)
     # The others all go to a last place, which is cut off.
     size, place = len(carried), np.full(equations.size, len(carried))
@@ -100,10 +87,10 @@ def _matrices(linear: Linearisation, times: Array, points: Array) -> tuple[Array
 
 
 def _reached(first: Indices, tails: Indices, heads: Indices) -> Indices:
-    found = np.unique(first)
-    while len(more := np.union1d(found, heads[np.isin(tails, found)])) > len(found):
-        found = more
-    return found
+    reached = np.unique(first)
+    while len(more := np.union1d(reached, heads[np.isin(tails, reached)])) > len(reached):
+        reached = more
+    return reached
 
 
 def _over_a_cell(
@@ -133,11 +120,11 @@ def _over_a_cell(
 
 def _growth(steps: Array, kind: Indices) -> Array:
     """By edge, how large each variable gets if about one molecule is added in each cell."""
-    found = np.zeros((len(kind) + 1, steps.shape[1]))
-    z, push, matrices = found[0], np.sqrt(np.arange(1.0, steps.shape[1] + 1)), list(steps)
-    for cell, own in enumerate(kind.tolist()):
-        z = found[cell + 1] = matrices[own].dot(z) + push
-    return np.abs(found)
+    sizes = np.zeros((len(kind) + 1, steps.shape[1]))
+    z, push, matrices = sizes[0], np.sqrt(np.arange(1.0, steps.shape[1] + 1)), list(steps)
+    for cell, its_kind in enumerate(kind.tolist()):
+        z = sizes[cell + 1] = matrices[its_kind].dot(z) + push
+    return np.abs(sizes)
 
 
 def _variances(
@@ -153,11 +140,13 @@ def _variances(
     size, channels = steps.shape[1], firings.shape[1]
     covariance, gradient = np.zeros((size, size)), np.zeros((readings.row_count, size))
     variances, k = np.zeros((len(times), readings.row_count)), int(times[0] == 0)
-    for cell, own in enumerate(kind):
-        weight = weights[own, :, :channels]
+    for cell, its_kind in enumerate(kind):
+        weight = weights[its_kind, :, :channels]
         if weights.shape[2] > channels:
-            weight = weight + 0.5 * lengths[cell] * weights[own, :, channels:]
-        covariance = steps[own] @ covariance @ steps[own].T + (weight * firings[cell]) @ weight.T
+            weight = weight + 0.5 * lengths[cell] * weights[its_kind, :, channels:]
+        covariance = (
+            steps[its_kind] @ covariance @ steps[its_kind].T + (weight * firings[cell]) @ weight.T
+        )
         if edges[cell + 1] == times[k]:
             gradient[readings.rows, readings.places] = readings.values[k]
             variances[k], k = (gradient @ covariance * gradient).sum(axis=1), k + 1

@@ -41,8 +41,8 @@ def test_both_forms_give_the_same_sums_and_products(method, error, monkeypatch):
     found, times = [], np.linspace(0, 1, 21)
     monkeypatch.setattr(weights.cells, "fine_grid", lambda linear, most: times)
     monkeypatch.setattr(weights.cells, "forward_grid", lambda linear, exact: times)
-    for forward in (False, True):
-        monkeypatch.setattr(weights, "_prefers_forward", lambda problem, x=forward: x)
+    for forward_work in (np.inf, 0.0):
+        monkeypatch.setattr(weights, "cell_work", lambda *sizes, x=forward_work: x)
         level, names = Level(method, control_variate=True), ["A", "A*B", "B > 100"]
         found.append(sample(build(*DIMERS), names, times, level, 64, ((0, 0), (0, 1))))
     backward, forward = found
