@@ -14,7 +14,7 @@ import httpx
 
 from sbmlmlmc._version import __version__
 from sbmlmlmc.errors import InputError, ServiceError
-from sbmlmlmc.sbml.sources import MOST_BYTES
+from sbmlmlmc.sbml.members import MOST_BYTES
 from sbmlmlmc.support.text import one_line
 
 _T = TypeVar("_T")

@@ -1,24 +1,14 @@
-"""Chooses the model in a COMBINE archive or another zip file. No address in one is followed."""
+"""Chooses the model or the experiments in a COMBINE archive. No address in one is followed."""
 
-import lzma
 import posixpath
 import re
-import zipfile
-import zlib
 from collections.abc import Callable, Iterable
-from typing import IO, Protocol
-from urllib.parse import unquote
 
 from sbmlmlmc.errors import InputError, suggest, warn
+from sbmlmlmc.sbml.members import MOST_MEMBERS, UNREADABLE, Folder, Zip, member_name, readings
 from sbmlmlmc.sbml.xml import elements
 from sbmlmlmc.support.text import decode, first_few, one_line
 
-UNREADABLE = (
-    *(OSError, EOFError, RuntimeError, UnicodeError),
-    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile),
-)
-MOST_MEMBERS = 10_000
-"""The head of each is read, which takes a few seconds for this many."""
 _HEAD_BYTES = 2**16
 """Enough to reach the root element, past a licence in a comment."""
 _ROOT = re.compile(r"(?>\s+|<!--.*?-->|<[?!][^>]*>)*+<(?:[\w.-]+:)?([\w.-]+)", re.DOTALL)
@@ -26,34 +16,18 @@ _MODEL_SUFFIXES = (".xml", ".sbml")
 _MOST_LISTED = 6
 
 
-def member_name(name: str, folder: str = "") -> str:
-    """One spelling for each path in an archive."""
-    return posixpath.normpath(posixpath.join(folder, name.replace("\\", "/"))).lstrip("/")
-
-
-class Archive(Protocol):
-    def namelist(self) -> list[str]: ...
-
-    def open(self, name: str) -> IO[bytes]: ...
-
-
 class Contents:
     """What the members are. `read` gives the checked XML of one."""
 
-    def __init__(self, archive: Archive, label: str, read: Callable[[str], str]) -> None:
+    def __init__(self, archive: Zip | Folder, label: str, read: Callable[[str], str]) -> None:
         self._label, self._read = label, read
-        if len(names := archive.namelist()) > MOST_MEMBERS:
+        if len(names := archive.names()) > MOST_MEMBERS:
             raise InputError(f"{label} holds more than the limit of {MOST_MEMBERS:,} files.")
-        self._spellings = {member_name(name): name for name in names}
         try:
-            self._roots = {name: _root(archive, own) for name, own in self._spellings.items()}
+            self._roots = {member_name(name): _root(archive, name) for name in names}
         except (ValueError, OverflowError):
             raise InputError(f"{label} is a damaged archive: its directory is wrong.") from None
         self._models = self._rooted("sbml")
-
-    def spelling(self, name: str) -> str | None:
-        """A member's name as the archive has it."""
-        return self._spellings.get(member_name(name))
 
     def experiments(self, member: str | None = None) -> list[str]:
         """The SED-ML members: the one named, or else the masters, or else all."""
@@ -138,8 +112,7 @@ class Contents:
             return []  # There is no choice for the broken file to decide.
 
     def _located(self, address: str, folder: str) -> str:
-        """Tools write an address with or without escapes, and from its folder or from the top."""
-        names = [member_name(x, base) for base in (folder, "") for x in (address, unquote(address))]
+        names = [member_name(name) for name in readings(address, folder)]
         return next((name for name in names if name in self._roots), names[0])
 
 
@@ -147,7 +120,7 @@ def _masters(entries: dict[str, dict[str, str]]) -> list[str]:
     return [name for name, entry in entries.items() if entry.get("master") in ("true", "1")]
 
 
-def _root(archive: Archive, name: str) -> str | None:
+def _root(archive: Zip | Folder, name: str) -> str | None:
     """The name of a member's root element, if it is XML."""
     try:
         with archive.open(name) as file:

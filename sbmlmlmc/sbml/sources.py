@@ -5,7 +5,6 @@ import io
 import os
 import posixpath
 import re
-import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +12,13 @@ from typing import Any
 
 from sbmlmlmc.errors import InputError, suggest, warn
 from sbmlmlmc.sbml import antimony
-from sbmlmlmc.sbml.archives import UNREADABLE, Contents, member_name
+from sbmlmlmc.sbml.archives import Contents
+from sbmlmlmc.sbml.members import MOST_BYTES, Zip, member_name, unpacking
 from sbmlmlmc.sbml.other_formats import refuse_other_formats
-from sbmlmlmc.sbml.xml import clean_xml
+from sbmlmlmc.sbml.xml import clean_xml, is_xml
 from sbmlmlmc.support.files import limited, read_limited
 from sbmlmlmc.support.text import decode
 
-MOST_BYTES = 256 * 2**20
-"""Of a file, and of what a compressed one expands to."""
 _SUFFIXES = (".xml", ".sbml", ".gz", ".omex", ".sedx", ".zip", ".txt", *antimony.SUFFIXES)
 _PACKAGE = Path(__file__).resolve().parent.parent
 
@@ -39,7 +37,7 @@ def read_source(source: Any, member: str | None = None) -> Source:
         raise InputError(f'member must be a name such as "model.xml", not {member!r}.')
     if isinstance(source, str) and source.startswith("example:"):
         return _from_path(_example(source.removeprefix("example:")), member)
-    if isinstance(source, str) and source.lstrip("\ufeff \t\r\n").startswith("<"):
+    if isinstance(source, str) and is_xml(source):
         return _from_bytes(source.encode(errors="replace"), "The SBML text", Path(), member)
     if isinstance(source, str) and _is_text(source):
         return _from_bytes(source.encode(errors="replace"), "The text", Path(), member, True)
@@ -88,39 +86,30 @@ def _from_path(path: Path, member: str | None = None) -> Source:
 def _from_bytes(
     data: bytes, label: str, folder: Path, member: str | None, is_antimony: bool = False
 ) -> Source:
-    try:
-        if data.startswith(b"\x1f\x8b"):
+    if data.startswith(b"\x1f\x8b"):
+        with unpacking(label):
             data = limited(gzip.GzipFile(fileobj=io.BytesIO(data)), label, MOST_BYTES)
-        if data.startswith(b"PK"):
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            contents = Contents(archive, label, lambda name: _member(archive, name, label).text)
-            name = contents.main() if member is None else contents.named(member)
-            return _member(archive, name, label)
-    except UNREADABLE as error:
-        raise InputError(f"{label} is a damaged archive: {error}.") from None
+    if data.startswith(b"PK"):
+        archive = Zip(data, label)
+        contents = Contents(archive, label, lambda name: _member(archive, name, label).text)
+        return _member(
+            archive, contents.main() if member is None else contents.named(member), label
+        )
     if member is not None:
         raise InputError(f"{label} is not an archive, so it has no member {member!r}.")
     text, guessed = decode(data)
     refuse_other_formats(text, label)
-    is_xml = text.lstrip("\ufeff \t\r\n").startswith("<")
-    if not is_xml and (is_antimony or ("<?xml" not in text and antimony.has_reactions(text))):
+    if not is_xml(text) and (is_antimony or ("<?xml" not in text and antimony.has_reactions(text))):
         if guessed:
             warn(f"{label} is not UTF-8, so names may be garbled. Save it as UTF-8.")
         data = antimony.sbml_of(text, label)
     return Source(clean_xml(data, label), label, lambda name: _from_path(folder / name))
 
 
-def _member(archive: zipfile.ZipFile, name: str, label: str) -> Source:
-    """Members are read in memory, and never written anywhere."""
+def _member(archive: Zip, name: str, label: str) -> Source:
     name = member_name(name)
-    own = f"'{name}' in {label}"
-    members = {member_name(member): member for member in archive.namelist()}
-    if name not in members:
-        raise InputError(f"There is no {own}.")
-    try:
-        with archive.open(members[name]) as file:
-            text = clean_xml(limited(file, own, MOST_BYTES), own)
-    except UNREADABLE as error:
-        raise InputError(f"{own} is damaged: {error}.") from None
-    folder = posixpath.dirname(name)
-    return Source(text, own, lambda other: _member(archive, posixpath.join(folder, other), label))
+    where, folder = f"'{name}' in {label}", posixpath.dirname(name)
+    if not archive.holds(name):
+        raise InputError(f"There is no {where}.")
+    text = clean_xml(archive.read(name, where), where)
+    return Source(text, where, lambda other: _member(archive, posixpath.join(folder, other), label))

@@ -1,7 +1,8 @@
-"""Checks XML before libSBML sees it, since libSBML would expand entities and recurse freely."""
+"""The one reader of XML. It checks a file first: libSBML would expand entities and recurse."""
 
 import re
 from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder, tostring
 from xml.parsers import expat
 
 from sbmlmlmc.errors import InputError, warn
@@ -9,6 +10,10 @@ from sbmlmlmc.formulas.syntax import MOST_DEPTH, MOST_OPERANDS, infix_depth
 from sbmlmlmc.support.text import decode, one_line
 
 _DECLARATION = re.compile(r"\A[\ufeff\s]*(<\?xml\s[^>]*\?>)?")
+
+
+def is_xml(text: str) -> bool:
+    return text.lstrip("\ufeff \t\r\n").startswith("<")
 
 
 def clean_xml(data: bytes, label: str) -> str:
@@ -57,15 +62,32 @@ def clean_xml(data: bytes, label: str) -> str:
     return text
 
 
+def parse(text: str) -> Element:
+    """Of text that `clean_xml` has passed.
+
+    Prefixes are kept, and a namespace's declaration is a plain attribute, so that a changed model
+    is written as it was read.
+    """
+    builder, parser = TreeBuilder(), expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
+    parser.CharacterDataHandler = builder.data
+    parser.Parse(text, True)
+    return builder.close()
+
+
+def written(element: Element) -> str:
+    return tostring(element, encoding="unicode")
+
+
+def local(name: str) -> str:
+    return name.rpartition(":")[2]
+
+
+def kind(element: Element) -> str:
+    return local(element.tag)
+
+
 def elements(text: str, tag: str) -> list[dict[str, str]]:
     """The attributes of each element of this name, in clean XML."""
-    found: list[dict[str, str]] = []
-
-    def enter(name: str, attributes: dict[str, str]) -> None:
-        if name.rpartition(":")[2] == tag:
-            found.append(attributes)
-
-    parser = expat.ParserCreate()
-    parser.StartElementHandler = enter
-    parser.Parse(text, True)
-    return found
+    return [element.attrib for element in parse(text).iter() if kind(element) == tag]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -14,16 +14,8 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import Expr, number, postorder, substitute, symbol, symbols
 from sbmlmlmc.sbml.fragments import MATHML, read_mathml
-from sbmlmlmc.sedml.tree import (
-    called,
-    child,
-    kind,
-    members,
-    number_in,
-    required,
-    unsupported,
-    written,
-)
+from sbmlmlmc.sbml.xml import kind, written
+from sbmlmlmc.sedml.tree import called, child, members, number_in, required, unsupported
 
 AGGREGATES: dict[str, Callable[[Any], Any]] = {
     "min": np.min,
@@ -157,40 +149,3 @@ def _variable(element: Element) -> Variable:
     target = None if measure == "time" else required(element, "target")
     model, task = (element.get(f"{x}Reference", "").strip() or None for x in ("model", "task"))
     return Variable(element, target, measure, model, task)
-
-
-def _factorial(x: Any) -> Any:
-    from scipy.special import gamma
-
-    return np.where(x >= 0, gamma(x + 1), np.nan)
-
-
-def _folded(function: Any) -> Callable[..., Any]:
-    return lambda *operands: reduce(function, operands)
-
-
-_ON_ARRAYS: dict[str, Callable[..., Any]] = {
-    **{"add": _folded(np.add), "mul": _folded(np.multiply), "sub": np.subtract, "div": np.divide},
-    **{"min": _folded(np.minimum), "max": _folded(np.maximum), "pow": np.power, "rem": np.fmod},
-    **{name: _folded(getattr(np, f"logical_{name}")) for name in ("and", "or", "xor")},
-    **{"lt": np.less, "le": np.less_equal, "eq": np.equal, "ne": np.not_equal},
-    **{"not": np.logical_not, "select": np.where, "factorial": _factorial},
-}
-
-
-def on_arrays(formula: Expr, values: Mapping[str, Any]) -> Any:
-    """What `evaluate` gives, for each element."""
-    order = postorder([formula])
-    known: dict[Expr, Any] = {}
-    last_reader = {operand: node for node in order for operand in node.args}
-    with np.errstate(all="ignore"):
-        for node in order:
-            operands = [known[operand] for operand in node.args]
-            if operands:
-                result = (_ON_ARRAYS.get(node.op) or getattr(np, node.op))(*operands)
-            else:
-                result = values[node.value] if node.op == "symbol" else node.value
-            known[node] = np.asarray(result, float)
-            for operand in {x for x in node.args if last_reader[x] is node}:
-                del known[operand]
-    return known[formula]

@@ -5,9 +5,10 @@ from copy import deepcopy
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.sbml.xml import kind
 from sbmlmlmc.sedml.calculations import bare_mathml
 from sbmlmlmc.sedml.targets import Match
-from sbmlmlmc.sedml.tree import called, child, finite, kind, members
+from sbmlmlmc.sedml.tree import called, child, finite, members
 
 _CORE = ("/core", "/level1", "/level2", *(f"/level2/version{k}" for k in range(2, 6)))
 """How the namespaces of SBML itself end."""

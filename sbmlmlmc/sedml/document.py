@@ -3,9 +3,10 @@
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError, suggest
+from sbmlmlmc.sbml.xml import kind, parse
 from sbmlmlmc.sedml.files import Files
 from sbmlmlmc.sedml.limits import MOST_CHARACTERS, MOST_MODELS
-from sbmlmlmc.sedml.tree import kind, members, parse, required
+from sbmlmlmc.sedml.tree import members, required
 
 _LISTS = {
     "model": "listOfModels",

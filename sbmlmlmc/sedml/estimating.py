@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, SimulationError
+from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.formulas.expression import TIME, Expr, substitute, symbol
 from sbmlmlmc.methods.ode import ODE
 from sbmlmlmc.model.transforms.rewriting import with_outputs
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.results.plots.curves import Curve, Line
-from sbmlmlmc.sedml.calculations import on_arrays
 from sbmlmlmc.sedml.experiment import Experiment, Result
 from sbmlmlmc.sedml.outputs import RUN, Output
 from sbmlmlmc.sedml.states import State

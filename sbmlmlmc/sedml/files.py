@@ -1,20 +1,18 @@
 """The files that a SED-ML file may read: those of its archive or folder, and BioModels entries."""
 
-import io
 import os
 import posixpath
 import re
 import zipfile
-from itertools import islice
 from pathlib import Path
-from typing import IO, Any
-from urllib.parse import unquote
+from typing import Any
 
 from sbmlmlmc.biomodels.identifiers import is_model_id
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.sbml.archives import MOST_MEMBERS, UNREADABLE, Contents
-from sbmlmlmc.sbml.sources import MOST_BYTES, Source, read_source
-from sbmlmlmc.sbml.xml import clean_xml
+from sbmlmlmc.sbml.archives import Contents
+from sbmlmlmc.sbml.members import MOST_BYTES, Folder, Zip, readings
+from sbmlmlmc.sbml.sources import Source, read_source
+from sbmlmlmc.sbml.xml import clean_xml, is_xml
 from sbmlmlmc.support.files import check_length, read_limited
 
 _BIOMODELS = re.compile(
@@ -27,55 +25,26 @@ _BIOMODELS = re.compile(
 _SCHEME = re.compile(r"[A-Za-z][\w+.-]+:")
 
 
-class _Folder:
-    """Offers a folder's files as an archive offers its members."""
-
-    def __init__(self, root: Path) -> None:
-        self._root = root.resolve()
-
-    def path(self, name: str) -> Path | None:
-        """None if the name, or a link on its way, leads out of the folder."""
-        try:
-            path = (self._root / name).resolve()
-            return path if path.is_relative_to(self._root) and path.is_file() else None
-        except (OSError, ValueError, RuntimeError):
-            return None
-
-    def namelist(self) -> list[str]:
-        paths = (Path(top, name) for top, _, names in os.walk(self._root) for name in names)
-        names = (path.relative_to(self._root).as_posix() for path in paths)
-        return list(islice(filter(self.path, names), MOST_MEMBERS + 1))
-
-    def open(self, name: str) -> IO[bytes]:
-        return (self._root / name).open("rb")
-
-
 class Files:
     """`source` is an archive, a folder that holds an unpacked one, or a SED-ML file."""
 
     def __init__(self, source: Any) -> None:
-        self._folder: _Folder | None = None
-        self._archive: zipfile.ZipFile | None = None
+        self._members: Zip | Folder | None = None
         self._only: dict[str, Source] = {}
         self.contents: Contents | None = None
         self._size = 0
         path = _path_of(source)
         self.label = f"'{path}'" if path else "The given data"
         if path and os.path.isdir(path):
-            self._folder = _Folder(path)
-            self.contents = Contents(self._folder, self.label, lambda x: self.read(x).text)
-            return
-        data = _bytes_of(path or source, self.label)
-        if not data.startswith(b"PK"):
-            self._folder = _Folder(path.parent) if path else None
+            self._members = Folder(path)
+        elif (data := _bytes_of(path or source, self.label)).startswith(b"PK"):
+            self._members = Zip(data, self.label)
+        else:
+            self._members = Folder(path.parent) if path else None
             name = path.name if path else "experiment"
             self._only[name] = self._checked(data, name, self.label)
             return
-        try:
-            self._archive = zipfile.ZipFile(io.BytesIO(data))
-        except UNREADABLE as error:
-            raise InputError(f"{self.label} is a damaged archive: {error}.") from None
-        self.contents = Contents(self._archive, self.label, lambda x: self.read(x).text)
+        self.contents = Contents(self._members, self.label, lambda x: self.read(x).text)
 
     def experiments(self, member: str | None = None) -> list[str]:
         """The SED-ML files to run: the one named, or else the masters, or else all."""
@@ -94,16 +63,9 @@ class Files:
         if name in self._only:
             return self._only[name]
         label = f"'{name}' in {self.label}" if self.contents else f"'{name}'"
-        if self._folder and (path := self._folder.path(name)):
-            return self._checked(_bytes_of(path, label), name, label)
-        if self._archive and self.contents and (own := self.contents.spelling(name)):
-            try:
-                with self._archive.open(own) as file:
-                    data = _bytes_of(file, label)
-            except UNREADABLE as error:
-                raise InputError(f"{label} is damaged: {error}.") from None
-            return self._checked(data, name, label)
-        raise self._absent(name)
+        if not (self._members and self._members.holds(name)):
+            raise self._absent(name)
+        return self._checked(self._members.read(name, label), name, label)
 
     def model(self, address: str, beside: str) -> Source:
         """The model at an address that the file `beside` gives."""
@@ -122,14 +84,11 @@ class Files:
         return Files(path).read(path.name)
 
     def located(self, address: str, beside: str) -> str | None:
-        """Tools write an address with or without escapes, and from its folder or from the top."""
+        """The file at an address that the file `beside` gives, if it is here."""
         address = re.sub("^file:(?!/)", "", address)
-        for folder in () if _SCHEME.match(address) else (posixpath.dirname(beside), ""):
-            for spelt in (address, unquote(address)):
-                name = posixpath.normpath(posixpath.join(folder, spelt.replace("\\", "/")))
-                if self._folder.path(name) if self._folder else self._holds(name):
-                    return name
-        return None
+        if self._members is None or _SCHEME.match(address):
+            return None
+        return next(filter(self._members.holds, readings(address, posixpath.dirname(beside))), None)
 
     def charge(self, size: int) -> None:
         """Counts XML that is read or copied, since a small archive can expand to very much."""
@@ -139,9 +98,6 @@ class Files:
                 f"The SED-ML and models of {self.label} come to more than the limit of "
                 f"{MOST_BYTES >> 20} MiB."
             )
-
-    def _holds(self, name: str) -> bool:
-        return bool(self.contents and self.contents.spelling(name))
 
     def _checked(self, data: bytes, name: str, label: str) -> Source:
         self.charge(len(data))
@@ -154,7 +110,7 @@ class Files:
         return self.read(found)
 
     def _absent(self, address: str) -> InputError:
-        place = "archive" if self._archive else "folder"
+        place = "archive" if isinstance(self._members, Zip) else "folder"
         return InputError(
             f"There is no {address[:200]!r} in the {place} of {self.label}. Nothing outside it is "
             "read, but for a BioModels entry named by its id."
@@ -162,7 +118,7 @@ class Files:
 
 
 def _path_of(source: Any) -> Path | None:
-    if isinstance(source, str) and source.lstrip("\ufeff \t\r\n").startswith("<"):
+    if isinstance(source, str) and is_xml(source):
         return None
     if isinstance(source, str | os.PathLike):
         return Path(os.path.expanduser(source))

@@ -9,23 +9,14 @@ from sbmlmlmc.errors import InputError, ModelError
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.sbml.fragments import flat_text
 from sbmlmlmc.sbml.sources import Source
-from sbmlmlmc.sbml.xml import clean_xml
+from sbmlmlmc.sbml.xml import clean_xml, kind, parse, written
 from sbmlmlmc.sedml.calculations import Variable, read_calculation
 from sbmlmlmc.sedml.changes import add_xml, new_xml, replace_xml, set_value
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_COMPUTED_CHANGES, MOST_NESTING
 from sbmlmlmc.sedml.states import State
 from sbmlmlmc.sedml.targets import Finder, Reference
-from sbmlmlmc.sedml.tree import (
-    called,
-    finite,
-    kind,
-    members,
-    parse,
-    required,
-    unsupported,
-    written,
-)
+from sbmlmlmc.sedml.tree import called, finite, members, required, unsupported
 
 Loader = Callable[[str, bool], Model]
 """Imports SBML text. It is told whether the model is for a stochastic run."""

@@ -7,9 +7,10 @@ from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.results.plots.curves import Chart, Curve
+from sbmlmlmc.sbml.xml import kind
 from sbmlmlmc.sedml.calculations import Calculation, read_calculation
 from sbmlmlmc.sedml.document import Document
-from sbmlmlmc.sedml.tree import called, child, kind, members, required, truth_in, unsupported
+from sbmlmlmc.sedml.tree import called, child, members, required, truth_in, unsupported
 
 RUN = "run"
 """The column that numbers the simulations of a repeated task."""

@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, ModelError, SimulationError
+from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.results.plots.curves import Curve, Line
 from sbmlmlmc.runtime.progress import Progress
 from sbmlmlmc.runtime.seeds import stream_key
-from sbmlmlmc.sedml.calculations import AGGREGATES, Calculation, on_arrays
+from sbmlmlmc.sedml.calculations import AGGREGATES, Calculation
 from sbmlmlmc.sedml.experiment import Experiment, Probe, Result
 from sbmlmlmc.sedml.outputs import RUN, Output
 from sbmlmlmc.sedml.states import State

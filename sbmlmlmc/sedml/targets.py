@@ -7,8 +7,9 @@ from xml.etree.ElementTree import Element
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.rewriting import in_own_units
+from sbmlmlmc.sbml.xml import kind, local
 from sbmlmlmc.sedml.limits import MOST_VISITS
-from sbmlmlmc.sedml.tree import called, kind, local
+from sbmlmlmc.sedml.tree import called
 
 _NAME = r"[A-Za-z_][\w.-]*(?::[A-Za-z_][\w.-]*)?"
 _TEST = re.compile(rf"""\s*@({_NAME})\s*=\s*(?:'([^']*)'|"([^"]*)")\s*""")

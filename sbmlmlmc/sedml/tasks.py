@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.problems.levels import Method
+from sbmlmlmc.sbml.xml import kind
 from sbmlmlmc.sedml.algorithms import method_of, parameters_of, seed_of
 from sbmlmlmc.sedml.calculations import Calculation, read_calculation
 from sbmlmlmc.sedml.document import Document
@@ -21,7 +22,6 @@ from sbmlmlmc.sedml.tree import (
     called,
     child,
     finite,
-    kind,
     members,
     number_in,
     required,

@@ -1,34 +1,12 @@
-"""XML as a tree that keeps its prefixes, so that a changed model is written as it was read."""
+"""Reads the children and attributes of SED-ML's elements, and words their errors."""
 
 import math
-from xml.etree.ElementTree import Element, TreeBuilder, tostring
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.sbml.xml import kind
 
 _REMARKS = ("notes", "annotation")
-
-
-def parse(text: str) -> Element:
-    """Of text that `clean_xml` has passed. A namespace's declaration is a plain attribute."""
-    builder, parser = TreeBuilder(), expat.ParserCreate()
-    parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = builder.start, builder.end
-    parser.CharacterDataHandler = builder.data
-    parser.Parse(text, True)
-    return builder.close()
-
-
-def written(element: Element) -> str:
-    return tostring(element, encoding="unicode")
-
-
-def local(name: str) -> str:
-    return name.rpartition(":")[2]
-
-
-def kind(element: Element) -> str:
-    return local(element.tag)
 
 
 def called(element: Element) -> str:

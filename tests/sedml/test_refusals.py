@@ -6,7 +6,7 @@ import sbmlmlmc as sm
 from sbmlmlmc.api import experiments
 from sbmlmlmc.api.experiments import run
 from sbmlmlmc.biomodels import fetching
-from sbmlmlmc.sbml.archives import MOST_MEMBERS
+from sbmlmlmc.sbml.members import MOST_MEMBERS
 from tests.sedml import writing as w
 from tests.sedml.writing import X, element, parameter
 
