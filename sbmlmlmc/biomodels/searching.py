@@ -18,13 +18,13 @@ def search(query: str, *, limit: int = 50) -> pd.DataFrame:
     if not isinstance(query, str) or not query.strip():
         raise InputError("Give some words to search for.")
     limit, offset = whole(limit, "limit"), 0
-    found: dict[Any, list[Any]] = {}
-    while len(found) < limit:
-        size = min(max(limit - len(found), _PAGE[0]), _PAGE[1])
+    entries: dict[Any, list[Any]] = {}
+    while len(entries) < limit:
+        size = min(max(limit - len(entries), _PAGE[0]), _PAGE[1])
         page = get_json("search", query=query, offset=offset, numResults=size)
-        models, before = [m for m in page.get("models") or [] if isinstance(m, dict)], len(found)
-        found |= {model.get("id"): [model.get(key, "") for key in _COLUMNS] for model in models}
+        models, before = [m for m in page.get("models") or [] if isinstance(m, dict)], len(entries)
+        entries |= {model.get("id"): [model.get(key, "") for key in _COLUMNS] for model in models}
         offset += len(models)
-        if len(found) == before or offset >= int(page.get("matches") or 0):
+        if len(entries) == before or offset >= int(page.get("matches") or 0):
             break
-    return pd.DataFrame(list(found.values())[:limit], columns=_COLUMNS)
+    return pd.DataFrame(list(entries.values())[:limit], columns=_COLUMNS)

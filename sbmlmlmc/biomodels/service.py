@@ -41,8 +41,10 @@ class NotFound(InputError):
 def get(route: str, read: Callable[[bytes], _T], **query: Any) -> _T:
     """`read` turns the body into the result, or raises `BadReply`: a 200 can be a failure."""
     base = os.environ.get("SBMLMLMC_BIOMODELS_URL") or _BASE
-    # A plus sign in a file's name must not come to mean a space, nor a space a plus sign.
-    url = f"{base.rstrip('/')}/{route}{'?' * bool(query)}{urlencode(query, quote_via=quote)}"
+    url = f"{base.rstrip('/')}/{route}"
+    if query:
+        # A plus sign in a file's name must not come to mean a space, nor a space a plus sign.
+        url += f"?{urlencode(query, quote_via=quote)}"
     with _client(url) as client:
         for pause in (*_PAUSES, None):
             try:

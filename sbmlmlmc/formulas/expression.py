@@ -210,11 +210,11 @@ def dependents(
     skip: Callable[[Expr], bool] | None = None,
 ) -> set[Expr]:
     """The nodes under `roots` that are a source or read one, other than through one to `skip`."""
-    found: set[Expr] = set()
+    readers: set[Expr] = set()
     for node in postorder(roots, skip):
-        if is_source(node) or not found.isdisjoint(node.args):
-            found.add(node)
-    return found
+        if is_source(node) or not readers.isdisjoint(node.args):
+            readers.add(node)
+    return readers
 
 
 def flatten(roots: Sequence[Expr]) -> tuple[list[Row], list[int]]:

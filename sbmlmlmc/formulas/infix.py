@@ -34,8 +34,10 @@ def infix(formula: Expr) -> str:
                 sign, parts = sign.replace("<", ">"), parts[::-1]
             loose = node.op in ("add", "mul", "and", "or")
             texts = [
-                text if own > rank or (own == rank < 5 and (loose or not k)) else f"({text})"
-                for k, (text, own) in enumerate(parts)
+                text
+                if inner_rank > rank or (inner_rank == rank < 5 and (loose or not k))
+                else f"({text})"
+                for k, (text, inner_rank) in enumerate(parts)
             ]
             negation = node.op == "sub" and node.args[0] is ZERO
             text = f"-{texts[1]}" if negation else f" {sign} ".join(texts)

@@ -19,7 +19,7 @@ class Names:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._problem, self._system = problem, model._system
-        own = {
+        set_by_user = {
             x for change in model._changes if isinstance(change, NewValues) for x in change.values
         }
         nominal: dict[str, float] = {}
@@ -27,11 +27,14 @@ class Names:
         self._constants: dict[str, str] = {}
         for name, value in problem.parameters.items():
             if not self.is_in_model(name):
-                self._constants |= {} if value is None else {name: as_text(value)}
-            elif own.isdisjoint((self._id(name), f"[{self._id(name)}]")):
+                if value is not None:
+                    self._constants[name] = as_text(value)
+            elif set_by_user.isdisjoint((self._id(name), f"[{self._id(name)}]")):
                 target, unit = self.target(name)
-                nominal |= {} if value is None else {target: value * unit}
-                unset += [name] * (value is None)
+                if value is None:
+                    unset.append(name)
+                else:
+                    nominal[target] = value * unit
         if unset:
             listed = first_few(list(map(repr, unset)), _MOST_NAMED)
             warn(f"The parameter table has no nominalValue for {listed}, so the model's is used.")
@@ -40,7 +43,7 @@ class Names:
         except InputError as error:
             raise InputError(f"In the parameter table: {error}") from None
         self._observed = problem.observed | {
-            x for own in problem.measurements for x in own.overrides
+            x for measurement in problem.measurements for x in measurement.overrides
         }
 
     def _id(self, name: str) -> str:
@@ -99,10 +102,10 @@ class Names:
                 written[name] = f"({read(self._problem.observables[name].formula, depth + 1)})"
             return written[name]
 
-        def read(own: Formula, depth: int) -> str:
+        def read(part: Formula, depth: int) -> str:
             # Names come first, so that the depths of two formulas never add up on the stack.
-            meanings = {name: meaning(name, depth) for name in ids_in(own.text)}
-            return translated(own.text, meanings, own.where)
+            meanings = {name: meaning(name, depth) for name in ids_in(part.text)}
+            return translated(part.text, meanings, part.where)
 
         return read(formula, 0)
 

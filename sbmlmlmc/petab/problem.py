@@ -69,7 +69,7 @@ class Problem:
         }
         rows = files.rows(("mapping_files",), ("petabEntityId",))
         aliases = {x: row.get("modelEntityId") for x, row in _by_id(rows, "petabEntityId").items()}
-        self.aliases = {name: own for name, own in aliases.items() if own}
+        self.aliases = {name: model_id for name, model_id in aliases.items() if model_id}
         rows = files.rows(("observable_files",), ("observableId", "observableFormula"))
         self.observables = {
             x: self._observable(x, row) for x, row in _by_id(rows, "observableId").items()
@@ -79,7 +79,9 @@ class Problem:
         """The ids in the formulas of observables and of their noise."""
         self._conditions = self._wide() if self.version == 1 else self._long()
         self._experiments = {} if self.version == 1 else self._timelines()
-        needed = ("observableId", "time", *["simulationConditionId"] * (self.version == 1))
+        needed: tuple[str, ...] = ("observableId", "time")
+        if self.version == 1:
+            needed += ("simulationConditionId",)
         self.measurements = list(map(self._measurement, files.rows(("measurement_files",), needed)))
         if not self.measurements:
             raise InputError(f"'{files.path}' has no measurements, so there is nothing to scan.")
@@ -91,9 +93,9 @@ class Problem:
         # The noise formula may use a placeholder that the observable's does not.
         used = ids_in(f"{formula.text} {row.get('noiseFormula')}")
         pattern = re.compile(rf"observableParameter[0-9]+_{name}")
-        found = set(filter(pattern.fullmatch, used))
-        names = tuple(f"observableParameter{k + 1}_{name}" for k in range(len(found)))
-        if found != set(names):
+        placeholders = set(filter(pattern.fullmatch, used))
+        names = tuple(f"observableParameter{k + 1}_{name}" for k in range(len(placeholders)))
+        if placeholders != set(names):
             raise row.error("the placeholders must be numbered from 1, with no gaps")
         return Observable(formula, names)
 
@@ -127,13 +129,14 @@ class Problem:
             changes = timelines.setdefault(name, {}).setdefault(time, {})
             if row.get("conditionId"):
                 _add(changes, _named(self._conditions, row, "conditionId"), row)
-                before.setdefault(name, []).extend([row.get("conditionId")] * math.isinf(time))
-        found = {}
+                if math.isinf(time):
+                    before.setdefault(name, []).append(row.get("conditionId"))
+        experiments = {}
         for name, timeline in timelines.items():
             timeline = timeline if max(timeline) > -math.inf else {**timeline, 0.0: {}}
             periods = tuple(Period(time, timeline[time]) for time in sorted(timeline))
-            found["", name] = Experiment(name, ";".join(before.get(name, ())), periods)
-        return found
+            experiments["", name] = Experiment(name, ";".join(before.get(name, ())), periods)
+        return experiments
 
     def _experiment(self, row: Row) -> Experiment:
         if self.version == 2:
@@ -169,11 +172,11 @@ class Problem:
 
 
 def _by_id(rows: Iterable[Row], column: str) -> dict[str, Row]:
-    found: dict[str, Row] = {}
+    by_id: dict[str, Row] = {}
     for row in rows:
-        if found.setdefault(row.id(column), row).cells != row.cells:
+        if by_id.setdefault(row.id(column), row).cells != row.cells:
             raise row.error(f"the {column} {row.id(column)!r} is given twice")
-    return found
+    return by_id
 
 
 def _named(known: Mapping[str, _T], row: Row, column: str) -> _T:

@@ -83,7 +83,7 @@ class ProblemScan:
             return Settling()
         stage = staged(self.names, experiment, self._problem.version, Settling().time)
         texts = {self._text(point, stage): point.measurement for point in points}
-        formulas = [_parsed(text, stage.model, own) for text, own in texts.items() if own]
+        formulas = [_parsed(text, stage.model, row) for text, row in texts.items() if row]
         for k in {point.asked for point in points if point.measurement is None}:
             formulas += Question.of(stage.model, [self.asked[k]], 0).problem.outputs
         before, causes = (
@@ -113,8 +113,8 @@ class ProblemScan:
         for point, key in keys.items():
             times.setdefault((key, math.isinf(point.time)), set()).add(point.time + stage.offset)
         groups: dict[tuple[float, ...], list[tuple[int, str]]] = {}
-        for (key, _), own in times.items():
-            groups.setdefault(tuple(sorted(own)), []).append(key)
+        for (key, _), key_times in times.items():
+            groups.setdefault(tuple(sorted(key_times)), []).append(key)
         homes: dict[tuple[tuple[int, str], float], int] = {}
         for schedule, members in groups.items():
             homes |= {(key, time): len(self.conditions) for key in members for time in schedule}
@@ -138,8 +138,9 @@ class ProblemScan:
         names, given = self.names, {"time": stage.clock}
         periods = [period for period in point.experiment.periods if period.time <= point.time]
         for period in periods[-1:] if self._problem.version == 1 else periods:
-            own = (item for item in period.changes.items() if not names.is_in_model(item[0]))
-            given |= {name: names.constant(name, formula) for name, formula in own}
+            for name, formula in period.changes.items():
+                if not names.is_in_model(name):
+                    given[name] = names.constant(name, formula)
         observable = self._problem.observables[measurement.observable]
         overrides = (Formula(text, measurement.where) for text in measurement.overrides)
         texts = [f"({names.text(formula, given)})" for formula in overrides]
@@ -149,10 +150,10 @@ class ProblemScan:
 
     def table(self, scanned: ScanRows) -> pd.DataFrame:
         """In the order of the measurements."""
-        found: dict[tuple[int, str, float], list[dict[str, Any]]] = {}
+        by_cell: dict[tuple[int, str, float], list[dict[str, Any]]] = {}
         for k in range(len(self.conditions)):
             for row in scanned.of(k):
-                found.setdefault((k, row["quantity"], row["time"]), []).append(row)
+                by_cell.setdefault((k, row["quantity"], row["time"]), []).append(row)
         values = self._values()
         rows = []
         for point in self._points:
@@ -165,43 +166,43 @@ class ProblemScan:
             )
             shown |= dict(zip(_EXTRA, (experiment.preequilibration, *extra), strict=True))
             shown |= self._marks.get(experiment, {})
-            own = [row | shown for row in found[self._cells[point]]]
-            rows += labelled(experiment.name, values[experiment], own)
+            point_rows = [row | shown for row in by_cell[self._cells[point]]]
+            rows += labelled(experiment.name, values[experiment], point_rows)
         table = tidy_table(rows)
         return table[[*(name for name in table if name not in _EXTRA), *_EXTRA]]
 
     def _values(self) -> dict[Experiment, Mapping[str, float]]:
         """What each experiment sets at its start, where that does not depend on a path."""
-        found: dict[Experiment, dict[str, float]] = {}
+        by_experiment: dict[Experiment, dict[str, float]] = {}
         for experiment in dict.fromkeys(point.experiment for point in self._points):
-            period = next(own for own in experiment.periods if own.time == experiment.start)
+            period = next(x for x in experiment.periods if x.time == experiment.start)
             is_alone = self._problem.version == 1 or period is experiment.periods[0]
             changes = {
                 x: f for x, f in period.changes.items() if is_alone or self.names.is_number(f)
             }
             values = initialised(self.names, replace(period, changes=changes))._values
             targets = (self.names.target(x)[0] for x in changes if self.names.is_in_model(x))
-            found[experiment] = {target: values[target] for target in targets}
-        for own in found.values():
-            own.update({f"{name} (set)": own.pop(name) for name in _EXTRA if name in own})
-        blank = {name: math.nan for own in found.values() for name in own}
-        return {experiment: blank | own for experiment, own in found.items()}
+            by_experiment[experiment] = {target: values[target] for target in targets}
+        for settings in by_experiment.values():
+            for name in filter(settings.__contains__, _EXTRA):
+                settings[f"{name} (set)"] = settings.pop(name)
+        blank = {name: math.nan for settings in by_experiment.values() for name in settings}
+        return {experiment: blank | settings for experiment, settings in by_experiment.items()}
 
 
 def _points(problem: Problem, asked: list[Any], times: Sequence[float] | None) -> Iterator[_Point]:
     places = {x: k for k, x in enumerate(asked) if isinstance(x, str) and x in problem.observables}
-    measured = [own for own in problem.measurements if own.observable in places]
+    measured = [row for row in problem.measurements if row.observable in places]
     if times is not None:
-        series = {(own.experiment, own.observable, own.overrides): own for own in measured}
-        measured = [replace(own, time=t, value=math.nan) for own in series.values() for t in times]
-    points = [_Point(own.experiment, places[own.observable], own.time, own) for own in measured]
+        series = {(row.experiment, row.observable, row.overrides): row for row in measured}
+        measured = [replace(row, time=t, value=math.nan) for row in series.values() for t in times]
+    points = [_Point(row.experiment, places[row.observable], row.time, row) for row in measured]
     others = [k for k, x in enumerate(asked) if not (isinstance(x, str) and x in places)]
     schedules: dict[Experiment, set[float]] = {}
-    for own in problem.measurements:
-        schedules.setdefault(own.experiment, set()).update(times or [own.time])
-    points += [
-        _Point(x, k, t, None) for x, own in schedules.items() for k in others for t in sorted(own)
-    ]
+    for measurement in problem.measurements:
+        schedules.setdefault(measurement.experiment, set()).update(times or [measurement.time])
+    for experiment, schedule in schedules.items():
+        points += [_Point(experiment, k, time, None) for k in others for time in sorted(schedule)]
     for point in points:
         if point.time < (start := point.experiment.start):
             raise InputError(
@@ -230,8 +231,8 @@ def _check(stage: Stage, model: Model, quantities: list[Any], times: tuple[float
 
 def _for_some(options: Options, places: list[int]) -> Options:
     """With the tolerances of these quantities alone, where each has its own."""
-    given = {name: getattr(options.goal, name) for name in ("tolerance", "relative_tolerance")}
-    some: dict[str, Any] = {
-        x: [own[k] for k in places] for x, own in given.items() if isinstance(own, tuple)
-    }
+    some: dict[str, Any] = {}
+    for name in ("tolerance", "relative_tolerance"):
+        if isinstance(tolerances := getattr(options.goal, name), tuple):
+            some[name] = [tolerances[k] for k in places]
     return replace(options, goal=replace(options.goal, **some))

@@ -29,13 +29,13 @@ class Settler:
     def __init__(self, options: Options, max_seconds: float | None) -> None:
         self._method = options.levels[-1] if isinstance(options.levels, list) else Exact()
         self._max_seconds = max_seconds
-        self._found: dict[tuple[str, tuple[str, ...]], Settling] = {}
+        self._settlings: dict[tuple[str, tuple[str, ...]], Settling] = {}
 
     def __call__(self, model: Model, variables: Sequence[str], name: str) -> Settling:
         """Until these variables are stationary. `name` is that of the condition."""
-        if (key := (model._digest, tuple(variables))) not in self._found:
-            self._found[key] = self._search(model, variables, name) if variables else Settling()
-        return self._found[key]
+        if (key := (model._digest, tuple(variables))) not in self._settlings:
+            self._settlings[key] = self._search(model, variables, name) if variables else Settling()
+        return self._settlings[key]
 
     def _search(self, model: Model, variables: Sequence[str], name: str) -> Settling:
         problem = Problem(model, tuple(map(symbol, variables)), (math.inf,))

@@ -69,16 +69,16 @@ def _within(period: Period, change: Callable[..., Model], *arguments: object) ->
 
 
 def _assignments(names: Names, period: Period) -> dict[str, float | str]:
-    found: dict[str, float | str] = {}
+    assignments: dict[str, float | str] = {}
     now = {"time": as_text(period.time if math.isfinite(period.time) else 0.0)}
     for name, formula in period.changes.items():
         if names.is_in_model(name):
             (target, unit), text = names.target(name), names.text(formula, now)
-            if target in found:
+            if target in assignments:
                 raise InputError(f"{formula.where}: {target!r} is set twice at once.")
             is_number = NUMBER.fullmatch(text)
-            found[target] = float(text) * unit if is_number else f"({text}) * {unit!r}"
-    return found
+            assignments[target] = float(text) * unit if is_number else f"({text}) * {unit!r}"
+    return assignments
 
 
 def _reinitialised(names: Names, before: Model, period: Period) -> dict[str, float | str]:

@@ -57,8 +57,8 @@ def _made(kind: type[Kind], inside: str) -> Kind:
         words[1:] = [",".join(words[1:])]
     for name, word in zip(names, words, strict=False):
         keyword = _KEYWORD.fullmatch(word)
-        own, text = keyword.groups() if keyword and keyword[1] in names else (name, word)
-        given[own] = _IN_PYTHON_QUOTES.sub(r"\2", text.strip())
+        field_name, text = keyword.groups() if keyword and keyword[1] in names else (name, word)
+        given[field_name] = _IN_PYTHON_QUOTES.sub(r"\2", text.strip())
     if len(given) != len(words) or not needed <= given.keys():
         usage = ", ".join(x if x in needed else f"[{x}]" for x in names)
         raise InputError(f"Write {kind.__name__}({usage}), not '{kind.__name__}({inside})'.")

@@ -1,1 +1,1 @@
-"""From a file to a model. The only user of libSBML."""
+"""Reads and writes SBML, its archives and its formulas. The only user of libSBML."""

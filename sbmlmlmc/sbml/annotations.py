@@ -51,10 +51,10 @@ def refuse_distrib_drafts(text: str) -> None:
     if "drawFromDistribution" not in text:
         return
     function = ""
-    for found in _FUNCTION_OR_DRAFT.finditer(re.sub(r"<!--.*?-->", "", text, flags=re.S)):
-        if found[3]:
+    for match in _FUNCTION_OR_DRAFT.finditer(re.sub(r"<!--.*?-->", "", text, flags=re.S)):
+        if match[3]:
             raise ModelError(
                 f"Function '{function}' is random by drawFromDistribution, from a draft of the "
                 "distrib package, which is not read. Write it with distrib's own functions."
             )
-        function = found[1] or found[2]
+        function = match[1] or match[2]

@@ -79,21 +79,21 @@ def sbml_of(text: str, label: str) -> bytes:
 
 def _package() -> Path:
     """Its folder, found without importing it."""
-    found = find_spec("antimony")
+    spec = find_spec("antimony")
     return Path(
-        found.origin if found and found.origin else str(extra("antimony", "antimony").__file__)
+        spec.origin if spec and spec.origin else str(extra("antimony", "antimony").__file__)
     ).parent
 
 
 def _explained(message: str, text: str, label: str) -> str:
-    found = re.match(r"Error in model string, line (\d+):(.*)", message, re.DOTALL)
-    if found is None:
+    at_line = re.match(r"Error in model string, line (\d+):(.*)", message, re.DOTALL)
+    if at_line is None:
         return f"{label} is not valid Antimony: {one_line(message)[:500]}"
-    line = "".join(text.split("\n")[int(found[1]) - 1 : int(found[1])])
+    line = "".join(text.split("\n")[int(at_line[1]) - 1 : int(at_line[1])])
     if re.search(r'\bimport\b[^;#]*"', line):
         return (
-            f"{label} imports a file at line {found[1]}, which is not allowed. Paste that file's "
+            f"{label} imports a file at line {at_line[1]}, which is not allowed. Paste that file's "
             "text in, or export the whole model as SBML."
         )
-    reason = one_line(found[2]).replace("imporT", "import")[:500]
-    return f"{label} is not valid Antimony, at line {found[1]}: {reason}"
+    reason = one_line(at_line[2]).replace("imporT", "import")[:500]
+    return f"{label} is not valid Antimony, at line {at_line[1]}: {reason}"

@@ -31,21 +31,27 @@ class Contents:
 
     def experiments(self, member: str | None = None) -> list[str]:
         """The SED-ML members: the one named, or else the masters, or else all."""
-        found = self._rooted("sedML")
+        experiments = self._rooted("sedML")
         if member is None:
             masters = _masters(self._manifest())
             # One that is damaged or absent must be reported, and not passed over.
-            meant = [name for name in masters if name in found or name.endswith(".sedml")]
-            return meant or found
+            meant = [name for name in masters if name in experiments or name.endswith(".sedml")]
+            return meant or experiments
         name = member_name(member)
-        alike = [name] if name in found else [x for x in found if posixpath.basename(x) == name]
+        alike = (
+            [name]
+            if name in experiments
+            else [x for x in experiments if posixpath.basename(x) == name]
+        )
         if len(alike) != 1:
-            hint = suggest(name, alike or found)
+            hint = suggest(name, alike or experiments)
             raise InputError(f"There is no SED-ML file {member!r} in {self._label}.{hint}")
         return alike
 
-    def named(self, member: str) -> str:
-        """The member with this path, or else the only model with this file name."""
+    def model(self, member: str | None) -> str:
+        """The member of this path, or the only model of this name. By default, the main one."""
+        if member is None:
+            return self._main()
         if (name := member_name(member)) in self._roots:
             return name
         alike = [model for model in self._models if posixpath.basename(model) == name]
@@ -54,7 +60,7 @@ class Contents:
             raise InputError(f"There is no {member!r} in {self._label}.{hint}")
         return alike[0]
 
-    def main(self) -> str:
+    def _main(self) -> str:
         """The only SBML member, or the only one that the manifest and the SED-ML point to."""
         entries = self._manifest()
         masters = _masters(entries)
@@ -73,24 +79,24 @@ class Contents:
             )
         simulated = [self._located(source, folder) for folder, source in sources]
         usual = [name for name in self._models if name.lower().endswith(_MODEL_SUFFIXES)]
-        found = self._models
+        candidates = self._models
         for preferred in map(set, (masters, simulated, listed, usual)):
-            found = [name for name in found if name in preferred] or found
-        if len(found) > 1:
+            candidates = [name for name in candidates if name in preferred] or candidates
+        if len(candidates) > 1:
             raise InputError(
                 f"{self._label} holds {len(self._models)} SBML files and marks no single one as "
-                f"the master. Name one with member= or --member: {_some(found)}."
+                f"the master. Name one with member= or --member: {_some(candidates)}."
             )
         lost = [x for x in masters if x in listed and x not in (*self._models, *experiments)]
-        if lost and found[0] not in masters:
+        if lost and candidates[0] not in masters:
             warn(
                 f"The master of {self._label}, {lost[0]!r}, is absent or is not SBML, so "
-                f"{found[0]!r} was loaded. Name it with member= or --member if that is right."
+                f"{candidates[0]!r} was loaded. Name it with member= or --member if that is right."
             )
-        return found[0]
+        return candidates[0]
 
     def _rooted(self, root: str) -> list[str]:
-        return sorted(name for name, own in self._roots.items() if own == root)
+        return sorted(name for name, tag in self._roots.items() if tag == root)
 
     def _manifest(self) -> dict[str, dict[str, str]]:
         """Its entries, by member. Zipping an unpacked archive again may put it in a folder."""
@@ -134,7 +140,7 @@ def _root(archive: Zip | Folder, name: str) -> str | None:
 def _elsewhere(sources: Iterable[str]) -> str:
     """Where the SED-ML's models are. A source with no dot or colon is another model's id."""
     outside = [source for source in dict.fromkeys(sources) if re.search("[.:]", source)]
-    ids = [found[0] for source in outside if (found := re.search(r"(BIOMD|MODEL)\d{10}", source))]
+    ids = [match[0] for source in outside if (match := re.search(r"(BIOMD|MODEL)\d{10}", source))]
     if ids:
         return f" Its SED-ML refers to BioModels: load {_some(ids)} in its place."
     return f" Its SED-ML refers to {_some(outside)}." if outside else ""

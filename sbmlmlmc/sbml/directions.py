@@ -32,7 +32,7 @@ def checked_reversible(given: Any, elements: Elements) -> dict[str, bool]:
     """By id, and over those that a saved file gives."""
     if not isinstance(given, Mapping | None):
         raise InputError(f'reversible takes a mapping such as {{"r1": False}}, not {given!r}.')
-    found: dict[str, bool] = {}
+    by_id: dict[str, bool] = {}
     for text, value in (given or {}).items():
         name = elements.labels.find(str(text), elements.reactions)
         if name is None:
@@ -40,9 +40,9 @@ def checked_reversible(given: Any, elements: Elements) -> dict[str, bool]:
             raise InputError(f"reversible names {text!r}, which is not a reaction.{hint}")
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"reversible must say True or False of {text!r}, not {value!r}.")
-        if found.setdefault(name, bool(value)) != value:
+        if by_id.setdefault(name, bool(value)) != value:
             raise InputError(f"reversible says both True and False of '{name}'.")
-    return elements.reversible | found
+    return elements.reversible | by_id
 
 
 class Director:
@@ -67,15 +67,15 @@ class Director:
                     "a back reaction: negative, and zero without the products."
                 )
             return Directions((rate,), "The reversible law is kept whole: it has no back reaction.")
-        found = self._capacities(kinetics, law, sides)
-        stopped = found.stopped(law) * size
+        capacities = self._capacities(kinetics, law, sides)
+        stopped = capacities.stopped(law) * size
         if chosen is False:
             return Directions((stopped,), "The law is kept whole, as asked.", stopped is not rate)
-        kept = found.certain | found.possible
+        kept = capacities.certain | capacities.possible
         halves = split(stopped, sides, kept) if kept else opened
-        ambiguous = found.bare
-        if halves is None and (chosen or (found.possible and self._marks_are_meant)):
-            halves, ambiguous = split(stopped, sides, found.certain), True
+        ambiguous = capacities.bare
+        if halves is None and (chosen or (capacities.possible and self._marks_are_meant)):
+            halves, ambiguous = split(stopped, sides, capacities.certain), True
             if halves is None and chosen:
                 halves, stopped = opened, rate
         note = "The reversible law is split into two channels."

@@ -43,7 +43,9 @@ def _parsed(source: Source) -> Any:
     for uri in map(namespaces.getURI, range(namespaces.getLength())):
         package = re.search(r"sbml/level3/version\d/(\w+)/version", uri)
         if package and package[1] not in _PACKAGES and document.getPackageRequired(uri):
-            raise ModelError(f"{source.label} needs the SBML package '{package[1]}', unsupported.")
+            raise ModelError(
+                f"{source.label} needs the SBML package '{package[1]}', which is not supported."
+            )
     for error in _errors(document):
         harmless = _HARMLESS.search(error.getMessage())
         if error.isFatal() or (error.getErrorId() in _FATAL and not harmless):

@@ -36,42 +36,42 @@ class Editor:
 
     def unhide_species(self) -> None:
         """Only Level 2 lets a local parameter take the id of a species in its reaction."""
-        for own in (name for name in self._system.parameters if "." in name):
-            reaction, _, name = own.partition(".")
+        for local_id in (name for name in self._system.parameters if "." in name):
+            reaction, _, name = local_id.partition(".")
             if name in self._system.species and _lists(self._sbml.getReaction(reaction), name):
-                self._global(own)
+                self._global(local_id)
 
     def set_value(self, name: str) -> None:
         """To what it now is in the model."""
-        own, formula = name.strip("[]"), self._model._derived.get(name)
+        sbml_id, formula = name.strip("[]"), self._model._derived.get(name)
         value, where = self._model._values[name], f"The value of '{name}'"
         if formula is not None:
-            own = self._global(own)
-        self._sbml.removeInitialAssignment(own)
-        element = self._element(own)
+            sbml_id = self._global(sbml_id)
+        self._sbml.removeInitialAssignment(sbml_id)
+        element = self._element(sbml_id)
         if formula is not None:
-            self._assign_at_start(own, self._over_ids(formula / self._scale(name)), where)
-        elif name != own:
+            self._assign_at_start(sbml_id, self._over_ids(formula / self._scale(name)), where)
+        elif name != sbml_id:
             element.unsetInitialAmount()
             element.setInitialConcentration(value)
-        elif own in self._system.species:
+        elif sbml_id in self._system.species:
             element.unsetInitialConcentration()
-            element.setInitialAmount(value / self._system.substance_units[own])
-        elif own in self._system.compartments:
+            element.setInitialAmount(value / self._system.substance_units[sbml_id])
+        elif sbml_id in self._system.compartments:
             element.setSize(value)
         elif element.getTypeCode() == libsbml.SBML_SPECIES_REFERENCE:
             element.setStoichiometry(value)
         else:
             element.setValue(value)
 
-    def _assign_at_start(self, own: str, formula: Expr, where: str) -> None:
+    def _assign_at_start(self, sbml_id: str, formula: Expr, where: str) -> None:
         """A draw that the formula uses twice gets a parameter of its own."""
         while shared := [x for x, count in uses(formula).items() if x.op == "draw" and count > 1]:
-            holder = self._parameter(self._fresh(f"{own}_draw")).getId()
+            holder = self._parameter(self._fresh(f"{sbml_id}_draw")).getId()
             self._assign_at_start(holder, shared[0], where)
             formula = substitute([formula], {shared[0]: symbol(holder)})[0]
         assignment = self._sbml.createInitialAssignment()
-        assignment.setSymbol(own)
+        assignment.setSymbol(sbml_id)
         self._write(assignment, formula, where)
 
     def add_event(self, change: NewEvent) -> None:
@@ -85,20 +85,20 @@ class Editor:
         if change.delay != 0:
             self._write(event.createDelay(), self._over_ids(self._read(change.delay)), where)
         for name, given in change.assignments.items():
-            assignment, own = event.createEventAssignment(), self._global(name.strip("[]"))
-            self._make_variable(own, where)
-            assignment.setVariable(own)
+            assignment, sbml_id = event.createEventAssignment(), self._global(name.strip("[]"))
+            self._make_variable(sbml_id, where)
+            assignment.setVariable(sbml_id)
             self._write(assignment, self._over_ids(self._read(given) / self._scale(name)), where)
 
-    def _make_variable(self, own: str, where: str) -> None:
+    def _make_variable(self, sbml_id: str, where: str) -> None:
         owners = (self._sbml, *self._sbml.getListOfSpecies())
-        if any(owner.getConversionFactor() == own for owner in owners):
+        if any(owner.getConversionFactor() == sbml_id for owner in owners):
             raise ModelError(
-                f"{where} cannot be saved: it sets '{own}', a conversion factor, which SBML "
+                f"{where} cannot be saved: it sets '{sbml_id}', a conversion factor, which SBML "
                 "requires to be constant."
             )
-        element = self._element(own)
-        if own in self._system.species and element.getConstant():
+        element = self._element(sbml_id)
+        if sbml_id in self._system.species and element.getConstant():
             element.setBoundaryCondition(True)
         element.setConstant(False)
 
@@ -113,15 +113,15 @@ class Editor:
                 )
             kinetics = self._sbml.getReaction(name).getKineticLaw()
             # The law is written out in full, so a local parameter may hide an id that it reads.
-            for own in sorted(self._system.compartments.union(symbols([law]))):
-                if kinetics.getLocalParameter(own):
-                    self._global(f"{name}.{own}")
+            for sbml_id in sorted(self._system.compartments.union(symbols([law]))):
+                if kinetics.getLocalParameter(sbml_id):
+                    self._global(f"{name}.{sbml_id}")
             written = product(*factors(self._over_ids(law, inside=name)))
             self._write(kinetics, written, where)
             reaction = self._sbml.getReaction(name)
-            for own in symbols([written]):
-                if own in self._system.species and not _lists(reaction, own):
-                    reaction.createModifier().setSpecies(own)
+            for sbml_id in symbols([written]):
+                if sbml_id in self._system.species and not _lists(reaction, sbml_id):
+                    reaction.createModifier().setSpecies(sbml_id)
 
     def remove(self, reactions: Collection[str]) -> None:
         """What other formulas still need of them becomes a parameter."""
@@ -166,59 +166,59 @@ class Editor:
 
     def _scale(self, name: str) -> Expr:
         """A count or a concentration, over what the species' id means in SBML. Else one."""
-        system, own = self._system, name.strip("[]")
-        if own not in system.species:
+        system, sbml_id = self._system, name.strip("[]")
+        if sbml_id not in system.species:
             return number(1)
-        size = number(system.substance_units[own])
-        volume = symbol(self._sbml.getSpecies(own).getCompartment())
-        if own in system.concentrations:
-            return volume * size if name == own else number(1)
-        return size if name == own else 1 / volume
+        size = number(system.substance_units[sbml_id])
+        volume = symbol(self._sbml.getSpecies(sbml_id).getCompartment())
+        if sbml_id in system.concentrations:
+            return volume * size if name == sbml_id else number(1)
+        return size if name == sbml_id else 1 / volume
 
     def _over_ids(self, formula: Expr, inside: str = "") -> Expr:
         """`inside` is the reaction whose own local parameters may stay local."""
         meanings = {}
         for name in symbols([formula]):
-            own = name.strip("[]")
-            local = own.startswith(f"{inside}.") and own not in self.promoted
+            sbml_id = name.strip("[]")
+            local = sbml_id.startswith(f"{inside}.") and sbml_id not in self.promoted
             if local:
-                meanings[symbol(name)] = symbol(own.partition(".")[2])
+                meanings[symbol(name)] = symbol(sbml_id.partition(".")[2])
             else:
-                meanings[symbol(name)] = symbol(self._global(own)) * self._scale(name)
+                meanings[symbol(name)] = symbol(self._global(sbml_id)) * self._scale(name)
         return substitute([formula], meanings)[0]
 
-    def _element(self, own: str) -> Any:
-        reaction, dot, local = self.promoted.get(own, own).partition(".")
+    def _element(self, sbml_id: str) -> Any:
+        reaction, dot, local = self.promoted.get(sbml_id, sbml_id).partition(".")
         if dot:
             return self._sbml.getReaction(reaction).getKineticLaw().getLocalParameter(local)
         finders = "Species", "Parameter", "Compartment", "SpeciesReference"
-        found = (getattr(self._sbml, f"get{kind}")(reaction) for kind in finders)
-        return next(element for element in found if element is not None)
+        elements = (getattr(self._sbml, f"get{kind}")(reaction) for kind in finders)
+        return next(element for element in elements if element is not None)
 
-    def _global(self, own: str) -> str:
+    def _global(self, sbml_id: str) -> str:
         """The id that any formula can read. SBML lets nothing outside a law see its parameters."""
-        reaction, dot, name = own.partition(".")
-        if dot and own not in self.promoted:
+        reaction, dot, name = sbml_id.partition(".")
+        if dot and sbml_id not in self.promoted:
             law = self._sbml.getReaction(reaction).getKineticLaw()
             local = law.removeLocalParameter(name)
             parameter = self._parameter(self._fresh(f"{reaction}_{name}"))
             # By this name, formulas that say r.k go on working.
-            parameter.setName(own if local.getName() in ("", name) else local.getName())
+            parameter.setName(sbml_id if local.getName() in ("", name) else local.getName())
             for part in ("MetaId", "Value", "Units", "SBOTerm", "Notes", "Annotation"):
                 if getattr(local, f"isSet{part}")():
                     getattr(parameter, f"set{part}")(getattr(local, f"get{part}")())
             law.renameSIdRefs(name, parameter.getId())
-            self.promoted[own] = parameter.getId()
-        return self.promoted.get(own, own)
+            self.promoted[sbml_id] = parameter.getId()
+        return self.promoted.get(sbml_id, sbml_id)
 
     def _fresh(self, wanted: str) -> str:
         names = itertools.chain([wanted], (f"{wanted}_{k}" for k in itertools.count(2)))
         taken = {element.getId() for element in (self._sbml, *self._sbml.getListOfAllElements())}
         return next(name for name in names if name not in taken)
 
-    def _parameter(self, own: str) -> Any:
+    def _parameter(self, sbml_id: str) -> Any:
         parameter = self._sbml.createParameter()
-        parameter.setId(own)
+        parameter.setId(sbml_id)
         parameter.setConstant(True)
         return parameter
 
@@ -246,7 +246,7 @@ def _forget(model: Any, gone: set[str]) -> None:
         targets = (getattr(element, name)() for name in _POINTERS if hasattr(element, name))
         return element.getPackageName() != "core" and not gone.isdisjoint(targets)
 
-    while found := next(filter(dangles, model.getListOfAllElements()), None):
-        gone = gone | {x.getId() for x in (found, *found.getListOfAllElements())} - {""}
-        if found.removeFromParentAndDelete() != libsbml.LIBSBML_OPERATION_SUCCESS:
+    while dangling := next(filter(dangles, model.getListOfAllElements()), None):
+        gone = gone | {x.getId() for x in (dangling, *dangling.getListOfAllElements())} - {""}
+        if dangling.removeFromParentAndDelete() != libsbml.LIBSBML_OPERATION_SUCCESS:
             return

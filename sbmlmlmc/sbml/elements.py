@@ -143,10 +143,10 @@ class _Reader:
             raise ModelError(f"{where} has no kinetic law, so it cannot be simulated.")
         local = {}
         for parameter in map(kinetics.getParameter, range(kinetics.getNumParameters())):
-            own = self._claim(f"{name}.{parameter.getId()}", parameter)
-            self.elements.values[own] = _value(parameter)
-            local[symbol(parameter.getId())] = symbol(own)
-            local[symbol(RATE_OF + parameter.getId())] = symbol(RATE_OF + own)
+            local_id = self._claim(f"{name}.{parameter.getId()}", parameter)
+            self.elements.values[local_id] = _value(parameter)
+            local[symbol(parameter.getId())] = symbol(local_id)
+            local[symbol(RATE_OF + parameter.getId())] = symbol(RATE_OF + local_id)
         reactants, products = (
             [self._participant(get(k), name) for k in range(count)]
             for get, count in (

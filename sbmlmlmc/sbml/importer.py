@@ -89,8 +89,8 @@ class Importer:
         )
         _refuse_missing(given, derived, system, lasting)
         readings, self.reread_laws = builder.readings(), builder.reread_laws
-        own_units = [x for x, size in system.substance_units.items() if size != self._size]
-        corrections = [f"'{x}' has its own unit of substance" for x in own_units]
+        other_units = [x for x, size in system.substance_units.items() if size != self._size]
+        corrections = [f"'{x}' has its own unit of substance" for x in other_units]
         readings = replace(
             readings,
             unset=unset,
@@ -137,7 +137,7 @@ class Importer:
         drawn -= set(postorder([*parts, *(a.value for e in events for a in e.assignments)]))
         names = [x for x in self._elements.assignment_rules if x in self._elements.values]
         made = {x: set(draws([self._observables[x]])) for x in names}
-        bursts = {name for name, own in made.items() if own and own <= drawn}
+        bursts = {name for name, nodes in made.items() if nodes and nodes <= drawn}
         self._notes += [(x, "Its rule is drawn anew at each firing.") for x in names if x in bursts]
         return bursts
 

@@ -51,15 +51,15 @@ def read_labels(model: Any) -> Labels:
     time = text(default("time"))
     rate = _over(text(default("substance" if early else "extent")), time)
     names = {}
-    for own, element in _elements(model):
+    for sbml_id, element in _elements(model):
         # In Level 1 the name is the id.
-        if (name := element.getName().strip()) and name != own:
-            names[own] = name
+        if (name := element.getName().strip()) and name != sbml_id:
+            names[sbml_id] = name
         if element.getTypeCode() in (libsbml.SBML_PARAMETER, libsbml.SBML_LOCAL_PARAMETER):
-            units[own] = text(element.getUnits())
+            units[sbml_id] = text(element.getUnits())
         elif element.getTypeCode() == libsbml.SBML_REACTION:
-            units[own] = rate
-    return Labels(names, {own: unit for own, unit in units.items() if unit}, time)
+            units[sbml_id] = rate
+    return Labels(names, {sbml_id: unit for sbml_id, unit in units.items() if unit}, time)
 
 
 def _elements(model: Any) -> Iterator[tuple[str, Any]]:
@@ -80,9 +80,10 @@ def _written(definition: Any) -> str:
         kind, power = libsbml.UnitKind_toString(unit.getKind()), unit.getExponentAsDouble()
         word = _multiple(kind, unit.getMultiplier() * float(f"1e{unit.getScale()}"))
         if power and word != "dimensionless":
-            (above if power > 0 else below).append(word + f"^{abs(power):g}" * (abs(power) != 1))
+            factor = word if abs(power) == 1 else f"{word}^{abs(power):g}"
+            (above if power > 0 else below).append(factor)
     if not below:
-        return " ".join(above) or "dimensionless" * bool(definition.getNumUnits())
+        return " ".join(above) or ("dimensionless" if definition.getNumUnits() else "")
     return f"{' '.join(above) or 1}/" + (f"({' '.join(below)})" if below[1:] else below[0])
 
 

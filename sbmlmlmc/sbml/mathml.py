@@ -120,7 +120,8 @@ class Translator:
                 raise ModelError(f"{where} calls '{name}', which is not a defined function.")
             if name in self._calling or len(self._calling) == _MOST_NESTED_CALLS:
                 raise ModelError(
-                    f"Function '{name}' calls itself, or calls nest past {_MOST_NESTED_CALLS}."
+                    f"Function '{name}' calls itself, or is reached through more than the limit "
+                    f"of {_MOST_NESTED_CALLS} other functions."
                 )
             if "wiki/Derivative" in definition.getAnnotationString():
                 # Before Level 3 Version 2, tools wrote rateOf as an annotated, empty function.

@@ -131,8 +131,8 @@ class Meanings:
         for name, species in elements.species.items():
             count, concentration = symbol(COUNT + name), f"[{name}]"
             size = self.molecules(name)
-            own = symbol(concentration) if species.is_concentration else symbol(name) / size
-            renamed |= {count: symbol(name), symbol(name): own}
+            meaning = symbol(concentration) if species.is_concentration else symbol(name) / size
+            renamed |= {count: symbol(name), symbol(name): meaning}
             by_concentration = species.concentration is not None and species.amount is None
             if name in formulas:
                 by_concentration = species.is_concentration

@@ -47,21 +47,27 @@ class Reactions:
     def reaction(self, kinetics: Kinetics, law: Expr) -> Reaction:
         name, sides = kinetics.name, self._sides(kinetics)
         extent = self._extent(kinetics, sides)
-        found = self._director.directions(kinetics, law, extent)
-        self.notes += [(name, found.note)] * bool(found.note)
-        self._split_factors += [name] * found.may_be_capacity
-        if found.kept_factor:
+        directions = self._director.directions(kinetics, law, extent)
+        if directions.note:
+            self.notes.append((name, directions.note))
+        if directions.may_be_capacity:
+            self._split_factors.append(name)
+        if directions.kept_factor:
             self._corrections.append(f"a factor in the law of '{name}' is not a back reaction")
         if extent != self._meanings.size:
             self._corrections.append(f"'{name}' fires by its own unit of extent")
         named = [n.value for _, n in kinetics.reactants + kinetics.products if n.op == "symbol"]
-        if (found.note or self._combinatorial) and {self._constants.get(x, 1) for x in named} - {1}:
+        if (directions.note or self._combinatorial) and {
+            self._constants.get(x, 1) for x in named
+        } - {1}:
             self._corrections.append(f"the law of '{name}' is read with its named stoichiometry")
         laws = [
-            self._with_powers(kinetics, own, orders)
-            for own, orders in zip(found.laws, (sides.reactants, sides.products), strict=False)
+            self._with_powers(kinetics, one_way, orders)
+            for one_way, orders in zip(
+                directions.laws, (sides.reactants, sides.products), strict=False
+            )
         ]
-        if tuple(laws) != found.laws:
+        if tuple(laws) != directions.laws:
             self.reread_laws[name] = (laws[0] - (laws[1] if laws[1:] else 0)) / extent
         taken = [(x, negated(n)) for x, n in kinetics.reactants]
         change, reactants, products = (
@@ -69,7 +75,7 @@ class Reactions:
             for side in ([*taken, *kinetics.products], kinetics.reactants, kinetics.products)
         )
         built = Reaction(name, laws[0], laws[1] if laws[1:] else None, change, reactants, products)
-        return replace(built, written=law * extent) if found.stopped else built
+        return replace(built, written=law * extent) if directions.stopped else built
 
     def _sides(self, kinetics: Kinetics) -> Sides:
         return Sides(self._orders(kinetics.reactants), self._orders(kinetics.products))

@@ -1,4 +1,4 @@
-"""The options of `load` that SBML has no words for, as annotations of a saved file.
+"""The options of `load` and a model's history, as annotations of a saved file.
 
     on the model:   <options xmlns="urn:sbmlmlmc:1" systemSize="100.0" impliedUnits="time"/>
     on a reaction:  <options xmlns="urn:sbmlmlmc:1" reversible="true"/>

@@ -92,9 +92,7 @@ def _from_bytes(
     if data.startswith(b"PK"):
         archive = Zip(data, label)
         contents = Contents(archive, label, lambda name: _member(archive, name, label).text)
-        return _member(
-            archive, contents.main() if member is None else contents.named(member), label
-        )
+        return _member(archive, contents.model(member), label)
     if member is not None:
         raise InputError(f"{label} is not an archive, so it has no member {member!r}.")
     text, guessed = decode(data)

@@ -62,4 +62,5 @@ def _shape(node: Expr) -> tuple[str, tuple[Expr, ...]]:
         return _KINDS[node.op].replace("_l", "_g"), node.args[::-1]
     if node.op == "select":
         return _KINDS[node.op], (node.args[1], node.args[0], node.args[2])
-    return _KINDS[node.op], node.args[node.op == "sub" and node.args[0] is ZERO :]
+    is_negation = node.op == "sub" and node.args[0] is ZERO
+    return _KINDS[node.op], node.args[1:] if is_negation else node.args

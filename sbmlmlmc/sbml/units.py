@@ -72,7 +72,7 @@ def read_units(model: Any) -> Units:
         note += f" Species differ in their units, and {how}."
     return Units(
         common,
-        {name: size for name, own in names.items() if (size := sizes[own]) is not None},
+        {name: size for name, unit_id in names.items() if (size := sizes[unit_id]) is not None},
         sizes[extent],
         implicit,
         note,
@@ -94,7 +94,8 @@ def _size(model: Any, name: str) -> float | None:
             size *= math.pow(base * unit.getMultiplier() * 10.0 ** unit.getScale(), exponent)
         except (OverflowError, ValueError):
             return None
-        avogadros += exponent * (kind == "avogadro")
+        if kind == "avogadro":
+            avogadros += exponent
         for dimension, power in dimensions.items():
             powers[dimension] += power * exponent
     # The unit avogadro is a mole of items, or else a pure number, as in avogadro times item.

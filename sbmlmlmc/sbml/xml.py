@@ -51,7 +51,7 @@ def clean_xml(data: bytes, label: str) -> str:
     parser.EntityDeclHandler = entity
     try:
         parser.Parse(text, True)
-    except expat.ExpatError as error:
+    except (expat.ExpatError, UnicodeError) as error:
         raise InputError(f"{label} is not well-formed XML: {error}.") from None
     names = re.findall(r"""\sname\s*=\s*(?:"[^"]*"|'[^']*')""", text) if guessed else []
     if garbled := next((name for name in names if not name.isascii()), None):

@@ -34,8 +34,8 @@ _REFUSED = {525: "a stop condition", 326: "a number of samples", 498: "a number 
 
 
 def parameters_of(element: Element) -> dict[int, str]:
-    found = members(element, "listOfAlgorithmParameters")
-    given = {_term(parameter): parameter.get("value", "").strip() for parameter in found}
+    parameters = members(element, "listOfAlgorithmParameters")
+    given = {_term(parameter): parameter.get("value", "").strip() for parameter in parameters}
     return {term: value for term, value in given.items() if value not in ("", _NULL)}
 
 
@@ -82,9 +82,9 @@ def _positive(parameters: Mapping[int, str], term: int, where: str) -> float | N
 
 def _term(element: Element) -> int:
     text = required(element, "kisaoID")
-    if not (found := re.fullmatch(r"(?:.*\b)?KISAO[:_](\d{1,9})", text[:200], re.IGNORECASE)):
+    if not (match := re.fullmatch(r"(?:.*\b)?KISAO[:_](\d{1,9})", text[:200], re.IGNORECASE)):
         raise InputError(f"The {called(element)} has {text[:100]!r}, which is no KiSAO term.")
-    return int(found[1])
+    return int(match[1])
 
 
 def _spelt(term: int) -> str:

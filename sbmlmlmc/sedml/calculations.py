@@ -112,24 +112,24 @@ def bare_mathml(math: Element) -> Element:
 
 def _take_aggregates(math: Element, where: str) -> dict[str, tuple[str, str]]:
     """Puts a name in place of each. Some tools write a plain `max` with one operand."""
-    found: dict[str, tuple[str, str]] = {}
+    aggregates: dict[str, tuple[str, str]] = {}
     taken = {(name.text or "").strip() for name in math.iter("ci")}
     for call in [call for call in math.iter("apply") if len(call)]:
-        own = _SED_FUNCTION.fullmatch(call[0].get("definitionURL", "").strip())
+        sed_function = _SED_FUNCTION.fullmatch(call[0].get("definitionURL", "").strip())
         head = (call[0].text or "").strip() if call[0].tag == "ci" else call[0].tag
-        function = own[1] if own else head
-        if function not in AGGREGATES and own:
+        function = sed_function[1] if sed_function else head
+        if function not in AGGREGATES and sed_function:
             raise InputError(f"{where} calls {function[:100]!r}, which is not supported.")
-        if function in AGGREGATES and (own or len(call) == 2):
+        if function in AGGREGATES and (sed_function or len(call) == 2):
             if len(call) != 2 or call[1].tag != "ci":
                 raise InputError(f"{where} may take the {function} only of one variable.")
-            name = f"{function}_{len(found)}"
+            name = f"{function}_{len(aggregates)}"
             while name in taken:
                 name += "_"
-            found[name] = function, (call[1].text or "").strip()
+            aggregates[name] = function, (call[1].text or "").strip()
             call.clear()
             call.tag, call.text = "ci", name
-    return found
+    return aggregates
 
 
 def _variable(element: Element) -> Variable:

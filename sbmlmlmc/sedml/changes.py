@@ -17,13 +17,13 @@ _CORE = ("/core", "/level1", "/level2", *(f"/level2/version{k}" for k in range(2
 def set_value(match: Match, text: str) -> None:
     """An attribute is set as text. A target that is an element has its value set, and then no
     initial assignment decides it."""
-    element, attribute, own = match.element, match.attribute, match.value_attributes
-    if attribute is not None and attribute not in own:
+    element, attribute, value_attributes = match.element, match.attribute, match.value_attributes
+    if attribute is not None and attribute not in value_attributes:
         if attribute not in element.attrib:
             raise InputError(f"The {called(element)} has no attribute {attribute!r} to change.")
         element.set(attribute, text)
         return
-    if not own:
+    if not value_attributes:
         raise InputError(f"The {called(element)} has no value to change. Name an attribute.")
     value = finite(text, f"The new value of the {called(element)}")
     attribute = attribute or _value_attribute(match)
@@ -35,7 +35,7 @@ def set_value(match: Match, text: str) -> None:
                 f"The SED-ML changes the {attribute} of the {called(element)}, but its initial "
                 "assignment overrides that. Remove the assignment with removeXML, if that is meant."
             )
-    for other in own:
+    for other in value_attributes:
         element.attrib.pop(other, None)
     element.set(attribute, repr(value))
 
@@ -60,7 +60,9 @@ def _initial_assignments(match: Match) -> list[tuple[Element, Element]]:
     assignments, name = child(match.path[2], "listOfInitialAssignments"), match.element.get("id")
     if assignments is None or name is None:
         return []
-    return [(assignments, own) for own in assignments if own.get("symbol") == name]
+    return [
+        (assignments, assignment) for assignment in assignments if assignment.get("symbol") == name
+    ]
 
 
 def add_xml(match: Match, new: list[Element]) -> None:
@@ -103,6 +105,6 @@ def _moved(element: Element, declared: Mapping[str, str]) -> Element:
         if f"xmlns:{used}" in declared:
             moved.set(f"xmlns:{used}", declared[f"xmlns:{used}"])
     moved.text, moved.tail = element.text, element.tail
-    for own in element:
-        moved.append(_moved(own, declared))
+    for inner in element:
+        moved.append(_moved(inner, declared))
     return moved

@@ -30,28 +30,30 @@ def archive_defaults(source: Any, model: Model, member: str | None = None) -> De
             files = Files(source)
             if files.contents is None:
                 return None
-            name = files.contents.main() if member is None else files.contents.named(member)
-            found = [_of(Document(files, own), name, model) for own in files.experiments()]
+            name = files.contents.model(member)
+            documents = (Document(files, experiment) for experiment in files.experiments())
+            of_each = [_of(document, name, model) for document in documents]
     except Error:
         return None
-    variables = tuple(dict.fromkeys(name for own in found for name in own.variables))
-    return Defaults(max(own.end_time for own in found), variables) if variables else None
+    variables = tuple(dict.fromkeys(name for defaults in of_each for name in defaults.variables))
+    end_time = max(defaults.end_time for defaults in of_each)
+    return Defaults(end_time, variables) if variables else None
 
 
 def _of(document: Document, member: str, model: Model) -> Defaults:
     outputs, tasks, models = Outputs(document), Tasks(document), Models(document, lambda *_: model)
     shown = [output for output in outputs.all if output.chart] or outputs.all
-    generators = (outputs.generators[name] for own in shown for name in own.columns.values())
+    generators = (outputs.generators[name] for output in shown for name in output.columns.values())
     end, names = 0.0, []
-    for variable in (own for generator in generators for own in generator.variables.values()):
+    for variable in (x for generator in generators for x in generator.variables.values()):
         if variable.target is None or variable.task is None:
             continue
         task = tasks.get(variable.task)
-        own = next(
+        model_id = next(
             (x.model for x in task.leaves if x.model == variable.model), task.leaves[0].model
         )
-        if document.files.located(models.address(own), document.name) == member:
-            reference = models.reference(own, variable.target, variable.measure)
+        if document.files.located(models.address(model_id), document.name) == member:
+            reference = models.reference(model_id, variable.target, variable.measure)
             if reference.name in model._system.observables:
                 end = max(end, _duration(task))
                 names.append(reference.scaled(model._system)[0])
@@ -61,6 +63,6 @@ def _of(document: Document, member: str, model: Model) -> Defaults:
 def _duration(task: AnyTask) -> float:
     """Steps that go on from each other add up."""
     simulations = [leaf.simulation for leaf in task.leaves]
-    longest = max(own.last - (own.initial or 0.0) for own in simulations)
+    longest = max(simulation.last - (simulation.initial or 0.0) for simulation in simulations)
     adds_up = isinstance(task, RepeatedTask) and not task.reset and simulations[0].initial is None
     return longest * task.size.runs if adds_up else longest

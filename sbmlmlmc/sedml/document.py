@@ -37,9 +37,9 @@ class Document:
         if len(self._by_id["model"]) > MOST_MODELS:
             raise InputError(f"{self.label} has more than the limit of {MOST_MODELS:,} models.")
         self.data = {
-            f"#{own.get('id')}": description
+            f"#{data_source.get('id')}": description
             for description in members(self.root, "listOfDataDescriptions")
-            for own in members(description, "listOfDataSources")
+            for data_source in members(description, "listOfDataSources")
         }
         """The dataDescription behind each target that is measured data."""
 
@@ -50,14 +50,14 @@ class Document:
         return name in self._by_id[what]
 
     def get(self, what: str, name: str) -> Element:
-        found = self._by_id[what].get(name)
-        if found is None:
+        elements = self._by_id[what].get(name)
+        if elements is None:
             hint = suggest(name[:100], self.ids(what)[:1000])
             raise InputError(f"{self.label} has no {what} {name[:100]!r}.{hint}")
-        if any(not _alike(found[0], other) for other in found[1:]):
+        if any(not _alike(elements[0], other) for other in elements[1:]):
             raise InputError(f"{self.label} gives the id {name[:100]!r} to more than one {what}.")
-        del found[1:]
-        return found[0]
+        del elements[1:]
+        return elements[0]
 
 
 def _alike(one: Element, other: Element) -> bool:

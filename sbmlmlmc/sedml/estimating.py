@@ -114,13 +114,15 @@ class Estimation:
         for k, (part, condition) in enumerate(zip(self._parts, self.conditions, strict=True)):
             for name, table in _by_generator(part, condition, scanned.of(first + k)):
                 tables[name].append(table)
-        return {own.name: self._result(own, tables) for own in self._experiment.outputs.all}
+        return {
+            output.name: self._result(output, tables) for output in self._experiment.outputs.all
+        }
 
     def _result(self, output: Output, tables: Mapping[str, list[pd.DataFrame]]) -> Result:
         columns = output.columns.items()
-        parts = [own.assign(quantity=heading) for heading, x in columns for own in tables[x]]
+        parts = [table.assign(quantity=heading) for heading, x in columns for table in tables[x]]
         if not parts:
-            parts = [next(own for found in tables.values() for own in found).iloc[:0]]
+            parts = [next(table for group in tables.values() for table in group).iloc[:0]]
         table = pd.concat(parts, ignore_index=True)
         table = table if self._experiment.repeats(output) else table.drop(columns=RUN)
         models = self._experiment.provenance(output, stochastic=True)
@@ -130,10 +132,10 @@ class Estimation:
         self, output: Output, tables: Mapping[str, list[pd.DataFrame]], curve: Curve
     ) -> Iterator[Line]:
         x, y = output.columns[curve.x], output.columns[curve.y]
-        for k, own in enumerate(tables[y] or tables[x]):
-            times = own["time"].to_numpy()
+        for k, table in enumerate(tables[y] or tables[x]):
+            times = table["time"].to_numpy()
             ends = [self._along(name, tables[name], k, times) for name in (x, y)]
-            band = (own["ci_low"].to_numpy(), own["ci_high"].to_numpy()) if tables[y] else None
+            band = (table["ci_low"].to_numpy(), table["ci_high"].to_numpy()) if tables[y] else None
             if len(ends[0]) == len(ends[1]):
                 yield Line(ends[0], ends[1], band)
 

@@ -45,22 +45,22 @@ class Experiment:
     def __init__(self, document: Document, load: Loader) -> None:
         self.document, self.outputs = document, Outputs(document)
         self.models, self._tasks = Models(document, load), Tasks(document)
-        variables = {x: own.variables for x, own in self.outputs.generators.items()}
-        needs = {x: list(map(self._task_of, own.values())) for x, own in variables.items()}
-        self.tasks = list(dict.fromkeys(task for own in needs.values() for task in own))
-        points = {x: max((task.size.points for task in own), default=1) for x, own in needs.items()}
+        variables = {x: generator.variables for x, generator in self.outputs.generators.items()}
+        needs = {x: list(map(self._task_of, variables[x].values())) for x in variables}
+        self.tasks = list(dict.fromkeys(task for tasks in needs.values() for task in tasks))
+        points = {x: max((task.size.points for task in needs[x]), default=1) for x in needs}
         # A table is as long as its longest column.
         tables = [[points[x] for x in output.columns.values()] for output in self.outputs.all]
-        self.numbers = sum(len(own) * max(own, default=0) for own in tables)
-        self.numbers += sum(task.size.points for own in needs.values() for task in own[1:])
+        self.numbers = sum(len(lengths) * max(lengths, default=0) for lengths in tables)
+        self.numbers += sum(task.size.points for tasks in needs.values() for task in tasks[1:])
         check_size([self], document.label)
         self.probes = {
-            name: {x: self._probe(variable, own.values()) for x, variable in own.items()}
-            for name, own in variables.items()
+            name: {x: self._probe(variable, declared.values()) for x, variable in declared.items()}
+            for name, declared in variables.items()
         }
         """For each data generator, by the ids of its variables."""
         self._by_task: dict[AnyTask, dict[Probe, None]] = {task: {} for task in self.tasks}
-        for probe in (probe for own in self.probes.values() for probe in own.values()):
+        for probe in (probe for probes in self.probes.values() for probe in probes.values()):
             self._by_task[probe.task][probe] = None
 
     def probes_of(self, task: AnyTask) -> list[Probe]:

@@ -54,10 +54,10 @@ class Files:
             if member is not None:
                 raise InputError(f"{self.label} is not an archive, so it has no member {member!r}.")
             return list(self._only)
-        found = self.contents.experiments(member)
-        if not found:
+        names = self.contents.experiments(member)
+        if not names:
             raise InputError(f"{self.label} holds no SED-ML file. Simulate its model instead.")
-        return found
+        return names
 
     def read(self, name: str) -> Source:
         if name in self._only:
@@ -105,9 +105,9 @@ class Files:
         return Source(text, label, lambda address: self._beside(address, name))
 
     def _beside(self, address: str, name: str) -> Source:
-        if (found := self.located(address, name)) is None:
+        if (neighbour := self.located(address, name)) is None:
             raise self._absent(address)
-        return self.read(found)
+        return self.read(neighbour)
 
     def _absent(self, address: str) -> InputError:
         place = "archive" if isinstance(self._members, Zip) else "folder"

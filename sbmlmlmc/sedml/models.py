@@ -122,7 +122,8 @@ class Models:
         self._computed += 1
         if self._computed > MOST_COMPUTED_CHANGES:
             raise InputError(
-                f"There are over the limit of {MOST_COMPUTED_CHANGES:,} computeChange."
+                f"The SED-ML has more than the limit of {MOST_COMPUTED_CHANGES:,} computeChange "
+                "elements."
             )
         calculation = read_calculation(change)
         calculation.require_declared()
@@ -142,7 +143,9 @@ class Models:
             model = so_far[0] if owner == name else self.loaded(owner, False)
             return State(model).get(self._finder.reference(tree, variable.target, variable.measure))
 
-        return calculation.number({x: value(own) for x, own in calculation.variables.items()})
+        return calculation.number(
+            {x: value(variable) for x, variable in calculation.variables.items()}
+        )
 
 
 def _copied(root: Element) -> Element:
@@ -151,6 +154,6 @@ def _copied(root: Element) -> Element:
     while waiting:
         element = waiting.pop()
         element.attrib = dict(element.attrib)
-        element[:] = [copy(own) for own in element]
+        element[:] = [copy(inner) for inner in element]
         waiting += element
     return top

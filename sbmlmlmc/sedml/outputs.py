@@ -43,22 +43,26 @@ class Outputs:
             elif kind(element) != "figure":  # It only lays out plots that are outputs themselves.
                 raise unsupported(element, "Only report and plot2D are made.")
         self.generators = {
-            name: self._calculations[name] for own in self.all for name in own.columns.values()
+            name: self._calculations[name]
+            for output in self.all
+            for name in output.columns.values()
         }
         if not self.generators:
             raise InputError(f"{document.label} has no report or plot with anything to simulate.")
 
     def _report(self, name: str, element: Element) -> Output:
         sets = members(element, "listOfDataSets")
-        generators = [required(own, "dataReference") for own in sets]
+        generators = [required(data_set, "dataReference") for data_set in sets]
         for data in (data for generator in generators for data in self._data_in(generator)):
             raise unsupported(data, f"The {called(element)} reads it.")
-        labels = [own.get("label", "").strip() for own in sets]
+        labels = [data_set.get("label", "").strip() for data_set in sets]
         counts = Counter(labels)
         columns: dict[str, str] = {}
-        for own, label, generator in zip(sets, labels, generators, strict=True):
+        for data_set, label, generator in zip(sets, labels, generators, strict=True):
             is_unique = label and counts[label] == 1
-            columns[_free(label if is_unique else own.get("id") or generator, columns)] = generator
+            columns[_free(label if is_unique else data_set.get("id") or generator, columns)] = (
+                generator
+            )
         return Output(name, columns, None)
 
     def _plot(self, name: str, element: Element) -> Output:
@@ -94,7 +98,7 @@ class Outputs:
             calculation = read_calculation(self._document.get("dataGenerator", generator))
             calculation.require_declared()
             self._calculations[generator] = calculation
-        targets = (own.target for own in self._calculations[generator].variables.values())
+        targets = (variable.target for variable in self._calculations[generator].variables.values())
         return [self._document.data[target] for target in targets if target in self._document.data]
 
 

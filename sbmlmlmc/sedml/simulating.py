@@ -35,9 +35,9 @@ def simulated(
 
     def counted(*arguments: Any, paths: int, **keywords: Any) -> Any:
         nonlocal done
-        found = simulate(*arguments, paths=paths, **keywords)
+        trajectories = simulate(*arguments, paths=paths, **keywords)
         bar.advance(done := done + paths, total, f"{done:,} of {total:,} simulations")
-        return found
+        return trajectories
 
     with closing(Progress(progress)) as bar:
         for task in experiment.tasks:
@@ -64,11 +64,11 @@ class _Recorder:
         runs = self._unroller.runs_of(self._task)
         for batch in batches_of(run for run in runs if run not in self._values):
             self._record(batch, ())
-        found = {p: [self._values[run].get(p, _NONE) for run in runs] for p in self._probes}
+        series = {p: [self._values[run].get(p, _NONE) for run in runs] for p in self._probes}
         is_one_model = len({leaf.model for leaf in self._task.leaves}) == 1
         if isinstance(self._task, RepeatedTask) and self._task.concatenate and is_one_model:
-            return {probe: [np.concatenate(own)] for probe, own in found.items()}
-        return found
+            return {probe: [np.concatenate(parts)] for probe, parts in series.items()}
+        return series
 
     def _finish(self, run: Run) -> State:
         names = run.state.model._system.variables
@@ -103,12 +103,14 @@ def _generated(calculation: Calculation, variables: Mapping[str, Series]) -> Ser
         name: AGGREGATES[function](np.concatenate(variables[of]))
         for name, (function, of) in calculation.aggregates.items()
     }
-    plain = {x: list(filter(len, own)) for x, own in variables.items() if x in calculation.plain}
+    plain = {
+        x: list(filter(len, series)) for x, series in variables.items() if x in calculation.plain
+    }
     longest = max(plain, key=lambda name: len(plain[name]), default=None)
     lengths = [1] if longest is None else [len(part) for part in variables[longest]]
     wanted, flat = list(filter(None, lengths)), {}
-    for name, own in plain.items():
-        parts = own * len(wanted) if len(own) == 1 else own
+    for name, series in plain.items():
+        parts = series * len(wanted) if len(series) == 1 else series
         if [len(part) for part in parts] != wanted:
             raise InputError(f"{calculation.where} joins variables with unlike numbers of points.")
         flat[name] = np.concatenate(parts)
@@ -120,12 +122,12 @@ def _result(experiment: Experiment, output: Output, series: Mapping[str, Series]
     """Each simulation has rows of its own, and a column that is short in it is filled with NaN."""
     columns = {heading: series[name] for heading, name in output.columns.items()}
     lengths = np.zeros(max(map(len, columns.values()), default=0), int)
-    for own in columns.values():
-        lengths[: len(own)] = np.maximum(lengths[: len(own)], [len(part) for part in own])
+    for column in columns.values():
+        lengths[: len(column)] = np.maximum(lengths[: len(column)], [len(part) for part in column])
     firsts, table = np.cumsum(lengths) - lengths, {}
-    for heading, own in columns.items():
+    for heading, column in columns.items():
         table[heading] = np.full(lengths.sum(), np.nan)
-        for first, part in zip(firsts, own, strict=False):
+        for first, part in zip(firsts, column, strict=False):
             table[heading][first : first + len(part)] = part
     if experiment.repeats(output):
         table[RUN] = np.repeat(np.arange(len(lengths)), lengths)

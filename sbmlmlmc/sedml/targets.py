@@ -100,10 +100,12 @@ class Finder:
         return [Match(path, attribute[1] if attribute else None) for path in paths]
 
     def one(self, root: Element, target: str) -> Match:
-        found = self.all(root, target)
-        if len(found) > 1:
-            raise InputError(f"The target {target[:300]!r} selects {len(found)} elements, not one.")
-        return found[0]
+        matches = self.all(root, target)
+        if len(matches) > 1:
+            raise InputError(
+                f"The target {target[:300]!r} selects {len(matches)} elements, not one."
+            )
+        return matches[0]
 
     def reference(self, root: Element, target: str, measure: str | None = None) -> Reference:
         match = self.one(root, target)
@@ -120,7 +122,7 @@ class Finder:
     def _step(
         self, paths: list[tuple[Element, ...]], step: re.Match[str]
     ) -> list[tuple[Element, ...]]:
-        found: dict[Element, tuple[Element, ...]] = {}
+        selected: dict[Element, tuple[Element, ...]] = {}
         # Below a step that skips levels, a local parameter must not pass for a global one.
         aliases = _LEVEL_2 if step["axis"] == "/" else {}
         name = aliases.get(local(step["name"]), local(step["name"]))
@@ -129,15 +131,19 @@ class Finder:
         for path in paths:
             self._visit(len(path[-1]))
             deep = step["axis"] == "/descendant::"
-            near = self._below(path) if deep else [(*path, own) for own in path[-1]]
-            near = [own for own in near if name in ("*", aliases.get(x := kind(own[-1]), x))]
+            near = self._below(path) if deep else [(*path, candidate) for candidate in path[-1]]
+            near = [
+                candidate
+                for candidate in near
+                if name in ("*", aliases.get(x := kind(candidate[-1]), x))
+            ]
             for predicate in _PREDICATE.finditer(step["predicates"]):
                 if predicate[1]:
                     near = near[int(predicate[1]) - 1 : int(predicate[1])]
                 for key, value in _tests(predicate[0]):
-                    near = [own for own in near if own[-1].get(key) == value]
-            found |= {own[-1]: own for own in near}
-        return list(found.values())
+                    near = [candidate for candidate in near if candidate[-1].get(key) == value]
+            selected |= {candidate[-1]: candidate for candidate in near}
+        return list(selected.values())
 
     def _by_id(self, document: Element, last: re.Match[str]) -> list[tuple[Element, ...]]:
         """JWS Online misspells lists, and lists compartments as parameters. An id is unique."""
@@ -147,21 +153,21 @@ class Finder:
         lists = [(document, x, y, z) for x in document for y in x for z in y]
         self._visit(sum(len(path[-1]) for path in lists))
         return [
-            (*path, own)
+            (*path, element)
             for path in lists
-            for own in path[-1]
-            if own.get("id") == tests[0][1] and kind(own) in _VALUES
+            for element in path[-1]
+            if element.get("id") == tests[0][1] and kind(element) in _VALUES
         ]
 
     def _below(self, top: tuple[Element, ...]) -> list[tuple[Element, ...]]:
         """In the document's order."""
-        found, waiting = [], [top]
+        paths, waiting = [], [top]
         while waiting:
-            found.append(path := waiting.pop())
+            paths.append(path := waiting.pop())
             self._visit(len(path))
             if kind(path[-1]) not in ("notes", "annotation"):
-                waiting += [(*path, own) for own in reversed(path[-1])]
-        return found[1:]
+                waiting += [(*path, inner) for inner in reversed(path[-1])]
+        return paths[1:]
 
     def _visit(self, count: int) -> None:
         self._visits += count

@@ -89,11 +89,11 @@ class RepeatedTask:
     @cached_property
     def size(self) -> Size:
         inner = [task.size for _, task in self.subtasks]
-        own = len(self.ranges) + len(self.changes) + sum(len(x) for x, _ in self.subtasks)
+        each_repeat = len(self.ranges) + len(self.changes) + sum(len(x) for x, _ in self.subtasks)
         return Size(
             self.repeats * sum(size.runs for size in inner),
             self.repeats * sum(size.points for size in inner),
-            self.repeats * (own + sum(size.settings for size in inner)),
+            self.repeats * (each_repeat + sum(size.settings for size in inner)),
         )
 
     @cached_property
@@ -157,8 +157,8 @@ class Tasks:
 
     def _repeated(self, name: str, element: Element, depth: int) -> RepeatedTask:
         where, declared = f"The {called(element)}", members(element, "listOfRanges")
-        ranges = {required(own, "id"): self._range(own) for own in declared}
-        by_id, master = {required(own, "id"): own for own in declared}, required(element, "range")
+        ranges = {required(x, "id"): self._range(x) for x in declared}
+        by_id, master = {required(x, "id"): x for x in declared}, required(element, "range")
         if len(ranges) < len(declared):
             raise InputError(f"{where} gives one id to two ranges.")
         for _ in range(MOST_NESTING):
@@ -166,14 +166,14 @@ class Tasks:
                 master = required(by_id[master], "range")
         if not isinstance(values := ranges.get(master), np.ndarray):
             raise InputError(f"{where} has no range {master[:100]!r} with values to go through.")
-        for other, own in ranges.items():
-            if isinstance(own, np.ndarray) and len(own) < len(values):
+        for other, other_values in ranges.items():
+            if isinstance(other_values, np.ndarray) and len(other_values) < len(values):
                 raise InputError(f"{where} has fewer values in {other!r} than in {master!r}.")
         subtasks = members(element, "listOfSubTasks")
         if not subtasks:
             raise InputError(f"{where} has no subTask.")
-        subtasks.sort(key=lambda own: number_in(own, "order") if own.get("order") else math.inf)
-        inner = [(_changes(own), self.get(required(own, "task"), depth + 1)) for own in subtasks]
+        subtasks.sort(key=lambda x: number_in(x, "order") if x.get("order") else math.inf)
+        inner = [(_changes(x), self.get(required(x, "task"), depth + 1)) for x in subtasks]
         required(element, "resetModel")
         flags = truth_in(element, "resetModel"), truth_in(element, "concatenate")
         return RepeatedTask(name, len(values), ranges, *flags, _changes(element), tuple(inner))
@@ -183,7 +183,7 @@ class Tasks:
         if kind(element) == "functionalRange":
             return read_calculation(element)
         if kind(element) == "vectorRange":
-            texts = [own.text for own in element if kind(own) == "value"]
+            texts = [value.text for value in element if kind(value) == "value"]
             if not texts:
                 raise InputError(f"{where} has no values.")
             return np.array([finite(text, f"{where} has a value that") for text in texts])
@@ -214,12 +214,12 @@ def _steps(element: Element, most: int) -> int:
 
 
 def _changes(element: Element) -> tuple[SetValue, ...]:
-    found = []
+    changes = []
     for change in members(element, "listOfChanges"):
         if kind(change) != "setValue":
             raise unsupported(change, "A repeatedTask may have only setValue.")
         if "symbol" in change.attrib:
             raise unsupported(change, f"It has the symbol {change.get('symbol')!r}.")
         model, target = required(change, "modelReference"), required(change, "target")
-        found.append(SetValue(model, target, read_calculation(change)))
-    return tuple(found)
+        changes.append(SetValue(model, target, read_calculation(change)))
+    return tuple(changes)

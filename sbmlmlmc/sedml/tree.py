@@ -16,13 +16,13 @@ def called(element: Element) -> str:
 
 
 def child(element: Element, name: str) -> Element | None:
-    return next((own for own in element if kind(own) == name), None)
+    return next((inner for inner in element if kind(inner) == name), None)
 
 
 def members(element: Element, *lists: str) -> list[Element]:
     """What the element's lists of these names hold."""
-    found = (member for own in element if kind(own) in lists for member in own)
-    return [member for member in found if kind(member) not in _REMARKS]
+    held = (member for inner in element if kind(inner) in lists for member in inner)
+    return [member for member in held if kind(member) not in _REMARKS]
 
 
 def required(element: Element, attribute: str) -> str:

@@ -88,18 +88,15 @@ class Unroller:
         involved |= {change.model for changes, _ in task.subtasks for change in changes}
         if task.reset:
             self._reset(involved, outer)
-        formulas = {x: own for x, own in task.ranges.items() if isinstance(own, Calculation)}
+        formulas = {name: x for name, x in task.ranges.items() if isinstance(x, Calculation)}
+        listed = {name: x for name, x in task.ranges.items() if isinstance(x, np.ndarray)}
         # A functionalRange reads models as they are before the first repeat.
         read = {name: self._read(formula, None) for name, formula in formulas.items()}
         for index in range(task.repeats):
             if task.reset and index:
                 self._reset(involved, outer)
             now = {x: value for x, value in ranges.items() if x not in task.ranges}
-            now |= {
-                x: float(own[index])
-                for x, own in task.ranges.items()
-                if isinstance(own, np.ndarray)
-            }
+            now |= {name: float(values[index]) for name, values in listed.items()}
             for name in formulas:
                 _work_out(name, formulas, read, now, 0)
             settings = [*outer, *(self._set(change, now) for change in task.changes)]
@@ -128,7 +125,7 @@ class Unroller:
     def _read(self, calculation: Calculation, model: str | None) -> dict[str, float]:
         """The variables that are not ranges. `model` serves for those that name none."""
         variables = calculation.variables.items()
-        return {x: self._value(own, model) for x, own in variables if _range_of(own) is None}
+        return {name: self._value(x, model) for name, x in variables if _range_of(x) is None}
 
     def _value(self, variable: Variable, model: str | None) -> float:
         if (name := variable.model or model) is None:
@@ -145,7 +142,7 @@ def _range_of(variable: Variable) -> str | None:
 
 def _ranges_in(calculation: Calculation) -> dict[str, str]:
     """The range behind each name of a formula that stands for one."""
-    by_target = {name: _range_of(own) for name, own in calculation.variables.items()}
+    by_target = {name: _range_of(variable) for name, variable in calculation.variables.items()}
     return {x: x for x in calculation.others} | {
         x: y for x, y in by_target.items() if y is not None
     }
@@ -155,7 +152,7 @@ def _from_ranges(calculation: Calculation, ranges: Mapping[str, float]) -> dict[
     names = _ranges_in(calculation)
     for name in (name for name in names.values() if name not in ranges):
         raise InputError(f"{calculation.where} reads {name!r}, which is no range or variable.")
-    return {name: ranges[own] for name, own in names.items()}
+    return {name: ranges[range_id] for name, range_id in names.items()}
 
 
 def _work_out(

@@ -1,4 +1,4 @@
-"""Checks on the arguments that the public functions share."""
+"""Checks that the public functions share: on their arguments, and on optional libraries."""
 
 import math
 import numbers
@@ -16,19 +16,19 @@ def listed(items: Any, what: str) -> list[Any]:
     """One item will do for a list."""
     if isinstance(items, np.ndarray):
         items = items.tolist()
-    found = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
-    if not found:
+    members = list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+    if not members:
         raise InputError(f"Give at least one {what}.")
-    return found
+    return members
 
 
 def checked_times(times: Any) -> tuple[float, ...]:
     """In increasing order, each once."""
-    found = listed(times, "time")
-    for time in found:
+    given = listed(times, "time")
+    for time in given:
         if not (isinstance(time, numbers.Real) and 0 <= float(time) < math.inf):
             raise InputError(f"A time must be a finite number that is not negative, not {time!r}.")
-    return tuple(sorted({float(time) for time in found}))
+    return tuple(sorted({float(time) for time in given}))
 
 
 def positive(value: Any, name: str) -> float | None:

@@ -26,9 +26,9 @@ def kept(most: int | None = None) -> Callable[[_F], _F]:
             results = owner.__dict__.get("_kept")
             if type(results) is not _Results:
                 results = owner.__dict__["_kept"] = _Results()
-            own = results.get(function, {})
-            if args in own:
-                return own[args]
+            earlier = results.get(function, {})
+            if args in earlier:
+                return earlier[args]
             result = function(owner, *args)
             latest = [*results.get(function, {}).items(), (args, result)]
             results[function] = dict(latest[-most:] if most else latest)

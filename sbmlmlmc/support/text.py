@@ -1,4 +1,4 @@
-"""Bytes to text, and text that is safe to show."""
+"""Bytes to text, and text that is safe and short enough to show."""
 
 import codecs
 import re
@@ -45,4 +45,4 @@ def one_line(text: object) -> str:
 
 def first_few(names: Sequence[str], most: int) -> str:
     """A list for a message, cut short."""
-    return ", ".join(names[:most]) + ", ..." * (len(names) > most)
+    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")

@@ -1,4 +1,4 @@
-"""Lists, numbers and calls, as people type them. Nothing is evaluated as code."""
+"""Lists, numbers, quotes and brackets, as people type them. Nothing is evaluated as code."""
 
 import re
 
@@ -17,14 +17,14 @@ def masked(text: str) -> str:
 
 def pieces(text: str) -> list[str]:
     """Split at the commas that are outside brackets."""
-    found, depth = [""], 0
+    parts, depth = [""], 0
     for character, seen in zip(text, masked(text), strict=True):
         depth += (seen in "([") - (seen in ")]")
         if seen == "," and not depth:
-            found.append("")
+            parts.append("")
         else:
-            found[-1] += character
-    return [piece.strip() for piece in found if piece.strip()]
+            parts[-1] += character
+    return [piece.strip() for piece in parts if piece.strip()]
 
 
 def number(text: str) -> float:

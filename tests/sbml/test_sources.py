@@ -8,7 +8,7 @@ import libsbml
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.sbml import sources
+from sbmlmlmc.sbml import members, sources
 from tests.building import build, document
 from tests.shared_data import ROOT
 
@@ -104,6 +104,7 @@ def test_bad_input_gets_one_clear_line(source, words):
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda data: archive({"m.xml": data})])
 def test_size_limits(pack, tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(members, "MOST_BYTES", 2**20)
     (tmp_path / "big").write_bytes(pack(TEXT.encode() + b" " * 2**21))
     with pytest.raises(sm.InputError, match="limit of 1 MiB"):
         sm.load(tmp_path / "big")
