@@ -65,11 +65,12 @@ def run(
         reversible: As for `load`.
     """
     one_of(stochastic, "stochastic", (False, True))
-    for name in (
-        x for x in _ONLY_FOR_ESTIMATES if positive(dict(keywords)[x], x) and not stochastic
-    ):
-        raise InputError(f"{name} is for estimates, so it needs stochastic=True or --stochastic.")
-    usual = {name: own.default for name, own in inspect.signature(estimate).parameters.items()}
+    for name in _ONLY_FOR_ESTIMATES:
+        if positive(dict(keywords)[name], name) and not stochastic:
+            raise InputError(
+                f"{name} is for estimates, so it needs stochastic=True or --stochastic."
+            )
+    usual = {name: p.default for name, p in inspect.signature(estimate).parameters.items()}
     options = options_from(usual | dict(keywords))
     folder = None if output is None else check_folder(output)
     files, loader = Files(archive_or_sedml), _Loader(system_size, mass_action, reversible)
@@ -79,14 +80,14 @@ def run(
     if keywords["seed"] is None and (seeds := _seeds_in(experiments)):
         options = replace(options, seed=stream_key(0, *seeds) if seeds[1:] else seeds[0])
     if stochastic:
-        found, stopped = _estimated(experiments, options, keywords)
+        outputs, stopped = _estimated(experiments, options, keywords)
     else:
         paths = partial(simulate, workers=keywords["workers"], executor=keywords["executor"])
-        found, stopped = [], None
+        outputs, stopped = [], None
         for k, experiment in enumerate(experiments):
             seed = stream_key(options.seed, "experiment", k)
-            found.append(simulated(experiment, paths, seed, keywords["progress"]))
-    results = _by_id(experiments, found)
+            outputs.append(simulated(experiment, paths, seed, keywords["progress"]))
+    results = _by_id(experiments, outputs)
     given = {"stochastic": stochastic, "system_size": system_size, "mass_action": mass_action}
     given |= options.described_goal() if stochastic else {}
     for result in results.values():
@@ -110,7 +111,7 @@ class _Loader:
     def __call__(self, text: str, noisy: bool) -> Model:
         """At size 1 the rate equations are SBML's own, whatever the units."""
         reactions = elements(text, "reaction") if self._reversible else []
-        ids = {own.get(key, "") for own in reactions for key in ("id", "name")}
+        ids = {reaction.get(key, "") for reaction in reactions for key in ("id", "name")}
         self._reactions |= ids
         if not noisy:
             return load(text, system_size=1)
@@ -131,7 +132,7 @@ class _Loader:
 
 def _seeds_in(experiments: list[Experiment]) -> list[int]:
     """A seed is for the whole experiment, as the specification advises, and not for each repeat."""
-    leaves = (leaf for own in experiments for task in own.tasks for leaf in task.leaves)
+    leaves = (leaf for x in experiments for task in x.tasks for leaf in task.leaves)
     seeds = dict.fromkeys(leaf.simulation.seed for leaf in leaves)
     return [seed for seed in seeds if seed is not None]
 
@@ -139,22 +140,22 @@ def _seeds_in(experiments: list[Experiment]) -> list[int]:
 def _estimated(
     experiments: list[Experiment], options: Options, keywords: Mapping[str, Any]
 ) -> tuple[list[dict[str, Result]], str | None]:
-    parts = [Estimation(own, simulate, options, keywords["max_seconds"]) for own in experiments]
+    parts = [Estimation(x, simulate, options, keywords["max_seconds"]) for x in experiments]
     conditions = [condition for part in parts for condition in part.conditions]
     rows = ScanRows(conditions, [place for part in parts for place in part.places], strict=True)
     stopped = rows.fill(keywords["workers"], keywords["executor"], keywords["progress"])
-    found, first = [], 0
+    outputs, first = [], 0
     for part in parts:
-        found.append(part.results(rows, first))
+        outputs.append(part.results(rows, first))
         first += len(part.conditions)
-    return found, stopped
+    return outputs, stopped
 
 
-def _by_id(experiments: list[Experiment], found: list[dict[str, Result]]) -> dict[str, Result]:
+def _by_id(experiments: list[Experiment], outputs: list[dict[str, Result]]) -> dict[str, Result]:
     """An id that two files share gains the name of its file."""
-    counts = Counter(name for own in found for name in own)
+    counts = Counter(name for tables in outputs for name in tables)
     return {
         f"{experiment.document.name}/{name}" if counts[name] > 1 else name: result
-        for experiment, own in zip(experiments, found, strict=True)
-        for name, result in own.items()
+        for experiment, tables in zip(experiments, outputs, strict=True)
+        for name, result in tables.items()
     }

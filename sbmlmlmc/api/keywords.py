@@ -51,7 +51,7 @@ class Accuracy(TypedDict, total=False):
     ]
 
 
-class Ensemble(TypedDict, total=False):
+class GivenLevels(TypedDict, total=False):
     target_rmse: Annotated[
         float | None,
         None,
@@ -127,19 +127,21 @@ class Planning(Accuracy, Coupling, Reduction, Running): ...
 class Differentiating(Coupling, Accuracy, Reduction, Deadline, Running): ...
 
 
-class Scanning(Accuracy, Ensemble, Coupling, Reduction, Deadline, Running, Counting): ...
+class Scanning(Accuracy, GivenLevels, Coupling, Reduction, Deadline, Running, Counting): ...
 
 
-class Estimating(Accuracy, Ensemble, Coupling, Reduction, Deadline, Keeping, Running, Counting): ...
+class Estimating(
+    Accuracy, GivenLevels, Coupling, Reduction, Deadline, Keeping, Running, Counting
+): ...
 
 
 def spread(function: _F) -> _F:
     signature = inspect.signature(function)
-    *own, rest = signature.parameters.values()
+    *explicit, rest = signature.parameters.values()
     (group,) = get_args(rest.annotation)
     shared = {x: get_args(hint) for x, hint in get_type_hints(group, include_extras=True).items()}
     defaults = {name: default for name, (_, default, _) in shared.items()}
-    known = {parameter.name for parameter in own} | set(shared)
+    known = {parameter.name for parameter in explicit} | set(shared)
 
     @functools.wraps(function)
     def filled(*arguments: Any, **keywords: Any) -> Any:
@@ -151,8 +153,8 @@ def spread(function: _F) -> _F:
         inspect.Parameter(name, rest.KEYWORD_ONLY, default=default, annotation=kind)
         for name, (kind, default, _) in shared.items()
     ]
-    filled.__dict__["__signature__"] = signature.replace(parameters=[*own, *added])
-    filled.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+    filled.__dict__["__signature__"] = signature.replace(parameters=[*explicit, *added])
+    filled.__annotations__ = {p.name: p.annotation for p in (*explicit, *added)}
     filled.__annotations__["return"] = signature.return_annotation
     lines = (
         textwrap.fill(f"{name}: {meaning}", 96, initial_indent=" " * 4, subsequent_indent=" " * 8)

@@ -101,26 +101,24 @@ def _by_species(model: Model, given: Mapping[str, Any] | None) -> dict[str, Any]
     system = model._system
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"Give a mapping from species to values, not {given!r}.")
-    labels, found = labels_of(system), {}
+    labels, by_id = labels_of(system), {}
     for text, value in (given or {}).items():
         name = labels.id_of(text, system.species, "species")
         if system.observables[name] is not symbol(name):
             raise InputError(
                 f"Species {labels.called(name)} is set by a rule, so it cannot be placed or jump."
             )
-        if name in found:
+        if name in by_id:
             raise InputError(f"Species {labels.called(name)} is given twice.")
-        found[name] = dict(value) if isinstance(value, Mapping) else value
-    return found
+        by_id[name] = dict(value) if isinstance(value, Mapping) else value
+    return by_id
 
 
 def _jumps(
     model: Model, axes: int, rates: dict[str, Any], diffusion: dict[str, Any], size: float | None
 ) -> Jumps:
-    if (
-        bool(diffusion) != (positive(size, "voxel_size") is not None)
-        or rates.keys() & diffusion.keys()
-    ):
+    has_size = positive(size, "voxel_size") is not None
+    if bool(diffusion) != has_size or rates.keys() & diffusion.keys():
         raise InputError(
             "Give each species a jump rate, or else a diffusion constant and voxel_size."
         )
@@ -149,9 +147,8 @@ def _rate(model: Model, species: str, given: Any) -> Expr:
     if not isinstance(given, str | numbers.Real):
         raise InputError(f"The jump rate of '{species}' must be a number or a name, not {given!r}.")
     rate = system.observables[given] if isinstance(given, str) else number(float(given))
-    if not 0 <= evaluate([rate], model._values)[0] < math.inf or not set(
-        symbols([rate])
-    ).isdisjoint(system.species):
+    reads_species = not set(symbols([rate])).isdisjoint(system.species)
+    if reads_species or not 0 <= evaluate([rate], model._values)[0] < math.inf:
         raise InputError(
             f"The jump rate of '{species}' is {given!r}. It must be finite, not negative, and not "
             "depend on a species."
@@ -164,9 +161,7 @@ def _counts(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
     try:
         for voxel, count in given.items() if isinstance(given, Mapping) else ():
             position = tuple(whole(k, "A voxel's index", least=0) for k in listed(voxel, "index"))
-            if len(position) != len(shape) or any(
-                k >= n for k, n in zip(position, shape, strict=True)
-            ):
+            if len(position) != len(shape) or np.greater_equal(position, shape).any():
                 raise InputError(
                     f"Voxel {voxel!r} of '{name}' is not in a lattice of shape {shape}."
                 )

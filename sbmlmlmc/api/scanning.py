@@ -7,8 +7,6 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from sbmlmlmc.api.conditions import read_conditions
-from sbmlmlmc.api.conditions.cells import Refusal
 from sbmlmlmc.api.keywords import Scanning, options_from, spread
 from sbmlmlmc.api.loading import load
 from sbmlmlmc.errors import InputError
@@ -22,6 +20,8 @@ from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question, checked_moments
 from sbmlmlmc.results.captions import ATTRIBUTE
 from sbmlmlmc.runtime.provenance import provenance
+from sbmlmlmc.studies.conditions import read_conditions
+from sbmlmlmc.studies.conditions.cells import Refusal
 from sbmlmlmc.studies.scan_table import ScanRows, labelled, tidy_table
 from sbmlmlmc.studies.scans import Condition
 from sbmlmlmc.support.arguments import listed, positive
@@ -71,10 +71,9 @@ def scan(
     stopped = rows.fill(keywords["workers"], keywords["executor"], keywords["progress"])
     groups = (labelled(label, cells[k], rows.of(k)) for k, label in enumerate(labels))
     tidy = tidy_table(row for group in groups for row in group)
-    tidy.attrs = provenance(model, options.seed, described(question, options)) | {
-        "stopped": stopped
-    }
-    tidy.attrs[ATTRIBUTE] = estimate_captions(model, question, table.columns[1:]).as_plain()
+    tidy.attrs = provenance(model, options.seed, described(question, options))
+    captions = estimate_captions(model, question, table.columns[1:])
+    tidy.attrs |= {"stopped": stopped, ATTRIBUTE: captions.as_plain()}
     return tidy
 
 
@@ -83,20 +82,20 @@ def _of_problem(
 ) -> pd.DataFrame:
     options, files = options_from(keywords), Files(source)
     seconds, problem = positive(keywords["max_seconds"], "max_seconds"), Problem(files)
-    own = files.model()
-    model = load(own) if model is None else checked_model(model)
+    file = files.model()
+    model = load(file) if model is None else checked_model(model)
     quantities = None if quantities is None else listed(quantities, "quantity")
     times = None if times is None else checked_moments(times)
-    found = ProblemScan(problem, model, quantities, times, options, seconds)
-    rows = ScanRows(found.conditions, found.places)
+    planned = ProblemScan(problem, model, quantities, times, options, seconds)
+    rows = ScanRows(planned.conditions, planned.places)
     stopped = rows.fill(keywords["workers"], keywords["executor"], keywords["progress"])
-    tidy = found.table(rows)
-    asked: dict[str, Any] = {"quantities": list(map(str, found.asked)), "petab": files.path.name}
+    tidy = planned.table(rows)
+    asked: dict[str, Any] = {"quantities": list(map(str, planned.asked)), "petab": files.path.name}
     asked["times"] = times and [time if time < math.inf else "inf" for time in times]
     settings = asked | options.described() | options.described_goal()
-    tidy.attrs = provenance(found.names.model, options.seed, settings) | {"stopped": stopped}
+    tidy.attrs = provenance(planned.names.model, options.seed, settings) | {"stopped": stopped}
     varied = tidy.columns[1 : tidy.columns.get_loc("quantity")]
-    tidy.attrs[ATTRIBUTE] = estimate_captions(found.names.model, None, varied).as_plain()
+    tidy.attrs[ATTRIBUTE] = estimate_captions(planned.names.model, None, varied).as_plain()
     return tidy
 
 

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any, Unpack
 
 from sbmlmlmc.api.keywords import Differentiating, options_from, runner_from, spread
-from sbmlmlmc.api.time_shares import TimeShares
 from sbmlmlmc.diagnostics.run import Teller, warnings_before
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.estimate import Estimate
@@ -19,6 +18,7 @@ from sbmlmlmc.quantities.statistic import Statistic
 from sbmlmlmc.runtime.provenance import provenance
 from sbmlmlmc.studies.derivatives import derivative, joined, scaling_means
 from sbmlmlmc.studies.differences import Difference
+from sbmlmlmc.studies.time_shares import TimeShares
 from sbmlmlmc.support.arguments import listed, positive
 
 
@@ -56,7 +56,7 @@ def sensitivity(
             '"X > 1 && X < 5", and for a variance, "X" and "X^2".'
         )
     differences = _differences(model, listed(parameters, "parameter"), step, scaled)
-    own = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
+    settings = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
     teller = Teller()
 
     def answer(asked: Question) -> Estimate:
@@ -67,12 +67,12 @@ def sensitivity(
             (means,) = shares.run([partial(scaling_means, asked, options)], more=len(ways))
         parts = [partial(derivative, *pair, means) for pair in zip(differences, ways, strict=True)]
         result = joined(differences, shares.run(parts))
-        metadata = provenance(model, options.seed, described(asked, options) | own)
+        metadata = provenance(model, options.seed, described(asked, options) | settings)
         metadata |= {**result.metadata, "default_tolerance": options.goal.is_default}
         return replace(result, metadata=metadata)
 
     with runner_from(keywords) as runner:
-        shares = TimeShares(keywords, runner)
+        shares = TimeShares(runner)
         # A step from zero can open a slow reaction, which the model itself does not have.
         far = [x.high for x in differences if x.step > abs(x.value) / 2]
         result = (

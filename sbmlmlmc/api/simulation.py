@@ -4,15 +4,14 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from sbmlmlmc.api.keywords import Simulating, runner_from, spread
-from sbmlmlmc.estimation.captions import captioned
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.results.trajectories import Trajectories
-from sbmlmlmc.results.writers import check_output, write_table
+from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.simulation.paths import Recorder
-from sbmlmlmc.simulation.request import Simulation
+from sbmlmlmc.simulation.request import PathRequest
 from sbmlmlmc.support.files import PathLike
 
 _EXACT = Exact()
@@ -43,12 +42,10 @@ def simulate(
         output: A CSV, TSV, JSON or Parquet file. The tidy table streams there in bounded memory,
             and nothing is returned.
     """
-    course = keywords["start"], keywords["until"], keywords["every_firing"]
-    simulation = Simulation.of(model, times, paths, method, variables, keywords["seed"], *course)
-    if output is not None:
-        check_output(output)
+    more = keywords["seed"], keywords["start"], keywords["until"], keywords["every_firing"]
+    request = PathRequest(model, times, paths, method, variables, *more)
     with runner_from(keywords) as runner:
         if output is None:
-            return captioned(Recorder(simulation, runner).in_memory(), simulation.model)
-        write_table(Recorder(simulation, runner).pieces(), output, simulation.metadata)
+            return Recorder(request, runner).in_memory()
+        write_table(Recorder(request, runner).pieces(), output, request.metadata)
         return None

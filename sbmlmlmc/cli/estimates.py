@@ -1,4 +1,4 @@
-"""The commands that estimate."""
+"""The commands that estimate, and the one that shows their plan."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -6,46 +6,25 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import sbmlmlmc as sm
-from sbmlmlmc.cli import parsing
-from sbmlmlmc.cli.options import (
-    Accuracy,
-    Ensemble,
-    MaxSeconds,
-    OptionalQuantities,
-    Paths,
-    Quantities,
-    Running,
-    Source,
-    Targets,
-    Times,
-    with_groups,
-)
-from sbmlmlmc.cli.output import (
-    DONE,
-    FAILED,
-    INTERRUPTED,
-    NOT_CONVERGED,
-    deliver,
-    draw,
-    tell,
-)
+from sbmlmlmc.cli import options, parsing
+from sbmlmlmc.cli.output import DONE, FAILED, INTERRUPTED, NOT_CONVERGED, Targets, tell
 from sbmlmlmc.errors import InputError
 
 
-@with_groups
+@options.with_groups
 def estimate(
-    source: Source,
+    source: options.ModelOptions,
     *,
-    quantities: OptionalQuantities = None,
-    times: Times,
-    accuracy: Accuracy,
-    running: Running,
+    quantities: options.OptionalQuantities = None,
+    times: options.Times,
+    accuracy: options.AccuracyOptions,
+    running: options.RunOptions,
     targets: Targets,
-    ensemble: Ensemble,
+    ensemble: options.LevelOptions,
     checkpoint: Annotated[
         Path | None, Option(help="Keep the run here, and resume from it.")
     ] = None,
-    paths: Paths = None,
+    paths: options.Paths = None,
 ) -> int:
     """Estimate means, probabilities and more, with intervals.
 
@@ -58,7 +37,7 @@ def estimate(
             "Missing argument 'QUANTITY'. Name a species or a formula. The inspect command lists "
             "what the model has."
         )
-    with running.keywords() as options:
+    with running.keywords() as how:
         result = sm.estimate(
             model,
             map(parsing.formula, quantities) if quantities else offered.variables,
@@ -66,36 +45,36 @@ def estimate(
             checkpoint=checkpoint,
             paths=paths,
             **ensemble.keywords(source.loader(model)),
-            **accuracy.keywords() | options,
+            **accuracy.keywords() | how,
         )
     return _report(result, targets)
 
 
-@with_groups
+@options.with_groups
 def sensitivity(
-    source: Source,
-    quantities: Quantities,
-    times: Times,
+    source: options.ModelOptions,
+    quantities: options.Quantities,
+    times: options.Times,
     parameter: Annotated[
         list[str],
         Option("--parameter", "-p", metavar="ID[,ID...]", help="What to vary. Repeatable."),
     ],
-    accuracy: Accuracy,
-    running: Running,
+    accuracy: options.AccuracyOptions,
+    running: options.RunOptions,
     targets: Targets,
     step: Annotated[
-        float | None, Option(help="Between the two values. Default: 5% of the value.")
+        float | None, Option(help="The change in each parameter. Default: 5% of its value.")
     ] = None,
     scaled: Annotated[bool, Option("--scaled", help="d log(mean) / d log(parameter).")] = False,
-    max_seconds: MaxSeconds = None,
+    max_seconds: options.MaxSeconds = None,
 ) -> int:
-    """Estimate the derivatives of means by parameters."""
+    """Estimate how means change with parameters."""
     model, varied = source.load(), [name for text in parameter for name in parsing.pieces(text)]
     constants = model._system.settable.difference(model._system.variables, model._derived, varied)
     for name in (x for x in quantities if x in constants and x in model._system.parameters):
         wanted = ",".join([*varied, name])
         tell(f"warning: '{name}' is taken as a quantity. To vary it, write -p {wanted}.")
-    with running.keywords() as options:
+    with running.keywords() as how:
         result = sm.sensitivity(
             model,
             map(parsing.formula, quantities),
@@ -104,55 +83,53 @@ def sensitivity(
             step=step,
             scaled=scaled,
             max_seconds=max_seconds,
-            **accuracy.keywords() | options,
+            **accuracy.keywords() | how,
         )
     return _report(result, targets)
 
 
 def _report(result: Any, targets: Targets) -> int:
-    deliver(result.to_frame(), targets.output, result.save)
+    targets.deliver([result.to_frame()], result._provenance())
     for line in (f"{result._summary()} Seed {result.metadata['seed']}.", *result._remarks()):
         tell(line)
-    draw(result.plot, targets.plot, result.to_frame())
+    targets.draw(result.plot, result.to_frame())
     if result.metadata["stopped"] == "interrupted":
         return INTERRUPTED
     return DONE if result.converged else NOT_CONVERGED
 
 
-@with_groups
+@options.with_groups
 def plan(
-    source: Source,
-    quantities: Quantities,
-    times: Times,
-    accuracy: Accuracy,
-    running: Running,
+    source: options.ModelOptions,
+    quantities: options.Quantities,
+    times: options.Times,
+    accuracy: options.AccuracyOptions,
+    running: options.RunOptions,
     targets: Targets,
-    candidates: Annotated[str | None, Option(help="Such as 'TauLeap(0.1),TauLeap(0.01)'.")] = None,
+    candidates: Annotated[str | None, Option(help="Methods to try: 'TauLeap(0.1),...'.")] = None,
 ) -> int:
-    """Show the levels that Dijkstra's search chooses."""
-    from sbmlmlmc.results.writers import write_table
+    """Show which simulation methods an estimate would combine."""
     from sbmlmlmc.runtime.provenance import provenance
     from sbmlmlmc.runtime.seeds import seed_number
 
     model, running.seed = source.load(), seed_number(running.seed)
-    with running.keywords() as options:
-        found = sm.plan(
+    with running.keywords() as how:
+        chosen = sm.plan(
             model,
             map(parsing.formula, quantities),
             times.values(times.offered(source, model)),
             candidates=parsing.levels(candidates, source.loader(model)),
-            **accuracy.keywords() | options,
+            **accuracy.keywords() | how,
         )
-    table, origin = found.to_frame(), provenance(model, running.seed, accuracy.keywords())
-    deliver(table, targets.output, lambda path: write_table([table], path, origin))
-    tell(found._heading())
-    draw(found.plot, targets.plot)
+    targets.deliver([chosen.to_frame()], provenance(model, running.seed, accuracy.keywords()))
+    tell(chosen._heading())
+    targets.draw(chosen.plot)
     return DONE
 
 
-@with_groups
+@options.with_groups
 def scan(
-    source: Source,
+    source: options.ModelOptions,
     *,
     conditions: Annotated[
         str | None,
@@ -163,25 +140,24 @@ def scan(
             "A PEtab problem's YAML may stand here, or alone in place of MODEL.",
         ),
     ] = None,
-    quantities: OptionalQuantities = None,
-    times: Times,
-    accuracy: Accuracy,
-    running: Running,
+    quantities: options.OptionalQuantities = None,
+    times: options.Times,
+    accuracy: options.AccuracyOptions,
+    running: options.RunOptions,
     targets: Targets,
-    ensemble: Ensemble,
-    paths: Paths = None,
+    ensemble: options.LevelOptions,
+    paths: options.Paths = None,
 ) -> int:
     """Estimate under each row of a table of conditions."""
     from sbmlmlmc.petab.files import Files, is_problem
     from sbmlmlmc.results.captions import ATTRIBUTE
-    from sbmlmlmc.results.writers import write_table
 
     if is_problem(source.model):
         quantities = [*filter(None, [conditions]), *(quantities or ())]
         conditions, source.model = source.model, str(Files(source.model).model())
     model = source.load()
     offered = None if is_problem(conditions) else times.offered(source, model)
-    with running.keywords() as options:
+    with running.keywords() as how:
         table = sm.scan(
             model,
             conditions and parsing.conditions(conditions),
@@ -189,11 +165,11 @@ def scan(
             times.values(offered) if times.time or times.points or offered else None,
             paths=paths,
             **ensemble.keywords(source.loader(model)),
-            **accuracy.keywords() | options,
+            **accuracy.keywords() | how,
         )
     origin = {key: value for key, value in table.attrs.items() if key != ATTRIBUTE}
-    deliver(table, targets.output, lambda path: write_table([table], path, origin))
-    draw(lambda: sm.plot_scan(table), targets.plot, table)
+    targets.deliver([table], origin)
+    targets.draw(lambda: sm.plot_scan(table), table)
     failed = table.loc[table["error"] != "", "condition"].nunique()
     if failed:
         tell(f"{failed} of {table['condition'].nunique()} conditions failed: see the error column.")

@@ -3,84 +3,56 @@
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from sbmlmlmc.cli import parsing
-from sbmlmlmc.cli.options import Accuracy, MaxSeconds, Running, Texts, Unbiased, with_groups
+import sbmlmlmc as sm
+from sbmlmlmc.cli.options import (
+    ImportOptions,
+    MaxSeconds,
+    RunOptions,
+    ToleranceOptions,
+    Unbiased,
+    with_groups,
+)
 from sbmlmlmc.cli.output import DONE, INTERRUPTED, NOT_CONVERGED, show, tell
 from sbmlmlmc.support.text import one_line
 
-_ONLY_STOCHASTIC = "For stochastic simulations: "
-
 
 @dataclass
-class Archive:
+class ArchiveOptions(ImportOptions):
     archive: Annotated[
         Path, Argument(metavar="ARCHIVE", help="A COMBINE archive, its folder, or a SED-ML file.")
     ]
-    member: Annotated[
-        str | None, Option(metavar="FILE", help="Which SED-ML file of an archive to run.")
-    ] = None
-    system_size: Annotated[
-        str | None,
-        Option(metavar="N|auto", help=f"{_ONLY_STOCHASTIC}molecules for each unit of substance."),
-    ] = None
-    mass_action: Annotated[
-        str, Option(help=f"{_ONLY_STOCHASTIC}literal, or combinatorial for X*(X-1).")
-    ] = "literal"
-    reversible: Annotated[
-        Texts,
-        Option(metavar="ID=true|false", help=f"{_ONLY_STOCHASTIC}whether a law is a net rate."),
-    ] = None
-
-    def keywords(self) -> dict[str, Any]:
-        return {
-            "member": self.member,
-            "system_size": self.system_size and parsing.number_or_name(self.system_size),
-            "mass_action": self.mass_action,
-            "reversible": parsing.assignments(self.reversible, parsing.truth),
-        }
 
 
 @with_groups
 def run(
-    source: Archive,
-    running: Running,
+    source: ArchiveOptions,
+    running: RunOptions,
+    *,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A folder for ID.csv and ID.png of each output.")
     ] = None,
     stochastic: Annotated[
         bool, Option("--stochastic", help="Estimate means with intervals, whatever the algorithm.")
     ] = False,
-    tolerance: Annotated[
-        str | None, Option(metavar="NUMBER", help="With --stochastic: each interval's half-width.")
-    ] = None,
-    relative_tolerance: Annotated[
-        str | None,
-        Option(metavar="SHARE", help="The same as a share. With neither: 1% of a curve's peak."),
-    ] = None,
-    confidence: Annotated[str, Option(metavar="SHARE", help="Of the intervals.")] = "95%",
+    tolerances: ToleranceOptions,
     unbiased: Unbiased = None,
     max_seconds: MaxSeconds = None,
 ) -> int:
-    """Run the experiment of a COMBINE archive or a SED-ML file."""
+    """Run the experiment of a COMBINE archive or a SED-ML file.
+
+    Tolerances need --stochastic, and default to 1% of each curve's peak. --system-size,
+    --mass-action and --reversible change only stochastic simulations.
+    """
     import pandas as pd
 
-    from sbmlmlmc.api.experiments import run as run_experiment
-
-    given = Accuracy(
-        tolerance=tolerance,
-        relative_tolerance=relative_tolerance,
-        confidence=confidence,
-        unbiased=unbiased,
-    ).keywords()
-    goal = {
-        name: given[name] for name in ("tolerance", "relative_tolerance", "confidence", "unbiased")
-    }
+    goal = tolerances.keywords()
+    goal["unbiased"] = "auto" if unbiased is None else unbiased
     with running.keywords() as options:
-        tables = run_experiment(
+        tables = sm.run(
             source.archive,
             output=output,
             stochastic=stochastic,
@@ -88,7 +60,7 @@ def run(
             **source.keywords() | goal | options,
         )
     if output:
-        tell(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} in {output}.")
+        tell(f"Wrote {len(tables)} {'tables' if len(tables) > 1 else 'table'} in {output}.")
     elif sys.stdout.isatty() or len(tables) == 1:
         for name, table in tables.items():
             show(table, one_line(name))
@@ -103,7 +75,9 @@ def run(
     if not stochastic:
         return DONE
     sizes = {
-        own["system_size"] for table in tables.values() for own in table.attrs["models"].values()
+        model["system_size"]
+        for table in tables.values()
+        for model in table.attrs["models"].values()
     }
     converged = all(table["converged"].all() for table in tables.values())
     tell(

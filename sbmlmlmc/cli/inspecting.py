@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from sbmlmlmc.cli.options import Source, with_groups
+from sbmlmlmc.cli.options import ModelOptions, with_groups
 from sbmlmlmc.cli.output import DONE, show, tell
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _RELEASED = ("species", "parameters", "reactions", "notes")
+_RELEASED_COLUMNS: tuple[str, ...] = ("table", "id", "initial", "changed_by", "value")
+_RELEASED_COLUMNS += ("equation", "forward", "backward", "note", "name", "unit")
 _TABLES = ("species", "parameters", "reactions", "rules", "events", "notes")
 _TITLES = {"species": "Species (initial is in molecules; unit is that of the file's formulas)"}
 _OVERVIEW_ROWS = 20
@@ -22,7 +24,7 @@ _OVERVIEW_CHARACTERS = 100
 
 @with_groups
 def inspect(
-    source: Source,
+    source: ModelOptions,
     table: Annotated[
         str | None,
         Option(help="Only species, parameters, reactions, rules, events or notes, in full."),
@@ -54,20 +56,7 @@ def _stacked(tables: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
 
     parts = (rows.rename(columns={"element": "id"}) for rows in tables.values())
     whole = pd.concat(parts, keys=list(tables), names=["table"]).reset_index(level=0)
-    first = [
-        "table",
-        "id",
-        "initial",
-        "changed_by",
-        "value",
-        "equation",
-        "forward",
-        "backward",
-        "note",
-        "name",
-        "unit",
-    ]
-    return whole[list(dict.fromkeys([*first, *whole]))]
+    return whole[list(dict.fromkeys([*_RELEASED_COLUMNS, *whole]))]
 
 
 def _filled(rows: "pd.DataFrame") -> "pd.DataFrame":

@@ -8,15 +8,14 @@ import inspect
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, is_dataclass
-from pathlib import Path
+from dataclasses import KW_ONLY, asdict, dataclass, is_dataclass
 from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import parsing
-from sbmlmlmc.cli.output import check_targets, tell
+from sbmlmlmc.cli.output import tell
 from sbmlmlmc.errors import InputError, SimulationError
 
 Quantities = Annotated[
@@ -31,7 +30,7 @@ Quantities = Annotated[
     ),
 ]
 OptionalQuantities = Annotated[list[str] | None, *get_args(Quantities)[1:]]
-MaxSeconds = Annotated[float | None, Option(help="Stop then, with the estimate so far.")]
+MaxSeconds = Annotated[float | None, Option(help="Stop after this long, with the estimate so far.")]
 Paths = Annotated[int | None, Option(help="In place of a tolerance: this many exact paths.")]
 Unbiased = Annotated[
     bool | None,
@@ -45,14 +44,10 @@ Unbiased = Annotated[
 Texts = list[str] | None
 
 
-@dataclass
-class Source:
-    model: Annotated[
-        str,
-        Argument(metavar="MODEL", help="An SBML file or archive, a BioModels id, or example:NAME."),
-    ]
+@dataclass(kw_only=True)
+class ImportOptions:
     member: Annotated[
-        str | None, Option(metavar="FILE", help="Which model of an archive to load.")
+        str | None, Option(metavar="FILE", help="Which file of an archive to use.")
     ] = None
     system_size: Annotated[
         str | None,
@@ -72,6 +67,23 @@ class Source:
             help="Whether a kinetic law is a forward rate less a backward one. Repeatable.",
         ),
     ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        return {
+            "member": self.member,
+            "system_size": self.system_size and parsing.number_or_name(self.system_size),
+            "mass_action": self.mass_action,
+            "reversible": parsing.assignments(self.reversible, parsing.truth),
+        }
+
+
+@dataclass
+class ModelOptions(ImportOptions):
+    model: Annotated[
+        str,
+        Argument(metavar="MODEL", help="An SBML file or archive, a BioModels id, or example:NAME."),
+    ]
+    _: KW_ONLY
     set: Annotated[
         Texts,
         Option(metavar="ID=VALUE", help="Change a value, to a number or a formula. Repeatable."),
@@ -102,10 +114,7 @@ class Source:
     def load(self) -> Any:
         from sbmlmlmc.model.history import as_typed
 
-        options: dict[str, Any] = {"mass_action": self.mass_action, "member": self.member}
-        options["system_size"] = self.system_size and parsing.number_or_name(self.system_size)
-        options["reversible"] = parsing.assignments(self.reversible, parsing.truth)
-        model = sm.load(self.model, **options)
+        model = sm.load(self.model, **self.keywords())
         if self.system_size == "auto":
             tell(f"Chose --system-size {model.system_size:.6g}, for workable counts.")
         values = parsing.assignments(self.set, parsing.number_or_formula)
@@ -135,8 +144,8 @@ class Source:
         from sbmlmlmc.results.voxels import voxel_of
 
         def rates(text: str) -> Any:
-            found = tuple(map(parsing.number_or_name, parsing.pieces(text)))
-            return found[0] if len(found) == 1 else found
+            values = tuple(map(parsing.number_or_name, parsing.pieces(text)))
+            return values[0] if len(values) == 1 else values
 
         initial: dict[str, Any] = {}
         for text, count in parsing.assignments(self.initial).items():
@@ -169,7 +178,7 @@ class Times:
         int | None, Option(help="This many even times, from 0 to --time or over its range.")
     ] = None
 
-    def offered(self, source: Source, model: Any) -> Any:
+    def offered(self, source: ModelOptions, model: Any) -> Any:
         """What the archive offers, if no time was given."""
         return None if self.time else source.offers(model)
 
@@ -186,7 +195,7 @@ class Times:
 
 
 @dataclass
-class Accuracy:
+class ToleranceOptions:
     tolerance: Annotated[
         str | None,
         Option(
@@ -198,14 +207,9 @@ class Accuracy:
         str | None,
         Option(metavar="SHARE", help="The same as a share, such as 0.05 or 5%. With neither: 1%."),
     ] = None
-    confidence: Annotated[str, Option(metavar="SHARE", help="Of the intervals.")] = "95%"
-    coupling: Annotated[
-        str,
-        Option(help="auto, split, common; for lattice sensitivities also grouped, multi-choice."),
-    ] = "auto"
-    control_variate: Annotated[bool, Option(help="Use it where it helps.")] = True
-    sampling: Annotated[str, Option(help="auto, random or sobol.")] = "auto"
-    unbiased: Unbiased = None
+    confidence: Annotated[
+        str, Option(metavar="SHARE", help="The confidence level of the intervals.")
+    ] = "95%"
 
     def keywords(self) -> dict[str, Any]:
         if self.tolerance and "%" in self.tolerance:
@@ -218,33 +222,40 @@ class Accuracy:
                 self.relative_tolerance, functools.partial(_share, "--relative-tolerance")
             ),
             "confidence": _share("--confidence", self.confidence),
-            "unbiased": "auto" if self.unbiased is None else self.unbiased,
         }
 
 
 @dataclass
-class Ensemble:
+class AccuracyOptions(ToleranceOptions):
+    coupling: Annotated[
+        str,
+        Option(
+            help="How paired paths share random numbers: auto, split or common. A sensitivity on a "
+            "lattice also has grouped and multi-choice."
+        ),
+    ] = "auto"
+    control_variate: Annotated[
+        bool, Option(help="Cancel noise with a control variate, where it helps.")
+    ] = True
+    sampling: Annotated[str, Option(help="auto, random, or sobol for quasi-Monte Carlo.")] = "auto"
+    unbiased: Unbiased = None
+
+    def keywords(self) -> dict[str, Any]:
+        return super().keywords() | {"unbiased": "auto" if self.unbiased is None else self.unbiased}
+
+
+@dataclass
+class LevelOptions:
     levels: Annotated[
         str | None, Option(help="Such as 'TauLeap(0.1),Exact()' or 'Ladder(3)'. Default: planned.")
     ] = None
     target_rmse: Annotated[
-        float | None, Option(help="Use leaps alone, to this root mean square error.")
+        float | None, Option(help="Use tau-leaping alone, to this root mean square error.")
     ] = None
     max_seconds: MaxSeconds = None
 
     def keywords(self, load: parsing.Loader) -> dict[str, Any]:
         return asdict(self) | {"levels": parsing.levels(self.levels, load)}
-
-
-@dataclass
-class Targets:
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="A .csv, .tsv, .json or .parquet file.")
-    ] = None
-    plot: Annotated[Path | None, Option(help="A .png, .pdf or .svg file.")] = None
-
-    def __post_init__(self) -> None:
-        check_targets(self.output, self.plot)
 
 
 def _share(flag: str, text: str | None) -> float | None:
@@ -259,8 +270,8 @@ def _share(flag: str, text: str | None) -> float | None:
 
 
 @dataclass
-class Running:
-    seed: Annotated[int | None, Option(help="Fixes the result.")] = None
+class RunOptions:
+    seed: Annotated[int | None, Option(help="The same seed gives the same result.")] = None
     workers: Annotated[int | None, Option(help="Threads. Default: the usable cores.")] = None
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler to sample on.")
@@ -288,10 +299,14 @@ class Running:
 
 
 def with_groups(command: Callable[..., int]) -> Callable[..., int]:
-    own = inspect.signature(command).parameters
-    groups: dict[str, Any] = {x: p.annotation for x, p in own.items() if is_dataclass(p.annotation)}
+    given = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        x: p.annotation for x, p in given.items() if is_dataclass(p.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [p for name in own for p in (members[name].values() if name in groups else [own[name]])]
+    flat = [
+        p for name in given for p in (members[name].values() if name in groups else [given[name]])
+    ]
     # Help lists the model's many options last.
     flat.sort(key=lambda p: p.default is not p.empty and p.name in members["source"])
 

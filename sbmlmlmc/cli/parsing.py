@@ -31,12 +31,7 @@ _STEADY = re.compile(r"\b(?:steady|inf)\b")
 _STEP_SLACK = 1e-7
 """In steps: more than rounding can take from their number, so that 0:0.3:0.1 reaches its end."""
 
-
 Loader = Callable[[str], Any]
-
-
-def _load(file: str) -> Any:
-    return sm.load(file)
 
 
 def number_or_name(text: str) -> float | str:
@@ -65,8 +60,8 @@ def each(text: str | None, read: Callable[[str], Any]) -> Any:
         return None
     if _THOUSANDS.search(text) and "." not in text:
         raise InputError(f"In {text!r} a comma separates values. Write thousands with no comma.")
-    found = [None if word == "-" else read(word) for word in pieces(text) or [text]]
-    return found if found[1:] else found[0]
+    values = [None if word == "-" else read(word) for word in pieces(text) or [text]]
+    return values if values[1:] else values[0]
 
 
 def conditions(text: str) -> Any:
@@ -86,9 +81,8 @@ def _scanned(text: str) -> list[float]:
         return [
             x for w in words for x in (_range(w, _POINTS_IN_A_SCAN) if ":" in w else [number(w)])
         ]
-    start, end, count = (
-        given if len(given := list(map(number, pieces(call[2])))) == 3 else [0, 0, 0]
-    )
+    given = list(map(number, pieces(call[2])))
+    start, end, count = given if len(given) == 3 else [0, 0, 0]
     if isinstance(count, int) and 2 <= count <= _MOST_CONDITIONS:
         if call[1] == "linspace":
             return _even(start, end, count)
@@ -107,13 +101,13 @@ def truth(text: str) -> bool:
 
 
 def assignments(texts: list[str] | None, read: Callable[[str], Any] = number) -> dict[str, Any]:
-    found = {}
+    values = {}
     for text in texts or ():
         name, equals, value = text.partition("=")
         if not equals:
             raise InputError(f"Write NAME=VALUE, not {text!r}.")
-        found[name.strip()] = read(value.strip())
-    return found
+        values[name.strip()] = read(value.strip())
+    return values
 
 
 def share(text: str) -> float:
@@ -183,19 +177,19 @@ def _range(text: str, points: int = _POINTS_IN_A_RANGE) -> list[float]:
     )
 
 
-def method(text: str, load: Loader = _load, others: Mapping[str, Any] | None = None) -> Any:
+def method(text: str, load: Loader | None = None, others: Mapping[str, Any] | None = None) -> Any:
     """Such as `ssa`, `TauLeap(0.1)` or `Hybrid(0.01, r1, r2)`. `load` reads `Reduced(file)`."""
     from sbmlmlmc.methods.registry import methods
 
     kinds, call = {**methods(), **(others or {})}, _CALL.fullmatch(text)
     name = call[1] if call else text
     name = "Exact" if name.lower() in ("gillespie", "ssa") else name
-    kind = next((kind for own, kind in kinds.items() if own.lower() == name.lower()), None)
+    kind = next((kind for known, kind in kinds.items() if known.lower() == name.lower()), None)
     if call is None or kind is None:
         raise InputError(f"There is no method {text!r}.{suggest(name, kinds)}")
     fields = list(kind.__dataclass_fields__)
     if (given := _arguments(pieces(call[2] or ""), fields)) is not None:
-        read = {"reactions": _names, "model": lambda word: load(_unquoted(word))}
+        read = {"reactions": _names, "model": lambda word: (load or sm.load)(_unquoted(word))}
         values = {field: read.get(field, number)(word) for field, word in given.items()}
         with suppress(TypeError):
             return kind(**values)
@@ -229,12 +223,12 @@ def _unquoted(word: str) -> str:
     return word.strip("'\"")
 
 
-def levels(text: str | None, load: Loader = _load) -> Any:
+def levels(text: str | None, load: Loader | None = None) -> Any:
     if text is None:
         return None
     words = pieces(text.strip().strip("[]"))
-    found = [method(word, load, {"Ladder": sm.Ladder}) for word in words]
-    return found[0] if len(found) == 1 else found
+    given = [method(word, load, {"Ladder": sm.Ladder}) for word in words]
+    return given[0] if len(given) == 1 else given
 
 
 def formula(text: str) -> str:

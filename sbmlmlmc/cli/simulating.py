@@ -8,8 +8,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from sbmlmlmc.cli import parsing
-from sbmlmlmc.cli.options import Running, Source, Targets, Times, with_groups
-from sbmlmlmc.cli.output import DONE, deliver, draw, tell
+from sbmlmlmc.cli.options import ModelOptions, RunOptions, Times, with_groups
+from sbmlmlmc.cli.output import DONE, Targets, tell
 
 _METHODS = (
     "Exact is Gillespie's algorithm, also called gillespie or ssa. NextReaction is exact too. ODE "
@@ -23,11 +23,11 @@ _MANY_FIRINGS = 2e8
 
 @with_groups
 def simulate(
-    source: Source,
+    source: ModelOptions,
     times: Times,
-    running: Running,
+    running: RunOptions,
     *,
-    paths: Annotated[int, Option(help="How many.")] = 1,
+    paths: Annotated[int, Option(help="How many paths to simulate.")] = 1,
     method: Annotated[str, Option(help=_METHODS)] = "Exact",
     variable: Annotated[
         list[str] | None,
@@ -52,21 +52,18 @@ def simulate(
     ] = False,
 ) -> int:
     """Simulate sample paths (trajectories)."""
-    from sbmlmlmc.estimation.captions import captioned
-    from sbmlmlmc.results.writers import write_delimited, write_table
     from sbmlmlmc.runtime.runner import Runner
     from sbmlmlmc.simulation.ends import Ends
     from sbmlmlmc.simulation.paths import Recorder
-    from sbmlmlmc.simulation.request import Simulation
+    from sbmlmlmc.simulation.request import PathRequest
     from sbmlmlmc.support.files import check_writable
 
     if save_ends:
         check_writable(save_ends)
-    output, plot = targets.output, targets.plot
     names = [parsing.formula(name) for text in variable or () for name in parsing.pieces(text)]
     model = source.load()
     offered = times.offered(source, model)
-    run = Simulation.of(
+    run = PathRequest(
         model,
         times.values(offered),
         paths,
@@ -83,21 +80,17 @@ def simulate(
     ):
         _tell_if_long(run)
         recorder = Recorder(run, runner, keeps_ends=bool(save_ends))
-        result = recorder.in_memory() if plot or (sys.stdout.isatty() and not output) else None
-        if result is None and output:
-            write_table(recorder.pieces(), output, run.metadata)
-        elif result is None:
-            write_delimited(recorder.pieces(), sys.stdout)
+        # Paths that are neither drawn nor shown stream out, and are never held whole.
+        is_held = targets.plot or (sys.stdout.isatty() and not targets.output)
+        result = recorder.in_memory() if is_held else None
+        targets.deliver([result.to_frame()] if result else recorder.pieces(), run.metadata)
     if save_ends and (ends := recorder.ends):
         ends.save(save_ends)
         tell(f"Wrote {save_ends}.")
-    if result is not None:
-        deliver(result.to_frame(), output, result.save)
-        draw(captioned(result, model).plot, plot)
-        if plot and result.times.shape == (1,) and 0 < (end := result.times[0]) < math.inf:
+    if result and targets.plot:
+        targets.draw(result.plot)
+        if result.times.shape == (1,) and 0 < (end := result.times[0]) < math.inf:
             tell(f"It shows time {end:g} alone. For a time course, write --time 0:{end:g}.")
-    elif output:
-        tell(f"Wrote {output}.")
     return DONE
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from sbmlmlmc.errors import InputError
@@ -25,17 +24,11 @@ from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.statistic import Mean
 from sbmlmlmc.quantities.text import quantity_of
 from sbmlmlmc.results.captions import Caption, Captions
-from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.support.caching import kept
 
 
-def captioned(paths: Trajectories, model: Model) -> Trajectories:
-    """The paths, with the names and units of the model that made them."""
-    return replace(paths, _captions=_path_captions(model, tuple(paths.variables)))
-
-
 @kept(most=1)
-def _path_captions(model: Model, variables: tuple[str, ...]) -> Captions:
+def path_captions(model: Model, variables: tuple[str, ...]) -> Captions:
     found = {}
     for text in variables:
         # The text of a path number cannot be read back if a name in it has a comma.

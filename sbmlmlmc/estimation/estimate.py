@@ -100,10 +100,11 @@ class Estimate:
 
     def save(self, path: PathLike) -> None:
         """Write the table and its provenance as CSV, TSV, JSON or Parquet, by the extension."""
+        write_table([self._table], path, self._provenance())
+
+    def _provenance(self) -> dict[str, Any]:
         status = {"converged": self.converged, "biased": self.biased}
-        write_table(
-            [self._table], path, {**self.metadata, **status, "plan": self.plan._provenance()}
-        )
+        return {**self.metadata, **status, "plan": self.plan._provenance()}
 
     def plot(
         self,

@@ -12,7 +12,7 @@ from sbmlmlmc.formulas.ranges import Range
 from sbmlmlmc.quantities.columns import BIN, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
-from sbmlmlmc.quantities.statistic import Row, Statistic, is_whole
+from sbmlmlmc.quantities.statistic import Statistic, TableRow, is_whole
 from sbmlmlmc.support.arguments import whole
 from sbmlmlmc.tuning.quantities import QUANTITIES
 
@@ -74,12 +74,12 @@ class Histogram(Statistic):
             high = low + count * math.ceil((high - low) / count)
         return list(np.linspace(low, high, count + 1).tolist())
 
-    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
+    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         for k, time in enumerate(times.tolist()):
             for low, high in pairwise(layout):
                 top = math.nextafter(high, math.inf) if high == layout[-1] else high
                 term = Term(BIN, low=low, high=min(top, time) if self._is_capped else top)
-                yield Row(k, [term], label={"bin_low": low, "bin_high": high})
+                yield TableRow(k, [term], label={"bin_low": low, "bin_high": high})
 
     def _bounds(self, operand: Range) -> Range:
         return Range(0.0, 1.0)

@@ -12,7 +12,7 @@ from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range
 from sbmlmlmc.quantities.columns import PRODUCT, VALUE, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
-from sbmlmlmc.quantities.statistic import Answers, Means, Row, Statistic
+from sbmlmlmc.quantities.statistic import Answers, Means, Statistic, TableRow
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 _STEP = 1e-100
@@ -91,7 +91,7 @@ class MomentStatistic(Statistic):
         weights = np.where(usable, weights, np.eye(len(point), 1))
         return weights, np.where(usable, value - (weights * point).sum(axis=0), 0.0)
 
-    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
+    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         point = self._point(layout)
         weights, offsets = self._tangent(point)
         for k, values in enumerate(point.T.tolist()):
@@ -102,7 +102,7 @@ class MomentStatistic(Statistic):
                 else Term(VALUE, x[0])
                 for x in self._moments
             ]
-            yield Row(k, terms, weights[:, k].tolist(), float(offsets[k]))
+            yield TableRow(k, terms, weights[:, k].tolist(), float(offsets[k]))
 
     @np.errstate(all="ignore")
     def _answers(self, layout: Sequence[float], means: Means) -> Answers:

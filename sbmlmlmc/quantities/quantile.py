@@ -15,7 +15,7 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.quantities.columns import BIN, Term
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.path_numbers import Operand
-from sbmlmlmc.quantities.statistic import Answers, Means, Row, Statistic, is_whole
+from sbmlmlmc.quantities.statistic import Answers, Means, Statistic, TableRow, is_whole
 from sbmlmlmc.tuning.quantities import QUANTITIES
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -84,12 +84,12 @@ class Quantile(Statistic):
         slope = max(high - low, unit) / (shares[2] - shares[0]) or width
         return list(map(float, [middle, slope, unit, inner[0], inner[-1], *grid]))
 
-    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
+    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         for k, at_time in enumerate(np.reshape(layout, (-1, _HEADER + _POINTS))):
             middle, slope, unit = at_time[:3].tolist()
             tops = np.nextafter(np.append(middle, at_time[_HEADER:]) + unit / 2, np.inf).tolist()
             terms = [Term(BIN, low=-math.inf, high=top) for top in tops]
-            yield Row(k, terms, [-slope], middle + slope * self.probability)
+            yield TableRow(k, terms, [-slope], middle + slope * self.probability)
 
     def _answers(self, layout: Sequence[float], means: Means) -> Answers:
         layouts = np.reshape(layout, (-1, _HEADER + _POINTS))

@@ -22,7 +22,7 @@ from sbmlmlmc.quantities.path_numbers import FirstPassage, Kind, Operand
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     """One row of the table, and the terms whose means give it. A term reads outputs by number.
 
     The first term's column holds the row's linearisation in place of the term itself: `offset`
@@ -82,7 +82,7 @@ class Statistic(Kind):
         """The numbers that it takes from the preview. A checkpoint holds them."""
         return []
 
-    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
+    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         """Its rows of the table, which all have the same number of terms."""
         raise NotImplementedError
 
@@ -105,8 +105,8 @@ class Mean(Statistic):
 
     quantity: Operand
 
-    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[Row]:
-        return (Row(k, [Term(VALUE)]) for k in range(len(times)))
+    def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
+        return (TableRow(k, [Term(VALUE)]) for k in range(len(times)))
 
     def __repr__(self) -> str:
         return str(self.quantity)

@@ -17,7 +17,7 @@ from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.moment_statistics import Conditional
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.question import Asked, Question
-from sbmlmlmc.quantities.statistic import Answers, Means, Row
+from sbmlmlmc.quantities.statistic import Answers, Means, TableRow
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.support.caching import kept
 
@@ -86,7 +86,7 @@ class Table:
         """The least and the most that each row of the table can be."""
 
     def _columns(
-        self, question: Question, rows: list[tuple[Asked, Row]], parts: list[list[Row]]
+        self, question: Question, rows: list[tuple[Asked, TableRow]], parts: list[list[TableRow]]
     ) -> Columns:
         times, outputs = question.problem.times, len(question.problem.outputs)
         listed = [(a, row, row.terms[0]) for a, row in rows]
@@ -176,7 +176,7 @@ class Table:
         return peaks[self.owners]
 
 
-def _places(parts: list[list[Row]]) -> Iterator[Indices]:
+def _places(parts: list[list[TableRow]]) -> Iterator[Indices]:
     """For each quantity, its columns by row and term."""
     first, rest = 0, sum(map(len, parts))
     for rows in parts:

@@ -50,7 +50,11 @@ class Runner:
         self._interrupted = False
         self.max_seconds = max_seconds
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="sbmlmlmc")
-        self.progress = Progress(progress)
+        self.progress, self._shows_progress = Progress(progress), progress
+
+    def within(self, seconds: float | None) -> "Runner":
+        """Another like it, which has this long from now."""
+        return Runner(self._threads, self.remote, self._shows_progress, seconds)
 
     def __enter__(self) -> Self:
         return self

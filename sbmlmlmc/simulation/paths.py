@@ -11,6 +11,7 @@ import pandas as pd
 
 from sbmlmlmc.diagnostics.run import Teller, warnings_after, warnings_before
 from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.estimation.captions import path_captions
 from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
@@ -22,7 +23,7 @@ from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.simulation.ends import Ends
 from sbmlmlmc.simulation.replay import starting_draws
-from sbmlmlmc.simulation.request import Simulation
+from sbmlmlmc.simulation.request import PathRequest
 from sbmlmlmc.stationary.burn_in import burn_in
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -41,62 +42,63 @@ _Block = tuple[int, Array, Array]
 class Recorder:
     """Runs a simulation once. With `keeps_ends`, `ends` then tells where its paths ended."""
 
-    def __init__(self, simulation: Simulation, runner: Runner, keeps_ends: bool = False) -> None:
-        if keeps_ends and not can_resume(simulation.method):
-            raise InputError(f"{simulation.method!r} has no ends to go on from. Use Exact().")
-        self._simulation, self._runner = simulation, runner
-        self._problem = replace(simulation.problem, keeps_ends=keeps_ends)
+    def __init__(self, request: PathRequest, runner: Runner, keeps_ends: bool = False) -> None:
+        if keeps_ends and not can_resume(request.method):
+            raise InputError(f"{request.method!r} has no ends to go on from. Use Exact().")
+        self._request, self._runner = request, runner
+        self._problem = replace(request.problem, keeps_ends=keeps_ends)
         self._ends: list[States] = []
-        self._said: dict[str, None] = {}
+        self._warnings: dict[str, None] = {}
         self._absences: Absences = ()
         self._cost = 0.0
 
     def in_memory(self) -> Trajectories:
-        simulation, paths = self._simulation, self._simulation.paths
-        fit = 8 * paths * len(simulation.model._system.variables) < _ENDS_SHARE * _memory()
-        if fit and can_resume(simulation.method):
+        request, paths = self._request, self._request.paths
+        fit = 8 * paths * len(request.model._system.variables) < _ENDS_SHARE * _memory()
+        if fit and can_resume(request.method):
             self._problem = replace(self._problem, keeps_ends=True)
-        if simulation.every_firing:
+        if request.every_firing:
             times, values = self._padded()
         else:
             _check_memory(paths * self._problem.rows)
             times = np.array(self._problem.times)
-            values = np.empty((paths, len(times), len(simulation.names)))
+            values = np.empty((paths, len(times), len(request.names)))
             for first, _, block in self._blocks():
                 values[first : first + len(block)] = block
-        return Trajectories(values, times, simulation.names, simulation.metadata, self.ends)
+        names, captions = request.names, path_captions(request.model, request.names)
+        return Trajectories(values, times, names, request.metadata, self.ends, captions)
 
     def pieces(self) -> Iterator[pd.DataFrame]:
         for first, times, block in self._blocks():
-            yield from tidy_pieces(block, times, self._simulation.names, first)
+            yield from tidy_pieces(block, times, self._request.names, first)
 
     @property
     def ends(self) -> Ends | None:
         """The stationary state has no time of its own, so its clock starts again."""
         if not self._ends:
             return None
-        simulation, states = self._simulation, States.joined(self._ends)
-        states = states.from_zero() if simulation.problem.times[-1] == math.inf else states
-        legs, drawn = simulation.earlier_legs + 1, starting_draws(simulation)
-        return Ends.of(states, drawn, simulation.source, simulation.model, simulation.method, legs)
+        request, states = self._request, States.joined(self._ends)
+        states = states.from_zero() if request.problem.times[-1] == math.inf else states
+        legs, drawn = request.earlier_legs + 1, starting_draws(request)
+        return Ends.of(states, drawn, request.source, request.model, request.method, legs)
 
     def _padded(self) -> tuple[Array, Array]:
         """Paths of unequal lengths, filled up with NaN."""
-        paths, names = self._simulation.paths, len(self._simulation.names)
+        paths, names = self._request.paths, len(self._request.names)
         blocks, lengths = [], np.zeros(paths, int)
-        for path, own, block in self._blocks():
-            blocks.append((path, slice(lengths[path], lengths[path] + len(own)), own, block))
-            lengths[path] += len(own)
+        for path, when, block in self._blocks():
+            blocks.append((path, slice(lengths[path], lengths[path] + len(when)), when, block))
+            lengths[path] += len(when)
             # The blocks and the arrays are held at once.
             _check_memory(2 * paths * int(lengths[path]) * (1 + names))
         times = np.full((paths, lengths.max()), np.nan)
         values = np.full((*times.shape, names), np.nan)
-        for path, places, own, block in blocks:
-            times[path, places], values[path, places] = own, block[0]
+        for path, places, when, block in blocks:
+            times[path, places], values[path, places] = when, block[0]
         return times, values
 
     def _blocks(self) -> Iterator[_Block]:
-        problem, method, runner = self._problem, self._simulation.method, self._runner
+        problem, method, runner = self._problem, self._request.method, self._runner
         runner.progress.say("Simulating")
         if problem.times[-1] == math.inf:
             wait = burn_in(problem, method, runner, rough_ladder)
@@ -104,13 +106,13 @@ class Recorder:
             warn(*wait.warnings)
         teller = Teller()
         teller.tell(warnings_before(problem, [method]))
-        yield from (self._firings if self._simulation.every_firing else self._batches)(problem)
-        plain = replace(problem, model=self._simulation.model)
-        teller.tell([*self._said, *warnings_after(plain, method, self._absences, self._cost)])
+        yield from (self._firings if self._request.every_firing else self._batches)(problem)
+        plain = replace(problem, model=self._request.model)
+        teller.tell([*self._warnings, *warnings_after(plain, method, self._absences, self._cost)])
 
     def _batches(self, problem: Problem) -> Iterator[_Block]:
         # Batches depend on the request alone, so that workers cannot change the paths.
-        paths, times = self._simulation.paths, np.array(self._problem.times)
+        paths, times = self._request.paths, np.array(self._problem.times)
         shared = min(paths // (_LEAST_BATCHES * LANES), SAMPLING.paths_for_a_lane)
         size = LANES * max(shared, paths // (_USUAL_BATCHES * LANES), 1)
         size = min(size, _MOST_BATCH_PATHS, max(_BATCH_NUMBERS // problem.rows, 1))
@@ -123,22 +125,22 @@ class Recorder:
     def _task(self, problem: Problem, first: int, count: int) -> Callable[[Stop | None], Samples]:
         if problem.starts and self._runner.remote:
             problem = replace(problem, starts=problem.starts.part(first, count))
-        simulation = self._simulation
-        return partial(sample_leg, problem, simulation.method, simulation.key, first, count)
+        request = self._request
+        return partial(sample_leg, problem, request.method, request.key, first, count)
 
     def _firings(self, problem: Problem) -> Iterator[_Block]:
         """One path after another in this process, since a path is not held whole."""
-        sampler = make_sampler(problem, Level(self._simulation.method))
+        sampler = make_sampler(problem, Level(self._request.method))
         assert isinstance(sampler, KernelSampler)
-        for path in range(self._simulation.paths):
-            parts = self._runner.locally(partial(sampler.logged, self._simulation.key, path))
+        for path in range(self._request.paths):
+            parts = self._runner.locally(partial(sampler.logged, self._request.key, path))
             while samples := self._runner.locally(partial(_next_part, parts)):
                 self._note(samples, path)
                 yield path, samples.fine[:, 0], samples.fine[None, :, 1:]
 
     def _note(self, samples: Samples, done: int) -> None:
-        paths = self._simulation.paths
-        self._said |= dict.fromkeys(samples.warnings)
+        paths = self._request.paths
+        self._warnings |= dict.fromkeys(samples.warnings)
         self._absences += samples.absences
         self._cost += samples.cost
         self._ends += filter(None, [samples.ends])

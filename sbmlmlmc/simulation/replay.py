@@ -16,14 +16,14 @@ from sbmlmlmc.model.states import Array, States
 from sbmlmlmc.model.system import System, Terms
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.simulation.ends import draw_variables
-from sbmlmlmc.simulation.request import Simulation
+from sbmlmlmc.simulation.request import PathRequest
 from sbmlmlmc.support.caching import kept
 
 
-def starting_draws(simulation: Simulation) -> dict[str, Array]:
+def starting_draws(request: PathRequest) -> dict[str, Array]:
     """By the name of a variable for each. Those of earlier simulations are variables already."""
-    model, starts = simulation.model, simulation.problem.starts
-    names = {serial_of(node): name for node, name in draw_variables(simulation.source).items()}
+    model, starts = request.model, request.problem.starts
+    names = {serial_of(node): name for node, name in draw_variables(request.source).items()}
     nodes = draws(formula for _, formula in model._system.random_start)
     held = tuple((names[serial_of(node)], node) for node in nodes)
     if not held:
@@ -33,7 +33,7 @@ def starting_draws(simulation: Simulation) -> dict[str, Array]:
     if starts is not None:
         starts = States(np.zeros(len(starts)), starts.variables)
     problem = Problem(holding, tuple(map(symbol, dict(held))), (0.0,), starts=starts)
-    samples = sample_leg(problem, simulation.method, simulation.key, 0, simulation.paths, None)
+    samples = sample_leg(problem, request.method, request.key, 0, request.paths, None)
     return dict(zip(dict(held), samples.fine.T, strict=True))
 
 

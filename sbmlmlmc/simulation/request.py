@@ -1,10 +1,8 @@
 """What `simulate` is asked for, as a problem for the engine."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from sbmlmlmc.errors import InputError, warn
@@ -28,25 +26,11 @@ from sbmlmlmc.simulation.ends import Ends, counts_firings
 from sbmlmlmc.support.arguments import listed, one_of, whole
 
 
-@dataclass(frozen=True)
-class Simulation:
-    problem: Problem
-    """Its last time may be infinite."""
-    names: tuple[str, ...]
-    paths: int
-    method: Method
-    seed: int
-    source: Model
-    """The user's."""
-    model: Model
-    """The problem's, before it was made to stop or to show its firings."""
-    every_firing: bool
-    earlier_legs: int
-    metadata: dict[str, Any]
+class PathRequest:
+    """The arguments of `simulate`, checked. The last time of its `problem` may be infinite."""
 
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         model: Model,
         times: Any,
         paths: int,
@@ -56,43 +40,43 @@ class Simulation:
         start: Any = None,
         until: Any = None,
         every_firing: bool = False,
-    ) -> Simulation:
+    ) -> None:
         one_of(every_firing, "every_firing", (True, False))
         operands = [_operand(x) for x in listed(_or_default(variables, model), "variable")]
         seen = observed(model, [*operands, *([] if until is None else [_condition(until)])])
-        times, outputs, own = checked_moments(times), seen.outputs[: len(operands)], seen.model
-        if own._system.until:
-            own = replace(own, _system=replace(own._system, until=None))
+        times, outputs, extended = checked_moments(times), seen.outputs[: len(operands)], seen.model
+        if extended._system.until:
+            extended = replace(extended, _system=replace(extended._system, until=None))
         ends, starts, paths = _ends_of(start), None, whole(paths, "paths")
-        make_sampler(Problem(own, outputs, times), Level(method))
+        make_sampler(Problem(extended, outputs, times), Level(method))
         if ends and not can_resume(method):
             raise InputError(f"{method!r} cannot take paths up where they ended. Use Exact().")
         if ends:
             paths = _checked_start(ends, paths, times, seen.numbers)
-            own, starts = continued(ends, model, own, method)
+            extended, starts = continued(ends, model, extended, method)
         check_steady(times, seen.numbers)
         if times[-1] == math.inf and (every_firing or until is not None):
             raise InputError("until and every_firing need a finite last time. It may be large.")
         if every_firing and not method._exact:
             raise InputError(f"{method!r} has no single firings to record. Use Exact().")
-        run = with_event_at_each_firing(own) if every_firing else own
+        run = with_event_at_each_firing(extended) if every_firing else extended
         if until is not None:
-            run, outputs = (
-                stopping(run, seen.outputs[-1]),
-                tuple(substitute(outputs, {TIME: CLOCK})),
-            )
+            run = stopping(run, seen.outputs[-1])
+            outputs = tuple(substitute(outputs, {TIME: CLOCK}))
         if method._noisy and not counts_firings(method):
             _warn_of_equalities(run, method)
         legs, seed = ends.legs if ends else 0, seed_number(seed)
         more = {"until": until and str(until), "every_firing": every_firing, "earlier_legs": legs}
         options = {"method": repr(method), "paths": paths} | {x: v for x, v in more.items() if v}
-        problem, names = Problem(run, outputs, times, starts=starts), tuple(map(str, operands))
-        metadata = provenance(model, seed, options)
-        return cls(problem, names, paths, method, seed, model, own, every_firing, legs, metadata)
-
-    @property
-    def key(self) -> int:
-        return stream_key(self.seed, "paths", *[self.earlier_legs] * bool(self.earlier_legs))
+        self.metadata = provenance(model, seed, options)
+        self.problem = Problem(run, outputs, times, starts=starts)
+        self.names, self.paths, self.method = tuple(map(str, operands)), paths, method
+        self.every_firing, self.earlier_legs = every_firing, legs
+        self.key = stream_key(seed, "paths", legs) if legs else stream_key(seed, "paths")
+        self.source = model
+        """The user's model."""
+        self.model = extended
+        """The problem's model, before it was made to stop or to show its firings."""
 
 
 def _warn_of_equalities(model: Model, method: Method) -> None:
@@ -118,10 +102,10 @@ def _or_default(variables: Any, model: Model) -> Any:
 
 
 def _operand(given: Any) -> Operand:
-    found = quantity_of(given)
-    if not isinstance(found, Operand):
-        raise InputError(f"{found} is a statistic over all paths. Ask estimate for it.")
-    return found
+    operand = quantity_of(given)
+    if not isinstance(operand, Operand):
+        raise InputError(f"{operand} is a statistic over all paths. Ask estimate for it.")
+    return operand
 
 
 def _condition(until: Any) -> Operand:
@@ -154,7 +138,7 @@ def _checked_start(
     for number in (x for x in numbers if isinstance(x, TimeAverage)):
         if number.start < last and str(number) not in ends.variables:
             raise InputError(
-                f"'{number}' was not followed before time {last:g}. Record it in the earlier "
+                f"'{number}' was not recorded before time {last:g}. Record it in the earlier "
                 f"simulation too, or give it start={last:g}."
             )
     if paths > 1 and paths % count:

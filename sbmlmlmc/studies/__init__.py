@@ -1,1 +1,1 @@
-"""Many estimates together: scans and sensitivities."""
+"""Many estimates together: scans over tables of conditions, and sensitivities."""

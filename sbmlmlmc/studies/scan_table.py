@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from itertools import product
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from sbmlmlmc.diagnostics.run import Teller
+from sbmlmlmc.errors import Error, SimulationError
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.runtime.progress import Progress
-from sbmlmlmc.studies.scans import Condition, Outcome, Scan
+from sbmlmlmc.studies.scans import Condition, Outcome, Scan, is_interrupted
 
 Rows = list[dict[str, Any]]
 _SHARE = "share (of paths)"
@@ -45,30 +47,25 @@ class ScanRows:
 
     def of(self, k: int) -> Rows:
         """A condition that was never entered was interrupted."""
-        return self._rows.get(k) or self._rows_of(k, Outcome(error="Interrupted."))
+        return self._rows.get(k) or self._rows_of(k, SimulationError("Interrupted."))
 
     def _enter(self, k: int, outcome: Outcome) -> None:
-        if self._strict and outcome.estimate is None:
-            raise outcome.failure(f"In {self._places[k]}: {outcome.error}")
+        if not isinstance(outcome, Error):
+            self._teller.tell(outcome._warnings, f"In {self._places[k]}, and perhaps others: ")
+        elif self._strict:
+            raise type(outcome)(f"In {self._places[k]}: {outcome}")
         self._rows[k] = self._rows_of(k, outcome)
-        if outcome.estimate:
-            where = f"In {self._places[k]}, and perhaps others: "
-            self._teller.tell(outcome.estimate._warnings, where)
 
     def _rows_of(self, k: int, outcome: Outcome) -> Rows:
-        found, condition = outcome.estimate, self._conditions[k]
-        blank = (
-            {"quantity": str(quantity), "time": time} | dict.fromkeys(INTERVAL_COLUMNS, math.nan)
-            for quantity in condition.quantities
-            for time in condition.times
-        )
-        status = {
-            "converged": bool(found and found.converged),
-            "biased": bool(found and found.biased),
-            "error": outcome.error,
-        }
-        rows = [row | status for row in (found._rows if found else blank)]
-        for row in rows if found and found.plan._stops_short else ():
+        if isinstance(outcome, Error):
+            blank: dict[str, Any] = dict.fromkeys(INTERVAL_COLUMNS, math.nan)
+            blank |= {"converged": False, "biased": False, "error": str(outcome)}
+            asked = product(self._conditions[k].quantities, self._conditions[k].times)
+            return [{"quantity": str(q), "time": t, **blank} for q, t in asked]
+        status = {"converged": bool(outcome.converged), "biased": bool(outcome.biased)}
+        error = "Interrupted." if is_interrupted(outcome) else ""
+        rows = [{**row, **status, "error": error} for row in outcome._rows]
+        for row in rows if outcome.plan._stops_short else ():
             # Any condition may stop short, so this column must not move the others.
             row["bias"] = row.pop("bias")
         return rows

@@ -1,7 +1,7 @@
 """Estimates under many conditions, which share plans where they are alike.
 
-The first of each group of like conditions is planned, and the rest borrow its plan. Groups follow
-from the table alone, so running conditions side by side changes no result.
+The first of each group of like conditions, its leader, is planned, and the rest borrow its plan.
+Groups follow from the table alone, so running conditions side by side changes no result.
 """
 
 import math
@@ -27,16 +27,8 @@ from sbmlmlmc.tuning.planning import PLANNING
 
 _MOST_LOSSES = 2
 """Conditions in a row that may lose the executor. One alone may have killed its own workers."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Of one condition: an estimate, or why there is none."""
-
-    estimate: Estimate | None = None
-    error: str = ""
-    failure: type[Error] = SimulationError
-    """The kind of the error."""
+Outcome = Estimate | Error
+"""Of one condition: an estimate, or why there is none."""
 
 
 @dataclass(frozen=True)
@@ -57,31 +49,34 @@ class Condition:
         return self.run(InlineRunner(stop, self.max_seconds))
 
     def run(self, runner: Runner) -> Outcome:
-        options, plan = self.options, self.plan
         if self.error:
-            return Outcome(error=self.error, failure=InputError)
+            return InputError(self.error)
         try:
             question = Question.of(self.model.with_values(self.values), self.quantities, self.times)
-            options.check(question)
-            foreseen = warnings_before(question.problem, options.levels)
+            self.options.check(question)
+            foreseen = warnings_before(question.problem, self.options.levels)
             with runner:
-                found = answer(question, options, runner, borrowed=plan)
+                estimate = answer(question, self.options, runner, borrowed=self.plan)
         except ExecutorError:
             raise
         except Error as error:
-            return Outcome(error=str(error), failure=type(error))
+            return type(error)(str(error))
         except MemoryError:
-            return Outcome(error="Out of memory.")
-        return Outcome(replace(found, _warnings=(*foreseen, *found._warnings)))
+            return SimulationError("Out of memory.")
+        return replace(estimate, _warnings=(*foreseen, *estimate._warnings))
+
+
+def is_interrupted(outcome: Outcome) -> bool:
+    return isinstance(outcome, Estimate) and outcome.metadata["stopped"] == "interrupted"
 
 
 class Scan:
     """Each condition draws on a stream of its own, which follows from its seed and its place."""
 
     def __init__(self, conditions: Sequence[Condition], workers: int | None, executor: Any) -> None:
-        self._conditions, self._workers = conditions, workers
+        self._conditions = conditions
         # A bad option is refused now, not reported in every row.
-        self._remote = Runner(workers, executor).remote
+        self._runner = Runner(workers, executor)
         self._leaders = _leaders(conditions)
         self._plans: dict[int, Plan] = {}
         self._costs: dict[int, float] = {}
@@ -95,15 +90,15 @@ class Scan:
                 for k, outcome in self._some(waiting):
                     waiting.remove(k)
                     losses = 0
-                    self._learn(k, outcome.estimate)
-                    if outcome.estimate and outcome.estimate.metadata["stopped"] == "interrupted":
-                        yield k, replace(outcome, error="Interrupted.")
-                        raise KeyboardInterrupt
                     yield k, outcome
+                    if is_interrupted(outcome):
+                        raise KeyboardInterrupt
+                    if isinstance(outcome, Estimate) and self._leaders[k] == k:
+                        self._learn(k, outcome)
             except ExecutorError as error:
-                yield waiting.pop(0), Outcome(error=str(error), failure=ExecutorError)
+                yield waiting.pop(0), error
                 if (losses := losses + 1) == _MOST_LOSSES:
-                    yield from ((k, Outcome(error=f"Not run. {error}")) for k in waiting)
+                    yield from ((k, SimulationError(f"Not run. {error}")) for k in waiting)
                     return
 
     def _some(self, waiting: Sequence[int]) -> Iterator[tuple[int, Outcome]]:
@@ -111,14 +106,13 @@ class Scan:
         cheap = list(filter(self._looks_cheap, waiting)) if self._looks_cheap(waiting[0]) else []
         if len(cheap) < 2:
             condition = self._condition(waiting[0])
-            runner = Runner(self._workers, self._remote, max_seconds=condition.max_seconds)
-            yield waiting[0], condition.run(runner)
+            yield waiting[0], condition.run(self._runner.within(condition.max_seconds))
             return
-        with Runner(self._workers, self._remote) as runner:
+        with self._runner.within(None) as runner:
             yield from zip(cheap, runner.run(map(self._condition, cheap)), strict=True)
 
     def _looks_cheap(self, k: int) -> bool:
-        """A follower goes by its leader, and a leader by the worst so far."""
+        """A condition is judged by its leader's cost, and a leader by the greatest so far."""
         if self._leaders[k] == k:
             return max(self._costs.values(), default=math.inf) < PLANNING.cheap_run
         return self._costs.get(self._leaders[k], math.inf) < PLANNING.cheap_run
@@ -129,47 +123,40 @@ class Scan:
         plan = self._plans.get(self._leaders[k])
         return replace(self._conditions[k], options=seeded, plan=plan)
 
-    def _learn(self, k: int, found: Estimate | None) -> None:
-        if found is None or self._leaders[k] != k:
-            return
-        self._costs[k] = found.metadata["planning_cost"] + found.metadata["sampling_cost"]
+    def _learn(self, k: int, estimate: Estimate) -> None:
+        self._costs[k] = estimate.metadata["planning_cost"] + estimate.metadata["sampling_cost"]
         # A ladder that stops short has as many rungs as its own condition needed.
-        if found.plan.levels and not self._conditions[k].options.goal.target_rmse:
-            self._plans[k] = found.plan
+        if estimate.plan.levels and not self._conditions[k].options.goal.target_rmse:
+            self._plans[k] = estimate.plan
 
 
 def _leaders(conditions: Sequence[Condition]) -> list[int]:
     """For each condition, the first leader that it is like, or else itself."""
     groups: dict[object, list[int]] = {}
-    for k, own in enumerate(conditions):
-        groups.setdefault((own.model._system, own.quantities, own.times), []).append(k)
+    for k, condition in enumerate(conditions):
+        groups.setdefault(
+            (condition.model._system, condition.quantities, condition.times), []
+        ).append(k)
     leaders = list(range(len(conditions)))
     for group in groups.values():
-        for k, leader in zip(
-            group, _like_rows(_values([conditions[k] for k in group])), strict=True
-        ):
-            leaders[k] = group[leader]
+        values = _values([conditions[k] for k in group])
+        heads: list[int] = []
+        for place, row in enumerate(values):
+            others = values[heads]
+            low, high = np.minimum(abs(row), abs(others)), np.maximum(abs(row), abs(others))
+            like = ((row * others >= 0) & (high <= PLANNING.like_values * low)).all(axis=1)
+            if like.any():
+                leaders[group[place]] = group[heads[like.argmax()]]
+            else:
+                heads.append(place)
     return leaders
 
 
 def _values(conditions: Sequence[Condition]) -> NDArray[np.float64]:
     """By condition, the values in which they may differ. A formula is NaN, and like nothing."""
     first = conditions[0].model._values
-    models = {own.model for own in conditions} - {conditions[0].model}
-    names = {name for own in conditions for name in own.values}
+    models = {c.model for c in conditions} - {conditions[0].model}
+    names = {name for c in conditions for name in c.values}
     names |= {x for model in models for x, value in model._values.items() if value != first.get(x)}
-    cells = [[own.values.get(x, own.model._values.get(x)) for x in names] for own in conditions]
+    cells = [[c.values.get(x, c.model._values.get(x)) for x in names] for c in conditions]
     return np.array([[math.nan if isinstance(x, str) else x for x in row] for row in cells], float)
-
-
-def _like_rows(table: NDArray[np.float64]) -> list[int]:
-    leaders: list[int] = []
-    found = []
-    for k, row in enumerate(table):
-        others = table[leaders]
-        low, high = np.minimum(abs(row), abs(others)), np.maximum(abs(row), abs(others))
-        like = ((row * others >= 0) & (high <= PLANNING.like_values * low)).all(axis=1)
-        if not like.any():
-            leaders.append(k)
-        found.append(leaders[int(like.argmax())] if like.any() else k)
-    return found

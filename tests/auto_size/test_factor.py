@@ -126,14 +126,14 @@ def test_the_virus_of_callaway_and_perelson_is_not_lost_in_silence():
 @pytest.mark.verification
 def test_few_published_models_are_resized_or_warned_of():
     from sbmlmlmc.diagnostics.lost_species import foreseen_losses
-    from sbmlmlmc.simulation.request import Simulation
+    from sbmlmlmc.simulation.request import PathRequest
 
     flagged = []
     for file in sorted(unpacked("biomodels").glob("*.xml"))[::10]:
         with warnings.catch_warnings(action="ignore"):
             try:
                 model = sm.load(file, system_size="auto")
-                problem = Simulation.of(model, 100, 1, sm.Exact(), None, 1).problem
+                problem = PathRequest(model, 100, 1, sm.Exact(), None, 1).problem
             except sm.InputError:
                 continue
             resized = model.system_size != model._size_from_start

@@ -9,11 +9,11 @@ import libsbml
 import sbmlmlmc as sm
 from sbmlmlmc.formulas.infix import infix
 from sbmlmlmc.problems.levels import Level
-from tests.api.test_sensitivity import COUPLINGS, LESTER
 from tests.api.test_spatial import fisher
 from tests.benchmarks.measuring import header, per_call, row, timed
 from tests.benchmarks.simulators import libRoadRunner, path_times
 from tests.building import document, draw, example
+from tests.studies.test_sensitivity import COUPLINGS, LESTER
 
 
 def written_out(model):

@@ -27,7 +27,7 @@ _NOT_A_NUMBER = ("nan", "na")
 
 @dataclass(frozen=True)
 class Refusal:
-    """In place of a cell that fails its condition."""
+    """Stands for a cell that cannot be used. Only its own condition then fails."""
 
     trouble: str
 

@@ -1,11 +1,9 @@
 """One `max_seconds` for several estimates, so that the first does not leave the rest with none."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sbmlmlmc.api.keywords import runner_from
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.kernels.machine.compilation import working_time
 from sbmlmlmc.runtime.runner import Runner
@@ -18,10 +16,9 @@ _NO_TIME = 1e-9
 class TimeShares:
     """`runner` is that of the whole call. With no deadline, it runs every part."""
 
-    def __init__(self, keywords: Mapping[str, Any], runner: Runner) -> None:
-        self._keywords, self._runner = {**keywords, "executor": runner.remote}, runner
-        self._deadline = working_time() + (keywords["max_seconds"] or 0.0)
-        self._is_shared = bool(runner.max_seconds)
+    def __init__(self, runner: Runner) -> None:
+        self._runner, self._is_shared = runner, bool(runner.max_seconds)
+        self._deadline = working_time() + (runner.max_seconds or 0.0)
 
     def run(self, parts: Sequence[Part], more: int = 0) -> list[Estimate]:
         """Each has an equal share of what is left, counting `more` parts that are still to come.
@@ -29,7 +26,7 @@ class TimeShares:
         Time that is over at the end goes to those that were cut short. They start again, so that a
         finished estimate is the one that its seed gives.
         """
-        shares, found = [], []
+        shares, results = [], []
         for place, part in enumerate(parts):
             share = self._left / (len(parts) - place + more)
             result = self._within(part, share)
@@ -39,12 +36,16 @@ class TimeShares:
                 share = min(2 * share, self._left)
                 result = self._within(part, share)
             shares.append(share)
-            found.append(result)
+            results.append(result)
         for place, part in enumerate(() if more else parts):
-            if found[place].metadata["stopped"] and self._is_shared and self._left > shares[place]:
+            if (
+                results[place].metadata["stopped"]
+                and self._is_shared
+                and self._left > shares[place]
+            ):
                 again = self._within(part, self._left)
-                found[place] = found[place] if _is_empty(again) else again
-        return found
+                results[place] = results[place] if _is_empty(again) else again
+        return results
 
     @property
     def _left(self) -> float:
@@ -54,7 +55,7 @@ class TimeShares:
         if not self._is_shared:
             return part(self._runner)
         self._runner.progress.close()
-        with runner_from({**self._keywords, "max_seconds": seconds}) as runner:
+        with self._runner.within(seconds) as runner:
             result = part(runner)
         if result.metadata["stopped"] == "interrupted":
             # That runner stops every later part at once.

@@ -8,7 +8,11 @@ from typing import Any, cast
 
 import pandas as pd
 
-from sbmlmlmc.api.conditions.cells import (
+from sbmlmlmc.errors import InputError, suggest
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.transforms.rewriting import in_own_units
+from sbmlmlmc.studies.conditions.cells import (
     IDS,
     LABELS,
     LONG,
@@ -19,11 +23,7 @@ from sbmlmlmc.api.conditions.cells import (
     refuse_repeats,
     warn,
 )
-from sbmlmlmc.api.conditions.files import read_file
-from sbmlmlmc.errors import InputError, suggest
-from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.names import labels_of
-from sbmlmlmc.model.transforms.rewriting import in_own_units
+from sbmlmlmc.studies.conditions.files import read_file
 
 _REMARKS = re.compile(r"(note|comment|remark|description|label|name)s?", re.IGNORECASE)
 

@@ -2,11 +2,15 @@
 
 import csv
 import re
+from itertools import product, zip_longest
 from pathlib import Path
 
 import pandas as pd
 
-from sbmlmlmc.api.conditions.cells import (
+from sbmlmlmc.errors import InputError
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.studies.conditions.cells import (
     IDS,
     LABELS,
     LONG,
@@ -17,9 +21,6 @@ from sbmlmlmc.api.conditions.cells import (
     refuse_repeats,
     warn,
 )
-from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.support.files import read_limited
 from sbmlmlmc.support.text import decode
 
@@ -57,10 +58,7 @@ def read_file(path: Path, model: Model) -> pd.DataFrame:
     for line, row in rows.items():
         row += [""] * (len(header) - len(row))
         # A first column with no name is the index that pandas and R write.
-        if any(
-            cell and not name
-            for cell, name in zip(row[1:], [*header[1:], *[""] * len(row)], strict=False)
-        ):
+        if any(cell and not name for cell, name in zip_longest(row[1:], header[1:])):
             raise InputError(
                 f"'{path}', line {line}, has a value under no heading. If its numbers have "
                 "decimal commas, separate the columns with semicolons."
@@ -111,21 +109,11 @@ def _is_comment(first_cell: str) -> bool:
 def _header(lines: list[str], model: Model, path: Path) -> tuple[int, str, list[str]]:
     """The line and separator that give most known names. Lines above it are titles."""
     known = {*_settable(model), *LONG, *LABELS, "conditionName"}
-    options = [
-        (
-            index,
-            separator,
-            [
-                cell.strip()
-                for cell in next(
-                    csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
-                )
-            ],
-        )
-        for index, line in enumerate(lines[:50])
-        for separator in ",;\t|"
-        if line.strip(",;\t| ")
-    ]
+    options = []
+    for (index, line), separator in product(enumerate(lines[:50]), ",;\t|"):
+        if line.strip(",;\t| "):
+            (cells,) = csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True)
+            options.append((index, separator, [cell.strip() for cell in cells]))
     if not options:
         raise InputError(f"'{path}' is empty.")
     return max(options, key=lambda o: (sum(cell in known for cell in o[2]), len(o[2]) > 1, -o[0]))

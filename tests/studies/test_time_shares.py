@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import sbmlmlmc as sm
-from sbmlmlmc.api import time_shares
 from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.studies import time_shares
 from tests.building import example
 
 
@@ -16,10 +16,10 @@ class Clock:
     def __init__(self, monkeypatch):
         self.now, self.given = 0.0, []
         monkeypatch.setattr(time_shares, "working_time", lambda: self.now)
-        monkeypatch.setattr(time_shares, "runner_from", self._runner)
+        monkeypatch.setattr(Runner, "within", self._runner)
 
-    def _runner(self, keywords):
-        self.given.append(keywords["max_seconds"])
+    def _runner(self, seconds):
+        self.given.append(seconds)
         return Runner()
 
     def part(self, first, whole, why="max_seconds"):
@@ -36,8 +36,8 @@ class Clock:
 
     def run(self, *needs):
         with Runner(max_seconds=12) as runner:
-            shares = time_shares.TimeShares({"max_seconds": 12}, runner)
-            return shares.run([self.part(*own) for own in needs])
+            shares = time_shares.TimeShares(runner)
+            return shares.run([self.part(*x) for x in needs])
 
 
 @pytest.mark.parametrize(
@@ -51,9 +51,11 @@ class Clock:
 )
 def test_each_part_gets_an_estimate_and_no_time_is_left_unused(needs, given, done, monkeypatch):
     clock = Clock(monkeypatch)
-    found = clock.run(*needs)
+    results = clock.run(*needs)
     assert clock.given == given and clock.now <= 12
-    assert [(own.value, not own.metadata["stopped"]) for own in found] == [(1, x) for x in done]
+    assert [(result.value, not result.metadata["stopped"]) for result in results] == [
+        (1, x) for x in done
+    ]
 
 
 def test_nothing_starts_anew_after_an_interruption(monkeypatch):

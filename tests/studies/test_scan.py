@@ -194,7 +194,7 @@ def test_a_cell_may_be_a_formula_but_not_what_could_be_a_date():
 
 
 def test_a_file_of_conditions_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("sbmlmlmc.api.conditions.files._MOST_BYTES", 2**20)
+    monkeypatch.setattr("sbmlmlmc.studies.conditions.files._MOST_BYTES", 2**20)
     (tmp_path / "c.csv").write_text("k\n" + "1\n" * 2**19)
     with pytest.raises(sm.InputError, match="more than the limit of 1 MiB"):
         scan(tmp_path / "c.csv")
