@@ -40,15 +40,20 @@ def range_of(formula: Expr, given: Callable[[Expr], Range | None]) -> Range:
     return known[formula]
 
 
-def vanishes(law: Expr, absent: Collection[str]) -> bool:
-    """Whether a law is surely zero when these are, and all else that it reads is positive."""
+def range_without(formula: Expr, absent: Collection[str], others: Range) -> Range:
+    """When these symbols are zero, and all the others lie in one range."""
 
     def given(node: Expr) -> Range | None:
         if node.op != "symbol":
             return None
-        return Range(0.0, 0.0) if node.value in absent else POSITIVE
+        return Range(0.0, 0.0) if node.value in absent else others
 
-    return range_of(law, given)[:2] == (0.0, 0.0)
+    return range_of(formula, given)
+
+
+def vanishes(law: Expr, absent: Collection[str]) -> bool:
+    """Whether a law is surely zero when these are, and all else that it reads is positive."""
+    return range_without(law, absent, POSITIVE)[:2] == (0.0, 0.0)
 
 
 def _combine(node: Expr, parts: list[Range]) -> Range:

@@ -1,1 +1,1 @@
-"""A model as plain data, and what can be told of it without running it."""
+"""A model as plain data: what can be told of it without running it, and how it is changed."""

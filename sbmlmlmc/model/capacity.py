@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply, postorder, substitute, symbols
 from sbmlmlmc.formulas.factors import factors, product, signed_terms
-from sbmlmlmc.formulas.ranges import NOT_NEGATIVE, POSITIVE, Range, range_of, vanishes
+from sbmlmlmc.formulas.ranges import NOT_NEGATIVE, POSITIVE, range_without, vanishes
 from sbmlmlmc.model.reversible import MOST_DEPTH, MOST_VISITS, Sides
 
 
@@ -81,8 +81,8 @@ class Capacities:
         return not any(vanishes(term, self._sides.consumed) for term in terms)
 
     def _is_bare(self, forward: Sequence[Expr], backward: Expr) -> bool:
-        own = [f for f in factors(backward)[1] if f.op != "number" and f not in self._units]
-        return len(own) == 1 and all(not term.args for term in forward)
+        counts = [f for f in factors(backward)[1] if f.op != "number" and f not in self._units]
+        return len(counts) == 1 and all(not term.args for term in forward)
 
     def _judge(
         self, node: Expr, factor: Expr, sign: int, above: list[Expr], below: list[Expr]
@@ -90,15 +90,15 @@ class Capacities:
         """`above` and `below` are the other factors of the term `node`."""
         filling = {
             term
-            for own, term in signed_terms(factor)
-            if own * sign < 0 and not self._sides.produced.isdisjoint(symbols([term]))
+            for s, term in signed_terms(factor)
+            if s * sign < 0 and not self._sides.produced.isdisjoint(symbols([term]))
         }
 
         def falters(other: Expr) -> bool:
             """Whether it falls with the factor, and through zero."""
-            low, _, may_be_nan = range_of(other, lambda x: POSITIVE if x.op == "symbol" else None)
+            low, _, may_be_nan = range_without(other, (), POSITIVE)
             sums = (part for part in postorder([other]) if part.op == "sub")
-            taken = (term for part in sums for own, term in signed_terms(part) if own < 0)
+            taken = (term for part in sums for s, term in signed_terms(part) if s < 0)
             shared = factor in postorder([other]) or not filling.isdisjoint(taken)
             return bool(filling) and shared and (low < 0 or may_be_nan)
 
@@ -113,8 +113,5 @@ class Capacities:
 
 def is_one_way(law: Expr, reactants: Mapping[str, float]) -> bool:
     """Whether a law with no back reaction in it plainly has none hidden either."""
-
-    def given(node: Expr) -> Range | None:
-        return NOT_NEGATIVE if node.op == "symbol" else None
-
-    return range_of(law, given).low >= 0 or (bool(reactants) and vanishes(law, reactants))
+    never_negative = range_without(law, (), NOT_NEGATIVE).low >= 0
+    return never_negative or (bool(reactants) and vanishes(law, reactants))

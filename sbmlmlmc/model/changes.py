@@ -73,8 +73,8 @@ def _checked(value: Any, what: str) -> Given:
 def target_of(system: System, text: Any) -> str:
     """The id of something that can be set."""
     labels, free = labels_of(system), free_values(system)
-    if text not in system.observables and (found := labels.find(str(text), free)):
-        return found
+    if text not in system.observables and (match := labels.find(str(text), free)):
+        return match
     name = labels.find(str(text), system.observables)
     if name is None or name in free:
         return labels.id_of(text, free, "parameter or species")
@@ -134,8 +134,10 @@ class NewValues:
     def _formulas(self, model: ModelData) -> dict[str, Expr]:
         """Over values at time zero. In its own formula, a name means what it did before."""
         system, formulas = model._system, {}
-        own = {x: symbol(x) for x in free_values(system)}
-        reader = _Reader(model, replace(system, observables={**system.observables, **own}))
+        starts = {x: symbol(x) for x in free_values(system)}
+        reader = _FormulaReader(
+            model, replace(system, observables={**system.observables, **starts})
+        )
         for name, value in self.values.items():
             if isinstance(value, str):
                 itself = [name, *filter(None, [counterpart(system, name)])]
@@ -176,7 +178,7 @@ class NewEvent:
         return cls(name, trigger, values, _checked(delay, "The delay"))
 
     def __call__(self, model: _M) -> _M:
-        system, read = model._system, _Reader(model, model._system)
+        system, read = model._system, _FormulaReader(model, model._system)
         trigger, delay = read(self.trigger), read(self.delay)
         if trigger.op not in (*CONDITIONS, "select"):
             raise _not_a_condition(self.trigger)
@@ -209,12 +211,8 @@ def _assignment(model: ModelData, name: str, value: Expr) -> Assignment:
         volume = system.volumes[name[1:-1]]
         sizes = {symbol(x): system.observables[x] for x in symbols([volume])}
         return Assignment(name[1:-1], value, substitute([volume], sizes)[0])
-    if (
-        name in system.species
-        and value.op == "number"
-        and value.value < 0
-        and name in system.reacting
-    ):
+    is_count = name in system.species and name in system.reacting
+    if is_count and value.op == "number" and value.value < 0:
         raise InputError(f"An event cannot set '{name}' to {value.value:g} molecules.")
     return Assignment(name, value, ONE if name in system.species else None)
 
@@ -270,7 +268,7 @@ def without(model: _M, knock_out: KnockOut) -> _M:
     return replace(model, **{name: getattr(again, name) for name in kept})
 
 
-class _Reader:
+class _FormulaReader:
     """Reads formulas, and makes each draw in them independent of every other in the model."""
 
     def __init__(self, model: ModelData, system: System) -> None:

@@ -17,7 +17,7 @@ from sbmlmlmc.formulas.expression import (
     number,
     symbol,
 )
-from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_of
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_of, range_without
 from sbmlmlmc.model.data import ModelData
 from sbmlmlmc.model.system import Reaction, Site, System, Terms
 from sbmlmlmc.support.caching import kept
@@ -28,6 +28,7 @@ _MOST_PROBED = 4
 """Molecules. A larger need is guarded without first trying each count below it."""
 _TRACE = number(1e-300)
 """As a need, any amount above zero."""
+_ZERO_OR_NAN = Range(0.0, 0.0, may_be_nan=True)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ class Channel:
     site: Site | None = None
     backward: bool = False
     reaction: str = ""
+
+    def as_reaction(self) -> Reaction:
+        """One-way, and with no reactants to wait for, since the propensity sees to that."""
+        return Reaction(
+            self.name, self.propensity, None, self.change, (), (), self.is_negative_part
+        )
 
 
 class _Facts:
@@ -104,18 +111,17 @@ def channels(model: ModelData, *others: ModelData) -> Channels:
     system = model._system
     facts, amounts = _facts_of(system), _amounts(model, *others)
     columns = zip(*(evaluate(facts.atoms, m._values) for m in {model, *others}), strict=True)
-    signs = tuple(
-        # X / V - 1 is a count less one only if V is one.
-        Range(1.0, 1.0)
-        if atom.value in system.compartments and set(values) == {1.0}
-        else POSITIVE
-        if all(value >= POSITIVE.low for value in values)
-        else NOT_NEGATIVE
-        if all(value >= 0 for value in values)
-        else ANY
-        for atom, values in zip(facts.atoms, columns, strict=True)
-    )
+    signs = tuple(_sign(system, *pair) for pair in zip(facts.atoms, columns, strict=True))
     return _analysed(system, signs, tuple(amounts.items()))
+
+
+def _sign(system: System, atom: Expr, values: tuple[float, ...]) -> Range:
+    # X / V - 1 is a count less one only if V is one.
+    if atom.value in system.compartments and set(values) == {1.0}:
+        return Range(1.0, 1.0)
+    if all(value >= POSITIVE.low for value in values):
+        return POSITIVE
+    return NOT_NEGATIVE if all(value >= 0 for value in values) else ANY
 
 
 @kept(_KEPT_FOR_A_SYSTEM)
@@ -170,21 +176,19 @@ class _Analysis:
     def channels(self) -> Iterator[Channel]:
         for r in self._reactions:
             undo = tuple((name, negated(amount)) for name, amount in r.change)
-            ahead, back = (
-                (r.name, r.change, r.reactants),
-                (f"{r.name} (backward)", undo, r.products),
-            )
-            for law, own, opposite in ((r.forward, ahead, back), (r.backward, back, ahead)):
+            ahead = r.name, r.change, r.reactants
+            back = f"{r.name} (backward)", undo, r.products
+            for law, direction, opposite in ((r.forward, ahead, back), (r.backward, back, ahead)):
                 if law is None or not r.change:
                     continue
                 supplied = {
                     symbol(name): Range(need.value, ANY.high)
-                    for name, need in self._needs(law, *own[1:])
+                    for name, need in self._needs(law, *direction[1:])
                     if need.op == "number"
                 }
-                parts = [(law, own, r.doubtful)]
+                parts = [(law, direction, r.doubtful)]
                 if not self._range(law, supplied).low >= 0:
-                    parts = [(apply("max", law, ZERO), own, False)]
+                    parts = [(apply("max", law, ZERO), direction, False)]
                     parts += [(apply("max", -law, ZERO), opposite, True)]
                 for rate, way, is_negative_part in parts:
                     channel = self._channel(rate, *way, is_negative_part)
@@ -205,8 +209,8 @@ class _Analysis:
             if listed.op != "number" or least.op != "number" or least.value >= listed.value:
                 continue
             if name not in self._counts or name in self._fractional:
-                undefined = least.value <= 0 and _is_undefined_without(law, name)
-                needs[name] = _TRACE if undefined else least
+                if least.value <= 0 and range_without(law, [name], NOT_NEGATIVE) == _ZERO_OR_NAN:
+                    needs[name] = _TRACE
             elif listed.value <= _MOST_PROBED:
                 count = max(math.ceil(least.value), 0)
                 while count < listed.value and self._is_idle(law, name, count):
@@ -232,17 +236,6 @@ class _Analysis:
             return False
         counts = range(math.ceil(need.value))
         return all(self._range(law, {symbol(name): Range(n, n)}).is_zero for n in counts)
-
-
-def _is_undefined_without(law: Expr, name: str) -> bool:
-    """Whether it is 0 / 0 or the like there, and otherwise zero."""
-
-    def given(node: Expr) -> Range | None:
-        if node.op != "symbol":
-            return None
-        return Range(0.0, 0.0) if node.value == name else NOT_NEGATIVE
-
-    return range_of(law, given) == (0.0, 0.0, True)
 
 
 def _with_numbers(reaction: Reaction, amounts: Mapping[Expr, Expr]) -> Reaction:

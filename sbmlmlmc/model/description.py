@@ -1,4 +1,4 @@
-"""A model's tables."""
+"""A model as users read it: its tables, and the labels of its variables."""
 
 from __future__ import annotations
 
@@ -43,29 +43,29 @@ def _values(model: ModelData, names: Sequence[str], column: str) -> pd.DataFrame
     return _table(labelled, "id", column, "changed_by", "name", "unit")
 
 
-def _name_and_unit(system: System, own: str) -> tuple[str, str]:
+def _name_and_unit(system: System, id_: str) -> tuple[str, str]:
     """The unit is that of the id in the file's own formulas."""
     labels = labels_of(system)
-    inner = labels.parts(own)[0]
+    inner = labels.parts(id_)[0]
     unit = labels.units.get(f"[{inner}]" if inner in system.concentrations else inner, "")
-    return labels.name(own), unit
+    return labels.name(id_), unit
 
 
 def label(system: System, text: str) -> Label:
     """Of a variable as quantities mean it. A formula is its own label."""
     system, labels = single_of(system), labels_of(system)
     try:
-        own = labels.find(text.strip(), system.observables)
+        id_ = labels.find(text.strip(), system.observables)
     except InputError:
-        own = None
-    if own is None:
+        id_ = None
+    if id_ is None:
         return Label(one_line(text), "")
-    inner = labels.parts(own)[0]
+    inner = labels.parts(id_)[0]
     unit = "molecules" if inner in _counted(system) else labels.units.get(inner, "")
-    name = labels.name(own)
+    name = labels.name(id_)
     # Two curves must not share a label.
     unique = name and labels.is_unique(inner.strip("[]"), system.observables)
-    return Label(one_line(name if unique else own), "" if unit == "dimensionless" else unit)
+    return Label(one_line(name if unique else id_), "" if unit == "dimensionless" else unit)
 
 
 @kept()
@@ -139,7 +139,8 @@ def notes(model: ModelData) -> pd.DataFrame:
         if channel.is_negative_part:
             rows.append((channel.name, "Fires only if the law goes negative, with a warning."))
         elif channel.guarded:
-            rows.append((channel.name, "The law may not vanish without reactants: it is made to."))
+            note = "Its rate may stay positive once its reactants run out. Stochastic runs stop it."
+            rows.append((channel.name, note))
     try:
         start = discrete_start(model)
         rows += [

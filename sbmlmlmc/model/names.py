@@ -25,29 +25,30 @@ class Labels:
 
     @cached_property
     def _ids(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
-        for own, name in self.names.items():
-            found.setdefault(name, []).append(own)
-        return found
+        by_name: dict[str, list[str]] = {}
+        for id_, name in self.names.items():
+            by_name.setdefault(name, []).append(id_)
+        return by_name
 
     def find(self, text: str, among: Collection[str]) -> str | None:
         """The one of `among` that the text means. An id wins over a name."""
         if text in among:
             return text
-        found = [x for x in self._ids.get(text, ()) if x in among]
-        found = found or list(dict.fromkeys(x for x in self._readings(text, among) if x in among))
-        if found[1:]:
-            listed = first_few(found, _MOST_LISTED)
-            raise InputError(f"{len(found)} elements are named {text!r}. Give an id: {listed}.")
-        return found[0] if found else None
+        matches = [x for x in self._ids.get(text, ()) if x in among]
+        if not matches:
+            matches = [x for x in dict.fromkeys(self._readings(text, among)) if x in among]
+        if matches[1:]:
+            listed = first_few(matches, _MOST_LISTED)
+            raise InputError(f"{len(matches)} elements are named {text!r}. Give an id: {listed}.")
+        return matches[0] if matches else None
 
     def is_name(self, text: str) -> bool:
         return text in self._ids
 
-    def is_unique(self, own: str, among: Collection[str]) -> bool:
+    def is_unique(self, id_: str, among: Collection[str]) -> bool:
         """Whether an id's name means none of the others."""
-        name = self.names[own]
-        return name not in among and all(x == own or x not in among for x in self._ids[name])
+        name = self.names[id_]
+        return name not in among and all(x == id_ or x not in among for x in self._ids[name])
 
     def _readings(self, text: str, among: Collection[str]) -> list[str]:
         """Of a name in quotes, or as in `[name]`, `name[3]` or `name.k`."""
@@ -55,30 +56,30 @@ class Labels:
         forms = [("", inner, voxel), ("", inner.rpartition(".")[0], f".{inner.split('.')[-1]}")]
         if inner.startswith("[") and inner.endswith("]"):
             forms.append(("[", inner[1:-1].strip(), f"]{voxel}"))
-        found = []
+        readings = []
         for before, name, after in forms:
             name = name[1:-1] if re.fullmatch(QUOTED, name) else name
             ids = [name] if before + name + after in among else self._ids.get(name, [])
-            found += [before + own + after for own in ids]
-        return found
+            readings += [before + id_ + after for id_ in ids]
+        return readings
 
     def id_of(self, text: object, among: Collection[str], what: str) -> str:
         """As `find`, but an unknown name is an error. `what` is the kind of thing sought."""
-        found = self.find(text, among) if isinstance(text, str) else None
-        if found is None:
+        match = self.find(text, among) if isinstance(text, str) else None
+        if match is None:
             text = text[1:-1] if isinstance(text, str) and re.fullmatch(QUOTED, text) else text
             raise InputError(f"The model has no {what} {text!r}.{self.hint(str(text), among)}")
-        return found
+        return match
 
     @staticmethod
-    def parts(own: str) -> tuple[str, str]:
+    def parts(id_: str) -> tuple[str, str]:
         """The id in the file that a variable stands for, and its voxel, such as `[3]`, if any."""
-        placed = _IN_VOXEL.fullmatch(own)
-        return (placed[1], placed[2]) if placed else (own, "")
+        placed = _IN_VOXEL.fullmatch(id_)
+        return (placed[1], placed[2]) if placed else (id_, "")
 
-    def name(self, own: str) -> str:
+    def name(self, id_: str) -> str:
         """Of an id, a concentration or a voxel's copy. Empty if the file gives none."""
-        inner, voxel = self.parts(own)
+        inner, voxel = self.parts(id_)
         if inner.startswith("["):
             return f"[{self.names[inner[1:-1]]}]{voxel}" if inner[1:-1] in self.names else ""
         return self.names[inner] + voxel if inner in self.names else ""
@@ -86,13 +87,13 @@ class Labels:
     def hint(self, text: str, among: Collection[str]) -> str:
         return suggest(text, among, self.names)
 
-    def called(self, own: str) -> str:
-        return called(own, self.name(own))
+    def called(self, id_: str) -> str:
+        return called(id_, self.name(id_))
 
 
-def called(own: str, name: str) -> str:
+def called(id_: str, name: str) -> str:
     """For a message: an id in quotes, and its name if that says more."""
-    return f"'{own}'" if name in ("", own) else f"'{own}' ({one_line(name)})"
+    return f"'{id_}'" if name in ("", id_) else f"'{id_}' ({one_line(name)})"
 
 
 class Label(NamedTuple):

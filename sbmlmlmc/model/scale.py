@@ -145,27 +145,27 @@ def _called(model: ModelData, name: str) -> str:
 
 def _advice(model: ModelData) -> str:
     size = model.system_size * workable_factor(model)
-    usual = f'oad it with system_size={size:.3g} or "auto", or use ODE().'
+    usual = f'it with system_size={size:.3g} or "auto", or use ODE().'
     amounts = [count / model.system_size for count in starting_counts(model).values()]
     largest = max(amounts, default=0.0)
     whole = all(n < _LARGEST and math.isclose(n, round(n)) for n in amounts if math.isfinite(n))
     if model.system_size > 1 and whole:
         return (
             "Its amounts are whole numbers. If they count molecules, and are only labelled as "
-            f"moles, load it with system_size=1. Otherwise l{usual}"
+            f"moles, load it with system_size=1. Otherwise load {usual}"
         )
     if model._readings.implicit_mole and model.system_size == 1:
         default = "The file declares no unit, and its level's default is the mole"
         if largest * MOLECULES_IN_A_MOLE > _LARGEST:
             return (
-                f"L{usual} {default}, but Avogadro's number, {MOLECULES_IN_A_MOLE}, would give "
+                f"Load {usual} {default}, but Avogadro's number, {MOLECULES_IN_A_MOLE}, would give "
                 "too many molecules to count."
             )
         return (
             f"{default}. If it means moles, load it with Avogadro's number, "
-            f"system_size={MOLECULES_IN_A_MOLE}. Otherwise l{usual}"
+            f"system_size={MOLECULES_IN_A_MOLE}. Otherwise load {usual}"
         )
-    return f"L{usual}"
+    return f"Load {usual}"
 
 
 def _spoiled_by_rounding(model: ModelData, counts: Mapping[str, float]) -> str | None:

@@ -27,8 +27,8 @@ def random_starts(derived: Mapping[str, Expr]) -> dict[str, Expr]:
 
 def free_values(system: System) -> dict[str, str]:
     """Each name that no rule or sum decides, and what holds its value: `X` for `[X]`."""
-    own = {x: x for x, formula in system.observables.items() if formula.value == x}
-    return own | {f"[{x}]": x for x in system.volumes if x in own}
+    holders = {x: x for x, formula in system.observables.items() if formula.value == x}
+    return holders | {f"[{x}]": x for x in system.volumes if x in holders}
 
 
 def counterpart(system: System, name: str) -> str | None:

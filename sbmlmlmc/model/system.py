@@ -164,12 +164,8 @@ class System:
             if isinstance(part, Expr):
                 return roots.append(part)
             if is_dataclass(part):
-                held = [
-                    (getattr(part, own.name), own)
-                    for own in fields(part)
-                    if own.metadata != DERIVED
-                ]
-                return [outline(x) for x, own in held if own.metadata != ADDED or x != own.default]
+                held = [(getattr(part, f.name), f) for f in fields(part) if f.metadata != DERIVED]
+                return [outline(x) for x, f in held if f.metadata != ADDED or x != f.default]
             return [outline(item) for item in part] if isinstance(part, tuple) else part
 
         parts = self.variables, self.reactions, self.rate_rules, self.events, self.random_start

@@ -193,14 +193,14 @@ class Wholeness:
         return _sum(self._terms(formula))
 
     def _terms(self, formula: Expr, depth: int = 0) -> list[_Term]:
-        found = []
+        terms = []
         for outer, term in signed_terms(formula):
             sign, above, below = factors(term)
             sums = [part for part in above if part.op == "add" and self._moves(part)]
             if len(sums) == 1 and above[1:] and depth < _MOST_NESTED_SUMS:
                 above.remove(sums[0])
                 rest = product(outer * sign, above, below)
-                found += [t for part in sums[0].args for t in self._terms(part * rest, depth + 1)]
+                terms += [t for part in sums[0].args for t in self._terms(part * rest, depth + 1)]
                 continue
             moving = dependents([*above, *below], self._moving.__contains__)
             fixed = [[part for part in side if part not in moving] for side in (above, below)]
@@ -210,8 +210,8 @@ class Wholeness:
                 same = apply("le", apply("abs", constant - 1), AVOGADRO_SPREAD)
                 constant = apply("select", same, ONE, constant)
             varying = [[part for part in side if part in moving] for side in (above, below)]
-            found.append(_Term(outer * sign, constant, product(1, *varying)))
-        return found
+            terms.append(_Term(outer * sign, constant, product(1, *varying)))
+        return terms
 
     def _in_molecules(self, difference: Expr) -> Expr | None:
         """T - X / V - Y / V as (T V - X - Y) / V, which is zero when X and Y make up the total."""

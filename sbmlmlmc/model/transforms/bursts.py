@@ -65,18 +65,18 @@ def with_drawn_bursts(
     bursts = [channel for channel in channels if _is_random(channel.change)]
     advances = [tuple((x, _provisional(n, moving)) for x, n in c.change) for c in bursts]
     unsettled: dict[str, list[Expr]] = {}
-    for own, advance in zip(counters, advances, strict=False):
+    for counter, advance in zip(counters, advances, strict=False):
         for name, amount in advance:
-            unsettled.setdefault(name, []).append(amount * _owed(own))
+            unsettled.setdefault(name, []).append(amount * _owed(counter))
     before = {
         symbol(name): apply("max", symbol(name) - apply("add", *parts), ZERO)
         for name, parts in unsettled.items()
     }
     events = [replace(e, trigger=substitute([e.trigger], before)[0]) for e in system.events]
     counting = {}
-    for own, channel, advance in zip(counters, bursts, advances, strict=False):
-        events += _settlement(channel, own, advance, before)
-        counting[channel] = replace(channel, change=(*advance, (own.fired, ONE)))
+    for counter, channel, advance in zip(counters, bursts, advances, strict=False):
+        events += _settlement(channel, counter, advance, before)
+        counting[channel] = replace(channel, change=(*advance, (counter.fired, ONE)))
     extended = replace(_with_counters(system, counters), events=tuple(events))
     return extended, [counting.get(channel, channel) for channel in channels]
 
@@ -88,7 +88,7 @@ def with_mean_bursts(
     counters = _counters(system)
     if not counters:
         return system, channels
-    idle, averaged = tuple((own.fired, ZERO) for own in counters), []
+    idle, averaged = tuple((counter.fired, ZERO) for counter in counters), []
     for channel in channels:
         if _is_random(channel.change):
             change = tuple((name, _known_mean(n, channel.name)) for name, n in channel.change)
@@ -113,12 +113,12 @@ def _counters(system: System) -> list[_Counters]:
 
 
 def _with_counters(system: System, counters: Sequence[_Counters]) -> System:
-    return replace(system, variables=(*system.variables, *(x for own in counters for x in own)))
+    return replace(system, variables=(*system.variables, *(x for c in counters for x in c)))
 
 
-def _owed(own: _Counters) -> Expr:
+def _owed(counter: _Counters) -> Expr:
     """The firings that are not settled. Under Langevin the count of firings is not whole."""
-    return apply("max", apply("floor", symbol(own.fired) - symbol(own.settled) + 0.5), ZERO)
+    return apply("max", apply("floor", symbol(counter.fired) - symbol(counter.settled) + 0.5), ZERO)
 
 
 def _provisional(amount: Expr, moving: set[Expr]) -> Expr:
@@ -132,7 +132,7 @@ def _provisional(amount: Expr, moving: set[Expr]) -> Expr:
 
 
 def _settlement(
-    channel: Channel, own: _Counters, advance: Terms, before: dict[Expr, Expr]
+    channel: Channel, counter: _Counters, advance: Terms, before: dict[Expr, Expr]
 ) -> list[Event]:
     """Events that replace one provisional change by a drawn one, or by none if that is blocked."""
     drawn = substitute([amount for _, amount in channel.change], before)
@@ -146,12 +146,12 @@ def _settlement(
         )
         for x, n, (name, added) in zip(counts, drawn, advance, strict=True)
     ]
-    assignments.append(Assignment(own.settled, symbol(own.settled) + 1))
+    assignments.append(Assignment(counter.settled, symbol(counter.settled) + 1))
     return [
         Event(
             f"burst of {channel.name}",
-            apply("and", _owed(own), apply("eq", symbol(own.turn), turn)),
-            (*assignments, Assignment(own.turn, number(1 - turn))),
+            apply("and", _owed(counter), apply("eq", symbol(counter.turn), turn)),
+            (*assignments, Assignment(counter.turn, number(1 - turn))),
             priority=INFINITY,
             values_from_trigger_time=False,
         )

@@ -8,12 +8,13 @@ the pair can have leap levels and a control variate.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sbmlmlmc.formulas.expression import ZERO, Expr, apply, substitute, symbol
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import PairedSystem, labels_of
-from sbmlmlmc.model.system import Assignment, Event, Reaction, Terms
+from sbmlmlmc.model.system import Event, Terms
 from sbmlmlmc.model.transforms.shared_draws import SharedDraws
+from sbmlmlmc.model.transforms.substitution import substituted
 
 
 def shares_every_draw(model: Model, other: Model) -> bool:
@@ -32,53 +33,29 @@ def copies_of(model: Model) -> dict[Expr, Expr]:
 def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model, tuple[Expr, ...]]:
     """The joint model, and each output of the first less that of the other."""
     system, primed = model._system, copies_of(model)
-    second = {own.value: twin.value for own, twin in primed.items()}
-
-    def copy(formula: Expr) -> Expr:
-        return substitute([formula], primed)[0]
+    second = {x.value: twin.value for x, twin in primed.items()}
 
     def copies(terms: Terms) -> Terms:
-        return tuple((second[name], copy(formula)) for name, formula in terms)
+        return tuple((second[name], formula) for name, formula in substituted(terms, primed))
 
     reactions = []
     for channel in channels(model, other):
-        a, b, own, twin = (
-            system.unless_ended(channel.propensity),
-            copy(system.unless_ended(channel.propensity)),
-            channel.change,
-            copies(channel.change),
-        )
-        reactions += [
-            Reaction(
-                channel.name,
-                apply("max", law, ZERO),
-                None,
-                change,
-                (),
-                (),
-                channel.is_negative_part,
-            )
-            for law, change in ((apply("min", a, b), own + twin), (a - b, own), (b - a, twin))
-        ]
+        a, change = system.unless_ended(channel.propensity), channel.change
+        b, twin = substituted(a, primed), copies(change)
+        for law, terms in ((apply("min", a, b), change + twin), (a - b, change), (b - a, twin)):
+            part = replace(channel, propensity=apply("max", law, ZERO), change=terms)
+            reactions.append(part.as_reaction())
     draws = SharedDraws(model, other, primed)
 
-    def twin_of(a: Assignment, value: Expr) -> Assignment:
-        return Assignment(second[a.variable], value, a.scale and copy(a.scale))
-
     def in_both(event: Event) -> list[Event]:
-        own = event.assignments
-        if draws.is_simultaneous(event):
-            pairs = list(zip(own, draws.pairs([a.value for a in own]), strict=True))
-            both = [x for a, (u, v) in pairs for x in (replace(a, value=u), twin_of(a, v))]
-            return [replace(event, assignments=tuple(both))]
-        twin = replace(
-            event,
-            trigger=copy(event.trigger),
-            delay=event.delay and copy(event.delay),
-            priority=event.priority and copy(event.priority),
-            assignments=tuple(twin_of(a, copy(a.value)) for a in own),
-        )
-        return [event, twin]
+        copy = substituted(event, primed)
+        twins = tuple(replace(a, variable=second[a.variable]) for a in copy.assignments)
+        if not draws.is_simultaneous(event):
+            return [event, replace(copy, assignments=twins)]
+        shared, both = draws.pairs([a.value for a in event.assignments]), []
+        for a, twin, (u, v) in zip(event.assignments, twins, shared, strict=True):
+            both += [replace(a, value=u), replace(twin, value=v)]
+        return [replace(event, assignments=tuple(both))]
 
     start = dict(system.random_start)
     starts = zip(start, draws.pairs(list(start.values())), strict=True)
@@ -92,10 +69,10 @@ def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model,
         events=tuple(x for event in system.events for x in in_both(event)),
         random_start=tuple(x for name, (u, v) in starts for x in ((name, u), (second[name], v))),
         compartments=system.compartments | {second[name] for name in system.compartments},
-        until=system.until and apply("and", system.until, copy(system.until)),
+        until=system.until and apply("and", system.until, substituted(system.until, primed)),
     )
     values = {**model._values, **{second[name]: value for name, value in other._values.items()}}
-    differences = tuple(output - copy(output) for output in outputs)
+    differences = tuple(output - substituted(output, primed) for output in outputs)
     mark = next((twin.removeprefix(name) for name, twin in second.items()), "")
     pair = Model(model.name, joint, values, model.system_size, _parts=((model, ""), (other, mark)))
     return replace(pair, _size_from_start=model._size_from_start), differences

@@ -3,13 +3,13 @@
 A rewritten model is for running only: `save` and `without` know nothing of these changes.
 """
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from sbmlmlmc.formulas.expression import TIME, Expr, substitute
+from sbmlmlmc.formulas.expression import TIME, Expr
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.substitution import substituted
 from sbmlmlmc.support.caching import kept
 
 _TIMED = ("reactions", "rate_rules", "events", "observables")
@@ -36,25 +36,9 @@ def with_clock(model: Model, clock: Expr, values: Mapping[str, float] | None = N
 
 @kept(most=4)
 def _clocked(system: System, clock: Expr) -> System | None:
-    parts = [getattr(system, name) for name in _TIMED]
-    formulas: list[Expr] = []
-    _mapped(tuple(parts), formulas.append)
-    images = dict(zip(formulas, substitute(formulas, {TIME: clock}), strict=True))
-    if all(image is formula for formula, image in images.items()):
-        return None
-    return replace(system, **dict(zip(_TIMED, _mapped(tuple(parts), images.get), strict=True)))
-
-
-def _mapped(part: Any, image: Callable[[Expr], Any]) -> Any:
-    if isinstance(part, Expr):
-        return image(part)
-    if is_dataclass(part) and not isinstance(part, type):
-        return replace(
-            part, **{f.name: _mapped(getattr(part, f.name), image) for f in fields(part)}
-        )
-    if isinstance(part, Mapping):
-        return {name: _mapped(item, image) for name, item in part.items()}
-    return tuple(_mapped(item, image) for item in part) if type(part) is tuple else part
+    parts = {name: getattr(system, name) for name in _TIMED}
+    clocked = substituted(parts, {TIME: clock})
+    return None if clocked == parts else replace(system, **clocked)
 
 
 def with_outputs(

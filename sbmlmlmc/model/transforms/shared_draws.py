@@ -62,11 +62,11 @@ class SharedDraws:
         """Each formula in both copies, for formulas that are all evaluated at one moment."""
         done: dict[Expr, tuple[Expr, Expr]] = {}
         for node in postorder(formulas):
-            own, twin = ([done[arg][side] for arg in node.args] for side in (0, 1))
+            first, second = ([done[arg][side] for arg in node.args] for side in (0, 1))
             if node.op == "draw":
-                done[node] = self._draw(node, own, twin)
+                done[node] = self._draw(node, first, second)
             else:
-                done[node] = rebuild(node, own), self._primed.get(node) or rebuild(node, twin)
+                done[node] = rebuild(node, first), self._primed.get(node) or rebuild(node, second)
         return [done[formula] for formula in formulas]
 
     def _is_alike(self, formulas: Iterable[Expr]) -> bool:
@@ -78,30 +78,30 @@ class SharedDraws:
         is_binomial = node.value[0] == "binomial"
         return node.args[-2:] == UNBOUNDED and (not is_binomial or self._is_alike(node.args[1:2]))
 
-    def _draw(self, node: Expr, own: list[Expr], twin: list[Expr]) -> tuple[Expr, Expr]:
+    def _draw(self, node: Expr, first: list[Expr], second: list[Expr]) -> tuple[Expr, Expr]:
         name = node.value[0]
         if self._is_alike([node]):
-            return rebuild(node, own), rebuild(node, own)
-        alone = rebuild(node, own), draw(name, next(self._serials), twin)
+            return rebuild(node, first), rebuild(node, first)
+        alone = rebuild(node, first), draw(name, next(self._serials), second)
         if not self._can_share(node):
             return alone
         if name in _STANDARD:
             law, parameters, function = _STANDARD[name]
             standard = self._fresh(law, *parameters)
-            values = [function(standard, *side[:-2]) for side in (own, twin)]
+            values = [function(standard, *side[:-2]) for side in (first, second)]
         elif name == "gamma":
-            values = self._sums(name, own[0], twin[0], ONE)
-            values = [values[0] * own[1], values[1] * twin[1]]
+            values = self._sums(name, first[0], second[0], ONE)
+            values = [values[0] * first[1], values[1] * second[1]]
         else:
-            values = self._sums(name, own[0], twin[0], *own[1:-2])
+            values = self._sums(name, first[0], second[0], *first[1:-2])
         # A draw with invalid parameters is NaN, and must still stop the run.
         return values[0] + ZERO * alone[0], values[1] + ZERO * alone[1]
 
-    def _sums(self, name: str, own: Expr, twin: Expr, *rest: Expr) -> list[Expr]:
+    def _sums(self, name: str, a: Expr, b: Expr, *rest: Expr) -> list[Expr]:
         """For a law whose first parameter adds as its variates do: a shared part, and the rest."""
-        least = apply("min", own, twin)
-        shared, excess = (self._fresh(name, x, *rest) for x in (least, apply("abs", own - twin)))
-        return [shared + apply("select", apply("lt", least, x), excess, 0) for x in (own, twin)]
+        least = apply("min", a, b)
+        shared, excess = (self._fresh(name, x, *rest) for x in (least, apply("abs", a - b)))
+        return [shared + apply("select", apply("lt", least, x), excess, 0) for x in (a, b)]
 
     def _fresh(self, name: str, *parameters: Expr) -> Expr:
         return draw(name, next(self._serials), [*parameters, *UNBOUNDED])
@@ -118,11 +118,11 @@ def _differing(model: Model, other: Model) -> set[str]:
     ]
     reads = [(name, set(symbols(formulas))) for name, formulas in causes]
     random = dict(system.random_start)
-    found = {x for x, value in model._values.items() if value != other._values[x]} - set(random)
-    found.update(system.reacting)
-    while more := {name for name, read in reads if name not in found and read & found}:
-        found |= more
-    return found
+    names = {x for x, value in model._values.items() if value != other._values[x]} - set(random)
+    names.update(system.reacting)
+    while more := {name for name, read in reads if name not in names and read & names}:
+        names |= more
+    return names
 
 
 def _formulas(events: Iterable[Event]) -> list[Expr]:

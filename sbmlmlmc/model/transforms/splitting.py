@@ -42,17 +42,7 @@ def split(model: Model, leaping: Collection[int], step: float) -> Model:
         if j in leaping:
             builder.leap(0, channel.change, [builder.integral(channel.propensity)])
         else:
-            reactions.append(
-                Reaction(
-                    channel.name,
-                    channel.propensity,
-                    None,
-                    channel.change,
-                    (),
-                    (),
-                    channel.is_negative_part,
-                )
-            )
+            reactions.append(channel.as_reaction())
     return builder.built(model, reactions, [step])
 
 
@@ -79,14 +69,9 @@ def split_pair(
             builder.leap(1, coarse.change, [builder.integral(coarse.forward)], owed)
         else:
             shared, debts = builder.integral(both.forward), (builder.variable(), builder.variable())
-            for half, own in enumerate((fine, coarse)):
-                builder.leap(
-                    half,
-                    own.change,
-                    [shared, builder.integral(own.forward)],
-                    debts[half],
-                    debts[1 - half],
-                )
+            for half, alone in enumerate((fine, coarse)):
+                means = [shared, builder.integral(alone.forward)]
+                builder.leap(half, alone.change, means, debts[half], debts[1 - half])
     twins = substitute(outputs, copies_of(model))
     return builder.built(joint, reactions, steps), (*outputs, *twins)
 
@@ -115,7 +100,8 @@ class _Builder:
         drawn = [draw("poisson", next(self._serials), (symbol(x), *UNBOUNDED)) for x in means]
         firings = apply("add", *drawn, symbol(owed) if owed else ZERO)
         after |= dict.fromkeys([*means, owed] if owed else means, ZERO)
-        after |= {owes: symbol(owes) + drawn[0]} if owes else {}
+        if owes:
+            after[owes] = symbol(owes) + drawn[0]
         for name, amount in change:
             # Firings are cut back, and counts are not clamped, so conservation laws hold.
             room = apply("floor", after.get(name, symbol(name)) / -amount)
@@ -132,25 +118,7 @@ class _Builder:
             if step and after:
                 end = self.variable()
                 values[length := f"(length of {end})"] = step
-                following = (
-                    (apply("floor", TIME / symbol(length) + _ON_GRID) + 1) * symbol(length) * _EARLY
-                )
-                assignments = (
-                    Assignment(x, new, rounded=False)
-                    for x, new in (after | {end: following}).items()
-                )
-                trigger = apply("le", symbol(end), TIME)
-                events.append(
-                    Event(
-                        "a leap",
-                        trigger,
-                        tuple(assignments),
-                        None,
-                        INFINITY,
-                        False,
-                        values_from_trigger_time=False,
-                    )
-                )
+                events.append(_end_of_step(end, symbol(length), after))
         system = replace(
             system,
             variables=(*system.variables, *self._variables),
@@ -160,3 +128,17 @@ class _Builder:
         )
         values |= {**model._values, **dict.fromkeys(self._variables, 0.0)}
         return replace(model, _system=system, _values=values)
+
+
+def _end_of_step(end: str, length: Expr, after: dict[str, Expr]) -> Event:
+    """`end` is the variable that holds when it is next due."""
+    next_end = (apply("floor", TIME / length + _ON_GRID) + 1) * length * _EARLY
+    values = after | {end: next_end}
+    return Event(
+        "a leap",
+        apply("le", symbol(end), TIME),
+        tuple(Assignment(x, new, rounded=False) for x, new in values.items()),
+        priority=INFINITY,
+        initial_value=False,
+        values_from_trigger_time=False,
+    )

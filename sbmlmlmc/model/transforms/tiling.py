@@ -42,10 +42,10 @@ def tiled(lattice: Lattice[System], jumps: Jumps) -> System:
 
 
 def _placed(lattice: Lattice[System], reaction: Reaction, voxel: Voxel) -> Reaction:
-    def terms(own: Terms) -> Terms:
+    def terms(unplaced: Terms) -> Terms:
         return tuple(
             (named(name, voxel), n if n.op == "number" else lattice.placed([n], voxel)[0])
-            for name, n in own
+            for name, n in unplaced
         )
 
     forward, backward = lattice.placed([reaction.forward, reaction.backward or ZERO], voxel)

@@ -1,7 +1,8 @@
-"""Two different models as one system, in which a constant says which of them runs.
+"""Makes two different models comparable: alike in what they record, and then one system.
 
-Reactions with the same id become one channel, so that a pair of paths can share its Poisson process
-(Lester 7.2.2). Variables with the same id are one variable.
+In that system a constant says which of them runs. Reactions with the same id become one channel, so
+that a pair of paths can share its Poisson process (Lester 7.2.2). Variables with the same id are
+one variable.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,8 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import ZERO, Expr, apply, substitute, symbol, symbols
 from sbmlmlmc.model.channels import Channel, channels
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.system import Assignment, Event, Reaction, System
+from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.substitution import substituted
 
 _IS_SECOND = "(is the second model)"
 
@@ -37,18 +39,15 @@ def observing(
         else:
             raise InputError(f"The reduced model has no '{name}', which a quantity reads.")
 
-    def own(formula: Expr) -> Expr:
-        return substitute([formula], images)[0]
-
     system = replace(
         theirs,
         variables=(*theirs.variables, *(name for name in added if name in followed)),
-        rate_rules=(*theirs.rate_rules, *((name, own(rate)) for name, rate in rules)),
-        events=(*theirs.events, *(_mapped(event, images) for event in events)),
+        rate_rules=(*theirs.rate_rules, *substituted(tuple(rules), images)),
+        events=(*theirs.events, *substituted(tuple(events), images)),
         until=ours.until,
     )
     values |= {name: full._values[name] for name in followed}
-    return replace(reduced, _system=system, _values=values), tuple(map(own, outputs))
+    return replace(reduced, _system=system, _values=values), tuple(substitute(outputs, images))
 
 
 def united(
@@ -64,7 +63,7 @@ def united(
     ]
 
     def either(a: Expr, b: Expr) -> Expr:
-        a, b = (substitute([x], own)[0] for x, own in zip((a, b), images, strict=True))
+        a, b = substituted(a, images[0]), substituted(b, images[1])
         return a if a is b else apply("select", symbol(_IS_SECOND), b, a)
 
     def matched(pairs: Sequence[Sequence[tuple[str, Expr]]]) -> Iterator[tuple[str, Expr]]:
@@ -76,15 +75,18 @@ def united(
     ]
     reactions = []
     for key in named[0] | named[1]:
-        a, b = (own.get(key, Channel(key[0], ZERO, ())) for own in named)
-        change = tuple(matched([a.change, b.change]))
-        reactions.append(
-            Reaction(key[0], either(a.propensity, b.propensity), None, change, (), (), key[1])
-        )
-    events = [replace(_mapped(e, images[0]), trigger=either(e.trigger, ZERO)) for e in one.events]
-    events += [replace(_mapped(e, images[1]), trigger=either(ZERO, e.trigger)) for e in two.events]
+        idle = Channel(key[0], ZERO, (), key[1])
+        a, b = (by_key.get(key, idle) for by_key in named)
+        law, change = either(a.propensity, b.propensity), tuple(matched([a.change, b.change]))
+        reactions.append(replace(idle, propensity=law, change=change).as_reaction())
+    events = [
+        replace(substituted(e, images[0]), trigger=either(e.trigger, ZERO)) for e in one.events
+    ]
+    events += [
+        replace(substituted(e, images[1]), trigger=either(ZERO, e.trigger)) for e in two.events
+    ]
     random = dict.fromkeys(name for name, _ in (*one.random_start, *two.random_start))
-    starts = [[(x, dict(own.random_start).get(x, symbol(x))) for x in random] for own in (one, two)]
+    starts = [[(x, dict(s.random_start).get(x, symbol(x))) for x in random] for s in (one, two)]
     system = System(
         variables,
         tuple(reactions),
@@ -94,8 +96,8 @@ def united(
         until=one.until,
     )
     values = dict.fromkeys(variables, 0.0)
-    for model, own in zip((first, second), images, strict=True):
-        values |= {new.value: model._values[old.value] for old, new in own.items()}
+    for model, renamed in zip((first, second), images, strict=True):
+        values |= {new.value: model._values[old.value] for old, new in renamed.items()}
     halves = [
         Model(
             m.name,
@@ -108,19 +110,3 @@ def united(
         for k, m in enumerate((first, second))
     ]
     return halves[0], halves[1], tuple(either(*pair) for pair in outputs)
-
-
-def _mapped(event: Event, images: dict[Expr, Expr]) -> Event:
-    def own(formula: Expr) -> Expr:
-        return substitute([formula], images)[0]
-
-    def assignment(a: Assignment) -> Assignment:
-        return replace(a, value=own(a.value), scale=a.scale and own(a.scale))
-
-    return replace(
-        event,
-        trigger=own(event.trigger),
-        assignments=tuple(map(assignment, event.assignments)),
-        delay=event.delay and own(event.delay),
-        priority=event.priority and own(event.priority),
-    )
