@@ -4,6 +4,12 @@ The names in `__all__` are the whole public interface; the subpackages are priva
 listed in `__init__.pyi` and imported on first use, so that `sbmlmlmc --help` is quick.
 """
 
+import sys as _sys
+
 import lazy_loader as _lazy_loader
 
+from sbmlmlmc.released.pickles import Finder as _Finder
+from sbmlmlmc.support.pickling import _restore  # noqa: F401  (Pickles name it here.)
+
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_sys.meta_path.insert(0, _Finder())

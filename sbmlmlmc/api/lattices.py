@@ -97,6 +97,9 @@ def spatial(
     )
 
 
+spatial.__module__ = "sbmlmlmc"  # A lattice keeps the call that made it, so its pickle names this.
+
+
 def _by_species(model: Model, given: Mapping[str, Any] | None) -> dict[str, Any]:
     system = model._system
     if given is not None and not isinstance(given, Mapping):

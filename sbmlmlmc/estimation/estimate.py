@@ -20,6 +20,7 @@ from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ _LEVEL_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(PickledByReleases):
     """Estimates with confidence intervals, as `estimate` and `sensitivity` return them.
 
     It is a table with a row for each quantity and time, and for each bin or parameter.

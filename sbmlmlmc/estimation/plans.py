@@ -13,7 +13,7 @@ from sbmlmlmc.planning.choices import Choices
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.notes import notes_on
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.planning.plan import Plan, subject_of
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.preview import table_for
 from sbmlmlmc.planning.search import Search
@@ -52,7 +52,8 @@ def plan_of(state: State, options: Options, is_long_run: bool = False) -> Plan:
         graph,
         notes_on(state, options, run_cost),
         state.cost - state.sampling_cost,
-        state.question.detached(),
+        subject_of(state.question),
+        state.table.layouts,
         state.table,
         tuple(edge.detached() for edge in state.ladder),
         run_cost,
@@ -70,21 +71,23 @@ def first_state(
     with like values.
     """
     plan = options.plan or borrowed
-    if plan is None or not plan._edges:
+    if plan is None or not plan.levels:
         return State(question, table_for(question, options, runner))
-    is_same = plan._question.is_same(question) or (
-        borrowed and plan._question.factor is question.factor is not None
-    )
-    table = plan._table if is_same else table_for(question, options, runner)
+    is_short = plan._stops_short and not plan.levels[-1]._exact
+    if not plan._edges:
+        return State(question, table_for(question, options, runner), is_pinned_short=is_short)
+    # A difference between two models borrows only the plan that was made for it.
+    is_same = plan._subject == subject_of(question) and bool(plan._subject or borrowed)
+    table = plan._table if is_same else None
+    table = table or table_for(question, options, runner, plan._layouts if is_same else None)
     levels = [edge.level for edge in plan._edges]
     if options.plan:
         has_sobol = options.choices.sampling != "sobol" or any(x.sobol_points for x in levels)
         is_whole = [level.fine for level in levels] == options.levels
         fits = is_same and is_whole and has_sobol and all(map(options.choices.allow, levels))
     else:
-        fits = len(table.columns) == len(plan._table.columns)
+        fits = len(table.columns) == len(plan._edges[0].coefficients)
         fits &= not any(unsupported(question.problem, level) for level in levels)
-    is_short = plan._stops_short and not plan.levels[-1]._exact
     if not fits:
         return State(question, table, is_pinned_short=bool(options.plan) and is_short)
     path = tuple(level.plain for level in levels)

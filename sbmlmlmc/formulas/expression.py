@@ -25,6 +25,7 @@ from typing import Any, Protocol, Self, TypeVar
 from weakref import WeakValueDictionary
 
 from sbmlmlmc.support.locks import fork_safe
+from sbmlmlmc.support.pickling import reduced
 
 FUNCTIONS = (
     *("abs", "floor", "ceil", "sqrt", "exp", "log", "factorial"),
@@ -88,7 +89,7 @@ class Expr:
         return apply("sub", ZERO, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unflatten, (flatten([self])[0],)
+        return reduced("formula", {"rows": flatten([self])[0]})
 
     def __repr__(self) -> str:
         if self.args:

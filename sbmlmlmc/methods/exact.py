@@ -1,6 +1,7 @@
 """Exact paths, alone or split-coupled with a leap."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from sbmlmlmc.kernels.direct.layout import laid_out
 from sbmlmlmc.kernels.direct.record import Layout
 from sbmlmlmc.kernels.direct.round import Variant
 from sbmlmlmc.kernels.direct.stepper import STOCK_ROWS, Direct, direct
-from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import RegisterFile
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
@@ -51,13 +51,22 @@ class Exact(Method):
         # Noise may make a passage, and so end a path, long before the rate equations end.
         if problem.model._system.until is not None and not solution.has_ended_early:
             return None
-        on_lanes = _lanes(problem, Level(self), LANES)
+        on_lanes = self._lanes(problem, LANES)
         each = hot_channels(problem, LANES)[1] if on_lanes else _search_work(tables_of(problem))
         return each * firings_of(problem)
 
+    def _stepper(self, job: Job, problem: Problem, level: Level) -> Hook:
+        if job.width > 1 or _is_long(problem):
+            return by_rounds(job, problem, level, hot_channels(problem, job.width)[0])
+        return by_rejection(job, problem, level)
 
-class ReleasedExact(Exact):
-    """The very paths that release 1.0 drew, for a checkpoint that needs its preview again."""
+    def _lanes(self, problem: Problem, count: int) -> bool:
+        """Whether rounds on vector lanes beat one path after another."""
+        if count < 2 or not has_round(problem):
+            return False
+        is_long = _is_long(problem)
+        alone = hot_channels(problem, 1)[1] if is_long else _search_work(tables_of(problem))
+        return hot_channels(problem, LANES)[1] * LANES / min(count, LANES) < alone
 
 
 @kept(most=8)
@@ -67,17 +76,19 @@ def _layout(
     return laid_out(tables, groups_of(tables, hot), variant, width)
 
 
-def _direct(job: Job, problem: Problem, level: Level) -> Hook:
+def by_rounds(
+    job: Job, problem: Problem, level: Level, hot: tuple[int, ...], patience: int = 0
+) -> Hook:
+    """The direct method, in which each round evaluates the `hot` channels."""
     tables = tables_of(problem)
-    channels, released = len(tables.channels), isinstance(level.fine, ReleasedExact)
-    hot = tuple(range(channels)) if released else hot_channels(problem, job.width)[0]
+    channels = len(tables.channels)
     variant = Variant(bool(job.fine.controlled), bool(job.paired), _is_stiff(problem))
     layout, file = _layout(tables, hot, variant, job.width)
     stepper = Direct(job.width, layout=layout, registers=len(file.template), stock=new_stock())
     stepper.registers[:] = file.filled(problem.model._values)[:, None]
     # A lane that waits wastes its share of each round, and the driver's visit has a cost too.
     visit = (job.settle_work + layout.entry_work) * (1 + job.paired + job.fine.controlled)
-    stepper.patience = 4 * LANES if released else job.width * (1 + visit / layout.round_work)
+    stepper.patience = patience or int(job.width * (1 + visit / layout.round_work))
     stepper.numbers = STOCK_ROWS
     stepper.coefficients = stepper.firings = stepper.moments = channels * job.fine.controlled
     stepper.borrow(job=job)
@@ -87,7 +98,7 @@ def _direct(job: Job, problem: Problem, level: Level) -> Hook:
     return Hook(direct, stepper)
 
 
-def _rejection(job: Job, problem: Problem, level: Level) -> Hook:
+def by_rejection(job: Job, problem: Problem, level: Level) -> Hook:
     tables = tables_of(problem)
     brackets = new_brackets(job.fine, tables, job.work)
     amounts_vary = any(map(tables.assembler.varies, tables.amounts))
@@ -111,19 +122,11 @@ def _rejection(job: Job, problem: Problem, level: Level) -> Hook:
 
 
 def _stepper(job: Job, problem: Problem, level: Level) -> Hook:
-    by_rounds = job.width > 1 or (_is_long(problem) and not isinstance(level.fine, ReleasedExact))
-    return (_direct if by_rounds else _rejection)(job, problem, level)
+    return cast(Exact, level.fine)._stepper(job, problem, level)
 
 
 def _lanes(problem: Problem, level: Level, count: int) -> bool:
-    """Whether rounds on vector lanes beat one path after another."""
-    tables = tables_of(problem)
-    if isinstance(level.fine, ReleasedExact):
-        return _had_lanes(tables)
-    if count < 2 or not has_round(problem):
-        return False
-    alone = hot_channels(problem, 1)[1] if _is_long(problem) else _search_work(tables)
-    return hot_channels(problem, LANES)[1] * LANES / min(count, LANES) < alone
+    return cast(Exact, level.fine)._lanes(problem, count)
 
 
 def _is_long(problem: Problem) -> bool:
@@ -146,14 +149,6 @@ def _search_work(tables: Tables) -> float:
     return (18.0 + min(3.0 * len(tables.channels), 60.0) + tables.law_work / 8) * (
         1 + 2 * tables.time_dependent
     )
-
-
-def _had_lanes(tables: Tables) -> bool:
-    """The rule of release 1.0, for a full set of lanes."""
-    operations, channels = tables.network.laws[:: opcodes.SIZE], len(tables.channels)
-    laws = (2 + 5 * (operations == opcodes.DIV) + 100 * (operations >= opcodes.POW)).sum()
-    direct_work = (60 + laws + 5 * channels + 2 * len(tables.amounts)) / LANES
-    return not tables.time_dependent and bool(direct_work < 15 + min(3 * channels, 40) + laws / 40)
 
 
 SCHEMES = tuple(

@@ -186,7 +186,7 @@ class _Analysis:
                     for name, need in self._needs(law, *direction[1:])
                     if need.op == "number"
                 }
-                parts = [(law, direction, r.doubtful)]
+                parts = [(law, direction, r.is_negative_part)]
                 if not self._range(law, supplied).low >= 0:
                     parts = [(apply("max", law, ZERO), direction, False)]
                     parts += [(apply("max", -law, ZERO), opposite, True)]

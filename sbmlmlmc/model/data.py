@@ -48,7 +48,7 @@ class History:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ModelData:
-    """A new field takes a plain default, so that a model pickled without it still opens."""
+    """A new field takes a default, so that a model pickled without it still opens."""
 
     name: str
     """The name or id that the file gives it."""

@@ -14,13 +14,14 @@ from sbmlmlmc.model import changes, description, history
 from sbmlmlmc.model.data import ModelData, origin_of
 from sbmlmlmc.model.names import Label, labels_of
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(ModelData):
+class Model(ModelData, PickledByReleases):
     """A reaction network with its values. Make one with `load` or `spatial`.
 
     A model never changes: `with_values`, `with_event` and `without` return a new one. It can be
@@ -84,13 +85,13 @@ class Model(ModelData):
 
     def _value_of(self, name: str) -> float:
         """The value of a name that `with_values` can set."""
-        own = self._id_of(name)
-        if own not in self._system.settable:
+        target = self._id_of(name)
+        if target not in self._system.settable:
             raise InputError(
-                f"{labels_of(self._system).called(own)} is drawn for each path, so it has no one "
-                "value. Vary a parameter that its formula reads, or first set it to a number."
+                f"{labels_of(self._system).called(target)} is drawn for each path, so it has no "
+                "one value. Vary a parameter that its formula reads, or first set it to a number."
             )
-        return self._values[own]
+        return self._values[target]
 
     @property
     def species(self) -> pd.DataFrame:

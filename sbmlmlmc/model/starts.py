@@ -65,3 +65,9 @@ def with_variables(system: System) -> System:
     names = [*(lattice.counts() if lattice else ()), *system.reacting, *dict(system.rate_rules)]
     names += [assignment.variable for event in system.events for assignment in event.assignments]
     return replace(system, variables=tuple(dict.fromkeys([*names, *dict(system.random_start)])))
+
+
+def moving_in(system: System) -> set[str]:
+    """The variables that a reaction, a rate rule or an event changes."""
+    assigned = (assignment.variable for event in system.events for assignment in event.assignments)
+    return {*system.reacting, *dict(system.rate_rules), *assigned}

@@ -46,8 +46,8 @@ class Reaction:
     """The molecules that a forward firing needs. Boundary species are left out."""
     products: Terms
     """The same for a backward firing."""
-    doubtful: bool = False
-    """Whether it stands for a channel that `is_negative_part`. Released pickles fix the name."""
+    is_negative_part: bool = False
+    """Whether it stands for a channel that fires only when a law goes negative."""
     written: Expr | None = field(default=None, metadata=ADDED)
     """The net rate as the file has it. Set only where `forward` is made to stop at a total."""
 

@@ -8,11 +8,12 @@ import numpy as np
 from sbmlmlmc.methods.tau_leap import TauLeap
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.support.arguments import positive, whole
+from sbmlmlmc.support.pickling import Pickled
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)
-class Ladder:
+class Ladder(Pickled):
     """As `levels=`, fixed steps that shrink by `factor` from a base `step`.
 
     Given no step, the search finds the one at which the run costs least. It also sets the number

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sbmlmlmc.methods.dispatch import make_sampler
-from sbmlmlmc.methods.exact import Exact, ReleasedExact
+from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap
 from sbmlmlmc.planning.offers import offered_families, resolving
 from sbmlmlmc.planning.options import Options
@@ -22,7 +22,7 @@ from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.tuning.planning import PLANNING
 from sbmlmlmc.tuning.sampling import SAMPLING
 
-_FINE_LEAP = AdaptiveTauLeap(0.02)
+_EXACT, _FINE_LEAP = Exact(), AdaptiveTauLeap(0.02)
 
 
 def table_for(
@@ -30,12 +30,12 @@ def table_for(
     options: Options,
     runner: Runner,
     layouts: Layouts | None = None,
-    as_released: bool = False,
+    exact: Method = _EXACT,
 ) -> Table:
-    """A checkpoint of format 1 has no layouts, so it needs the preview `as_released`."""
+    """Without `layouts` it draws a preview, by the method `exact` if that is to be exact."""
     method: Method = _FINE_LEAP if options.goal.target_rmse else Exact()
     method = options.levels[-1] if isinstance(options.levels, list) else method
-    method = ReleasedExact() if as_released and method == Exact() else method
+    method = exact if method == _EXACT else method
     look = foreseen if method._noisy else certain
     unseen = runner.locally(lambda stop: look(question.problem))
     paths = _Preview(question, method, options, runner)

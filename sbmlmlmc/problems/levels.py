@@ -15,11 +15,12 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.support.pickling import Pickled
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True, repr=False)
-class Method:
+class Method(Pickled):
     """The base of the simulation methods, which are small frozen values."""
 
     @property

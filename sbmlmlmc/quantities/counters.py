@@ -30,7 +30,7 @@ def counting(reaction: Reaction, counters: tuple[str, str], is_signed: bool) -> 
     for law, way, opposite in ((r.forward, ahead, back), (r.backward, back, ahead)):
         if law is not None and is_signed:
             ways.append(replace(way, forward=apply("max", law, ZERO)))
-            ways.append(replace(opposite, forward=apply("max", -law, ZERO), doubtful=True))
+            ways.append(replace(opposite, forward=apply("max", -law, ZERO), is_negative_part=True))
         elif law is not None:
             ways.append(replace(way, forward=law))
     if r.written is not None:

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, Protocol
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import TIME, Expr, apply, symbol
 from sbmlmlmc.model.system import Assignment, Event
+from sbmlmlmc.support.pickling import Pickled
 
 
 class Extension(Protocol):
@@ -29,7 +30,7 @@ class Extension(Protocol):
 
 
 @dataclass(frozen=True, repr=False)
-class Kind:
+class Kind(Pickled):
     """The base of path numbers and statistics."""
 
     _OPERANDS: ClassVar[tuple[str, ...]] = ("quantity",)

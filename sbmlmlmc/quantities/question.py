@@ -76,14 +76,6 @@ class Question:
         times = [t if t < math.inf else "inf" for t in self.problem.times]
         return {"quantities": names, "times": times}
 
-    def is_same(self, other: Question) -> bool:
-        return (
-            self.factor is None
-            and other.factor is None
-            and self.described() == other.described()
-            and self.problem.model._digest == other.problem.model._digest
-        )
-
     def detached(self) -> Question:
         """Without the solutions and weights that its problem has kept, which may be large."""
         return replace(self, problem=replace(self.problem))

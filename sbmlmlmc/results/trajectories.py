@@ -16,6 +16,7 @@ from sbmlmlmc.results.datasets import paths_dataset
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +27,7 @@ _PIECE = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectories:
+class Trajectories(PickledByReleases):
     """Sample paths, as `simulate` returns them. `paths["X"]` is an array by path and time."""
 
     values: NDArray[np.float64]

@@ -21,7 +21,7 @@ from sbmlmlmc.support.files import PathLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SbmlOrigin:
-    """The `Origin` of a loaded model. Pickles name this class, so it stays where it is."""
+    """The `Origin` of a loaded model."""
 
     packed: bytes
     """The flat SBML, compressed, since it travels to workers with the model."""

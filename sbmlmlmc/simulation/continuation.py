@@ -20,12 +20,12 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.rounding import rounded
 from sbmlmlmc.model.scale import rounded_counts
-from sbmlmlmc.model.starts import free_values
+from sbmlmlmc.model.starts import free_values, moving_in
 from sbmlmlmc.model.states import EVENT, VALUES, Array, States
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
-from sbmlmlmc.simulation.ends import Ends, counts_firings, draw_laws, draw_variables, moving_in
-from sbmlmlmc.simulation.released_ends import kept_values, with_stamps
+from sbmlmlmc.released.ends import kept_values, with_stamps
+from sbmlmlmc.simulation.ends import Ends, counts_firings, draw_laws, draw_variables
 
 _SAME_LAW = 1e-9
 """Relative. A saved copy has the parameters of a distribution to 15 digits, and in other units."""

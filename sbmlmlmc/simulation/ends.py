@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -12,15 +11,15 @@ import numpy as np
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.evaluation import evaluate
-from sbmlmlmc.formulas.expression import ONE, Expr, draws, flatten, substitute, symbols
+from sbmlmlmc.formulas.expression import ONE, Expr, draws, substitute
 from sbmlmlmc.methods.langevin import Langevin
 from sbmlmlmc.model.history import history_of, serial_of
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.starts import free_values
+from sbmlmlmc.model.starts import free_values, moving_in
 from sbmlmlmc.model.states import EVENT, VALUES, Array, States
-from sbmlmlmc.model.system import System
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
+from sbmlmlmc.released.ends import value_print
 from sbmlmlmc.runtime.provenance import plain
 from sbmlmlmc.support.files import PathLike, atomic_write
 
@@ -143,12 +142,6 @@ def counts_firings(method: Method) -> bool:
     return method._noisy and not isinstance(method, Langevin)
 
 
-def moving_in(system: System) -> set[str]:
-    """The variables that a reaction, a rate rule or an event changes."""
-    assigned = (assignment.variable for event in system.events for assignment in event.assignments)
-    return {*system.reacting, *dict(system.rate_rules), *assigned}
-
-
 def draw_variables(model: Model) -> dict[Expr, str]:
     """Each draw of the start, after those that it reads, and a name for a variable to hold it."""
     nodes = draws(formula for _, formula in model._system.random_start)
@@ -164,12 +157,3 @@ def draw_laws(model: Model) -> dict[str, list[float]]:
         name: evaluate(substitute(node.args, ones), model._values)
         for node, name in variables.items()
     }
-
-
-def value_print(model: Model, formula: Expr) -> str:
-    """Of a formula of the random start and the values that it reads, as format 1 has it."""
-    return released_print([formula], [model._values[x] for x in symbols([formula])])
-
-
-def released_print(formulas: list[Expr], *more: object) -> str:
-    return hashlib.sha256(repr((flatten(formulas), more)).encode()).hexdigest()[:16]

@@ -71,6 +71,7 @@ def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estim
     width = np.hypot(result.half_width, leverage * means.half_width)
     table["std_error"] = np.hypot(table["std_error"], leverage * means.to_frame()["std_error"])
     table["ci_low"], table["ci_high"] = value - width, value + width
+    assert result.plan._table is not None
     allowed = goal.errors(np.abs(value), result.plan._table.owners, np.ones(1))
     met = (width <= allowed) | (value == 0)
     rows = tuple(

@@ -139,7 +139,6 @@ def test_a_released_checkpoint_is_refused_if_it_broke_a_total(tmp_path, version,
 
     assert run() == run()
     content = json.loads(path.read_text()) | {"sbmlmlmc checkpoint": version}
-    assert bool(content["identity"].pop("corrections", None)) == is_refused
     path.write_text(released := json.dumps(content))
     if is_refused:
         with pytest.raises(sm.InputError, match=r"since been corrected.*conserved total"):

@@ -82,9 +82,10 @@ def test_langevin_paths_say_that_they_miss_an_equality():
 def test_a_checkpoint_from_before_these_were_seen_is_refused(tmp_path, model, quantity, reason):
     options = {"paths": 64, "seed": 1, "checkpoint": (path := tmp_path / "run.json")}
     sm.estimate(model, quantity, 1, **options)
-    content = json.loads(path.read_text())
-    assert bool(content["identity"].pop("corrections", None)) == bool(reason)
-    if reason:
-        path.write_text(json.dumps(content))
+    sm.estimate(model, quantity, 1, **options)
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"sbmlmlmc checkpoint": 2}))
+    if not reason:
+        sm.estimate(model, quantity, 1, **options)
+    else:
         with pytest.raises(sm.InputError, match=f"since been corrected.*{reason}"):
             sm.estimate(model, quantity, 1, **options)

@@ -1,13 +1,45 @@
 """Checkpoints of formats 1 and 2, as format 3 has them."""
 
+import re
 from typing import Any
 
 import numpy as np
 
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.quantities.tally import FIT_ROWS
+from sbmlmlmc.released.corrections import since_format_1, since_format_2
 
 _LEVEL = ("fine", "coarse", "coupling", "control_variate", "sobol_points")
+
+
+def corrections(
+    version: int, problem: Problem, options: Options, is_same_digest: bool
+) -> list[str]:
+    """Why the samples in a checkpoint of this version are not of the model as it now runs."""
+    reasons = since_format_1(problem.model, problem.outputs, is_same_digest) if version == 1 else []
+    if is_same_digest and version <= 2:
+        reasons += since_format_2(problem.model, options)
+    return reasons
+
+
+def upgraded_identity(identity: dict[str, Any]) -> dict[str, Any]:
+    """Release 1.0 named a ladder of NumPy scalars as `Ladder(factor=np.int64(3), ...)`."""
+    if not isinstance(identity.get("levels"), str):
+        return identity
+    return identity | {"levels": re.sub(r"np\.\w+\((.*?)\)", r"\1", identity["levels"])}
+
+
+def size_advice(model: Model) -> str:
+    """For a checkpoint of another model, if the difference may be the automatic size."""
+    if model._size_from_start in (None, model.system_size):
+        return ""
+    return (
+        f'. system_size="auto" now chooses {model.system_size:g} for this model. To resume a run '
+        f'that release 1.0 made at "auto", load it with system_size={model._size_from_start!r}'
+    )
 
 
 def upgraded(saved: dict[str, Any], table: Table, is_biased: bool) -> dict[str, Any]:

@@ -1,8 +1,7 @@
-"""How a model runs otherwise than in the first release.
+"""How a model runs otherwise than in an earlier release, in words.
 
-A checkpoint of that release may go on only if its samples are of the model as it now runs. The
-digest tells whether the system has changed, and the import says why. Two corrections are made after
-the system, to blocked firings and to whole counts, so those are probed here.
+A checkpoint may go on only if its samples are of the model as it now runs. The digest tells whether
+the system has changed, and the import says why. Corrections made after the system are probed here.
 """
 
 import math
@@ -11,11 +10,14 @@ from collections.abc import Iterator, Sequence
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import COMPARISONS, ZERO, Expr, symbols
 from sbmlmlmc.formulas.infix import infix
+from sbmlmlmc.methods.reduced import Reduced
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.scale import starting_counts
+from sbmlmlmc.model.scale import moved_for_totals, starting_counts
 from sbmlmlmc.model.system import Reaction, Terms
 from sbmlmlmc.model.wholeness import Wholeness
+from sbmlmlmc.planning.options import Options
+from sbmlmlmc.problems.crossings import crossed_equalities
 
 _PROBED_COUNTS = 50
 """Each count is tried at the values below this, as well as at any tie."""
@@ -27,11 +29,43 @@ _OTHER_SIZE = 1.37
 """A second value, as a multiple of the start, for a size or a threshold that moves."""
 
 
-def corrections(model: Model, outputs: Sequence[Expr], same_digest: bool) -> list[str]:
-    """In words. There are none if that release's samples of the outputs still hold."""
+def since_format_1(model: Model, outputs: Sequence[Expr], same_digest: bool) -> list[str]:
+    """There are none if the first release's samples of the outputs still hold."""
     if not same_digest:
         return list(model._readings.corrections)
     return list(dict.fromkeys([*_unblocked(model), *_made_whole(model, outputs)]))
+
+
+def since_format_2(model: Model, options: Options) -> Iterator[str]:
+    is_noisy = not isinstance(options.levels, list) or options.levels[-1]._noisy
+    models = [model, *(x.model for x in options.given_methods if isinstance(x, Reduced))]
+    if is_noisy and (moved := [name for each in models for name in moved_for_totals(each)]):
+        yield f"the start of '{moved[0]}' is rounded to keep a conserved total"
+    if crossed_equalities(model._system, () if is_noisy else model._system.reacting):
+        yield "a value that moves smoothly meets an equality as it passes"
+    if is_noisy and (record := _record_with_hidden_values(model)):
+        yield f"'{record}' includes the values that an event undoes at once"
+
+
+def _record_with_hidden_values(model: Model) -> str | None:
+    """An extreme of a formula that an event may change in the instant that it took its value."""
+    system = model._system
+    for record in (event for event in system.events if event.keeps_record):
+        read = set(symbols([record.assignments[0].value]))
+        if not read.isdisjoint(dict(system.rate_rules)):
+            continue
+        writers = [
+            event
+            for event in system.events
+            if not event.keeps_record and any(a.variable in read for a in event.assignments)
+        ]
+        for event in writers:
+            is_prompt = event.delay is None
+            follows_a_jump = not set(system.variables).isdisjoint(symbols([event.trigger]))
+            at_start = not event.initial_value and evaluate([event.trigger], model._values)[0]
+            if writers[1:] or (is_prompt and (follows_a_jump or at_start)):
+                return record.name
+    return None
 
 
 def _unblocked(model: Model) -> Iterator[str]:
@@ -54,10 +88,11 @@ def _unblocked(model: Model) -> Iterator[str]:
                 taken = max(-sign * change, 0.0)
                 if not taken < need:
                     continue
-                scarce = [state[name]] * (state[name] < need)
+                scarce = [state[name]] if state[name] < need else []
                 if name in system.variables:
                     scarce = [*range(math.ceil(taken), math.ceil(min(need, _PROBED_COUNTS)))]
-                    scarce += [need / 2] * (name in fractional and not taken)
+                    if name in fractional and not taken:
+                        scarce.append(need / 2)
                 *rates, usual = (evaluate([law], state | {name: n})[0] for n in (*scarce, need))
                 # X / V * (X / V - 1 / V) may miss zero by a rounding.
                 if any(rate > _DUST * abs(usual) for rate in rates):

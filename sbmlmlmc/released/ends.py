@@ -4,15 +4,20 @@ It knows a value by the number or formula that was given, and an event by its tr
 variables that it sets. What agrees in those is taken to be the same, as it was when it was written.
 """
 
+import hashlib
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 from sbmlmlmc.errors import warn
-from sbmlmlmc.formulas.expression import ZERO, Expr, draws, substitute, symbol
+from sbmlmlmc.formulas.expression import ZERO, Expr, draws, flatten, substitute, symbol, symbols
 from sbmlmlmc.model.history import given_values, history_of, holder_of
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.simulation.ends import Ends, moving_in, released_print, value_print
+from sbmlmlmc.model.starts import moving_in
+
+Ends = Any
+"""The class in `simulation/ends.py`, which is above this package."""
 
 
 def kept_values(ends: Ends, source: Model, set_again: Collection[str]) -> dict[Expr, Expr]:
@@ -62,9 +67,18 @@ def _event_prints(model: Model) -> list[str]:
     prints = []
     for event in model._system.events:
         targets = [assignment.variable for assignment in event.assignments]
-        mark = released_print(
+        mark = _fingerprint(
             [event.trigger, event.delay or ZERO], targets, event.values_from_trigger_time
         )
         seen[mark] += 1
         prints.append(f"{mark} {seen[mark]}")
     return prints
+
+
+def value_print(model: Model, formula: Expr) -> str:
+    """Of a formula of the random start and the values that it reads, as format 1 has it."""
+    return _fingerprint([formula], [model._values[x] for x in symbols([formula])])
+
+
+def _fingerprint(formulas: list[Expr], *more: object) -> str:
+    return hashlib.sha256(repr((flatten(formulas), more)).encode()).hexdigest()[:16]

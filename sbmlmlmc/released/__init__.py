@@ -1,0 +1,1 @@
+"""All support for what earlier releases stored: pickles, checkpoints and saved ends."""
