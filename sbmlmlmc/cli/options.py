@@ -1,4 +1,4 @@
-"""The options that commands share, each declared once.
+"""The options that commands share, but for the files that they write.
 
 A group is a dataclass. `with_groups` spreads its fields into the command's signature.
 """

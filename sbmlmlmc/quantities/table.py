@@ -52,9 +52,8 @@ class Table:
     def __init__(self, question: Question, layouts: Layouts, unseen: Unseen) -> None:
         problem, times = question.problem, np.array(question.problem.times)
         self.layouts, self._asked, self._question = layouts, question.asked, question.detached()
-        parts = [
-            list(a.statistic._rows(x, times)) for a, x in zip(self._asked, layouts, strict=True)
-        ]
+        laid_out = zip(self._asked, layouts, strict=True)
+        parts = [list(asked.statistic._rows(layout, times)) for asked, layout in laid_out]
         rows = [(a, row) for a, part in zip(self._asked, parts, strict=True) for row in part]
         self.size = len(rows)
         self.owners = np.repeat(np.arange(len(parts)), list(map(len, parts)))
@@ -132,10 +131,8 @@ class Table:
             if places.shape[1] > 1:
                 rows = places[:, 0]
                 means = Means(mean[places], error[places], noise[places], multiplier[rows])
-                for whole, part in zip(
-                    result, asked.statistic._answers(layout, means), strict=True
-                ):
-                    whole[rows] = part
+                answers = asked.statistic._answers(layout, means)
+                result.estimate[rows], result.error[rows], result.unsized[rows] = answers
                 # No sample would change the start, so what is undefined there stays so.
                 if self.labels[rows[0]]["time"] == 0 and not noise[places[0]].any():
                     result.error[rows[0]], result.unsized[rows[0]] = 0.0, False

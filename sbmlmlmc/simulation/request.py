@@ -16,13 +16,13 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.observers import observed
 from sbmlmlmc.quantities.path_numbers import Operand, PathNumber, TimeAverage
 from sbmlmlmc.quantities.question import check_steady, checked_moments
-from sbmlmlmc.quantities.stopping import CLOCK, stopping, with_event_at_each_firing
 from sbmlmlmc.quantities.text import quantity_of
 from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.runtime.provenance import provenance
 from sbmlmlmc.runtime.seeds import Seed, seed_number, stream_key
 from sbmlmlmc.simulation.continuation import continued
 from sbmlmlmc.simulation.ends import Ends, counts_firings
+from sbmlmlmc.simulation.stopping import CLOCK, stopping, with_event_at_each_firing
 from sbmlmlmc.support.arguments import listed, one_of, whole
 
 

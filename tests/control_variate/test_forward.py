@@ -11,8 +11,8 @@ from sbmlmlmc.kernels.paths.forward import Propagators
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.quantities.stopping import stopping
 from sbmlmlmc.sbml.formulas import parse_formula
+from sbmlmlmc.simulation.stopping import stopping
 from tests.building import build, draw, example
 from tests.references import birth_death_law
 
