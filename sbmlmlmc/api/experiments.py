@@ -73,7 +73,7 @@ def run(
     usual = {name: p.default for name, p in inspect.signature(estimate).parameters.items()}
     options = options_from(usual | dict(keywords))
     folder = None if output is None else check_folder(output)
-    files, loader = Files(archive_or_sedml), _Loader(system_size, mass_action, reversible)
+    files, loader = Files(archive_or_sedml), _ModelLoader(system_size, mass_action, reversible)
     experiments = [Experiment(Document(files, name), loader) for name in files.experiments(member)]
     check_size(experiments, files.label)
     loader.check(experiments, stochastic)
@@ -98,7 +98,7 @@ def run(
     return {name: result.table for name, result in results.items()}
 
 
-class _Loader:
+class _ModelLoader:
     def __init__(self, system_size: Any, mass_action: Any, reversible: Any) -> None:
         if not isinstance(reversible, Mapping | None):
             raise InputError(f'reversible must be like {{"r1": False}}, not {reversible!r}.')
