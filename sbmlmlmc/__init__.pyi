@@ -17,6 +17,7 @@ from .errors import ModelWarning as ModelWarning
 from .errors import ServiceError as ServiceError
 from .errors import SimulationError as SimulationError
 from .estimation.estimate import Estimate as Estimate
+from .methods.custom import Network as Network
 from .methods.exact import Exact as Exact
 from .methods.hybrid import Hybrid as Hybrid
 from .methods.implicit_leap import ImplicitLeap as ImplicitLeap

@@ -8,6 +8,7 @@ import typer
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import app
+from sbmlmlmc.methods.custom import Contract
 from tests.building import example
 
 
@@ -30,6 +31,8 @@ def interface():
                 x + methods.get(x, "") for x in dict.fromkeys([*fields, *dir(item)]) if x[0] != "_"
             ]
             yield f"{name}: {' '.join(members)}".strip()
+    hooks = (name + signature(getattr(Contract, name)) for name in ("path", "pair"))
+    yield f"subclass of Method: {' '.join([*Contract.__annotations__, *hooks])}"
     for name, command in typer.main.get_command(app).commands.items():
         flags = [flag for p in command.params for flag in p.opts + p.secondary_opts]
         yield f"$ {name} {' '.join(flags)}"

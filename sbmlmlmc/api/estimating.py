@@ -75,6 +75,8 @@ def plan(
     options.check(question)
     if candidates is not None:
         options = replace(options, candidates=checked_methods(candidates, "candidate"))
+        for method in (x for x in options.candidates or () if x._is_custom()):
+            options.choices.require(question.problem, [method])
     with runner_from(keywords) as runner:
         if question.is_steady:
             question = finite(question, burn_in_for(question, options, runner))

@@ -37,6 +37,11 @@ class Checkpoint:
     def __init__(
         self, path: PathLike, question: Question, options: Options, is_seeded: bool
     ) -> None:
+        for method in (method for method in options.given_methods if method._is_custom()):
+            raise InputError(
+                f"A checkpoint cannot tell whether the code of {method!r} has changed between two "
+                "runs, so it takes only built-in methods."
+            )
         self._path = check_writable(path)
         model = {"model": question.problem.model._digest, "biased": bool(options.goal.target_rmse)}
         self._identity = plain(model | question.described() | options.described())

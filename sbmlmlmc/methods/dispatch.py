@@ -1,6 +1,7 @@
 """From a problem and a level to a sampler."""
 
 import math
+from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.methods.registry import couplings, methods, scheme_for, schemes
@@ -12,6 +13,8 @@ from sbmlmlmc.sampling.scheme import Sampler
 
 _LOOK_AHEAD = tuple((Level(AdaptiveTauLeap(control)), ALONE) for control in (0.1, 0.02))
 """Controls far enough apart that the two leaps are seldom unstable alike."""
+_OTHER_STREAM = 0x5DEECE66D
+"""Keys are hashes, so any change to one gives a stream that is unrelated."""
 
 
 def make_sampler(problem: Problem, level: Level) -> Sampler:
@@ -19,9 +22,36 @@ def make_sampler(problem: Problem, level: Level) -> Sampler:
         raise InputError(reason)
     scheme = scheme_for(level)
     assert scheme is not None
+    if level.coarse and level.coupling == "independent":
+        halves = (replace(level, fine=half, coarse=None) for half in (level.fine, level.coarse))
+        return _Independent(*(make_sampler(problem, half) for half in halves))
     if scheme.sampler:
         return scheme.sampler(problem, level)
     return KernelSampler(problem, level, scheme, _LOOK_AHEAD)
+
+
+@dataclass(frozen=True)
+class _Independent:
+    """Pairs whose halves share nothing."""
+
+    fine: Sampler
+    coarse: Sampler
+
+    def sample(
+        self,
+        key: int,
+        first: int,
+        count: int,
+        *,
+        stop: Stop | None = None,
+        max_cost: float = math.inf,
+    ) -> Samples:
+        fine = self.fine.sample(key, first, count, stop=stop, max_cost=max_cost)
+        coarse = self.coarse.sample(key ^ _OTHER_STREAM, first, count, stop=stop, max_cost=max_cost)
+        control = fine.control
+        if control is not None and coarse.control is not None:
+            control = control - coarse.control
+        return replace(fine, coarse=coarse.fine, control=control, cost=fine.cost + coarse.cost)
 
 
 def sample_leg(
@@ -49,11 +79,13 @@ def unsupported(problem: Problem, level: Level) -> str | None:
     for method in (level.fine, level.coarse or level.fine):
         if not isinstance(method, Method) or type(method) is Method:
             return f"{method!r} is not a method. Give one such as Exact() or TauLeap(0.1)."
+        if method._is_custom() and (clash := _built_in_namesake(method)):
+            return f"A method of your own may neither be called {clash} nor derive from it."
     if level.coarse is not None and level.coupling not in couplings():
         return f"There is no coupling {level.coupling!r}.{suggest(level.coupling, couplings())}"
     scheme = scheme_for(level)
     if scheme is None:
-        return _without_scheme(level)
+        return _without_scheme(problem, level)
     if level.control_variate and not scheme.control_variate:
         return f"{_describe(level)} has no control variate. Use control_variate=False."
     if level.sobol_points and not scheme.sobol_dimensions(problem, level):
@@ -61,18 +93,29 @@ def unsupported(problem: Problem, level: Level) -> str | None:
             f"{_describe(level)} cannot use Sobol points, which need fixed steps. "
             'Use sampling="auto", or levels of TauLeap with split coupling.'
         )
+    if level.coarse and level.coupling == "independent":
+        return unsupported(problem, Level(level.fine)) or unsupported(problem, Level(level.coarse))
     return scheme.refusal(problem, level)
+
+
+def _built_in_namesake(method: Method) -> str | None:
+    """Levels and random streams are known by the names of their methods."""
+    return next(
+        (kind.__name__ for kind in type(method).__mro__ if kind.__name__ in methods()), None
+    )
 
 
 def _describe(level: Level) -> str:
     return f"{level.fine!r} with {level.coarse!r}" if level.coarse else repr(level.fine)
 
 
-def _without_scheme(level: Level) -> str:
+def _without_scheme(problem: Problem, level: Level) -> str:
     if level.coarse is None:
         return f"{level.fine!r} is not a method. Give one such as Exact() or TauLeap(0.1)."
-    halves = type(level.fine), type(level.coarse)
-    if others := [repr(scheme.coupling) for scheme in schemes() if scheme.matches(*halves)]:
+    for half in (half for half in (level.fine, level.coarse) if half._is_custom()):
+        if reason := unsupported(problem, Level(half)):
+            return reason
+    if others := [repr(x) for x in couplings() if scheme_for(replace(level, coupling=x))]:
         nearest = f"Use coupling={' or '.join(others)}"
         return f"{_describe(level)} has no {level.coupling} coupling. {nearest}."
     finer = [

@@ -18,7 +18,6 @@ from sbmlmlmc.problems.levels import FixedStep, Level, Method
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.rate_equations.timescales import relaxation_rate
-from sbmlmlmc.sampling.hot_channels import activity
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
 
@@ -26,9 +25,6 @@ _LARGE_COUNT = 100.0
 """A channel leaps if what it changes has this many molecules, on average over its firings."""
 _LEAST_FIRINGS = 100.0
 """In a path, for a channel to leap. Fewer cost nothing to fire exactly."""
-_STEP_WORK, _CHANNEL_WORK, _FIRING_WORK = 250.0, 90.0, 10.0
-"""Nanoseconds for one path: of a step, of each leaping channel in it, and of an exact firing."""
-_PAIR_OVERHEAD = 1.6
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,13 +42,6 @@ class Hybrid(FixedStep):
         super().__post_init__()
         object.__setattr__(self, "reactions", names_of(self.reactions))
 
-    def _path_cost(self, problem: Problem) -> float:
-        leaping = self._leaping(problem)
-        steps, exact = problem.times[-1] / self.step, np.delete(activity(problem).firings, leaping)
-        return float(
-            steps * (_STEP_WORK + _CHANNEL_WORK * len(leaping)) + _FIRING_WORK * exact.sum()
-        )
-
     def _longest_step(self, problem: Problem) -> float:
         return self.step
 
@@ -68,12 +57,12 @@ class Hybrid(FixedStep):
         if not self.reactions:
             return _busy(problem)
         names = checked_reactions(problem.model._system, self.reactions, "Hybrid")
-        found = tuple(j for j, c in enumerate(channels(problem.model)) if c.reaction in names)
-        for channel in (channels(problem.model)[j] for j in set(found) - _plain(problem)):
+        named = tuple(j for j, c in enumerate(channels(problem.model)) if c.reaction in names)
+        for channel in (channels(problem.model)[j] for j in set(named) - _plain(problem)):
             raise InputError(
                 f"Reaction '{channel.name}' has a random stoichiometry, so it cannot leap."
             )
-        return found
+        return named
 
 
 def _plain(problem: Problem) -> set[int]:
@@ -87,21 +76,21 @@ def _plain(problem: Problem) -> set[int]:
 @kept()
 def _busy(problem: Problem) -> tuple[int, ...]:
     """Channels that fire often, and change no scarce species that a law reads."""
-    course, found = ode_solution(problem, problem.model), channels(problem.model)
-    if course is None:
+    solution, firing = ode_solution(problem, problem.model), channels(problem.model)
+    if solution is None:
         return ()
-    laws = [channel.propensity for channel in found]
-    read, firings = set(symbols(laws)), np.diff(course.integrals(laws), axis=0)
+    laws = [channel.propensity for channel in firing]
+    read, firings = set(symbols(laws)), np.diff(solution.integrals(laws), axis=0)
     names = problem.model._system.variables
     counts = np.nan_to_num(
-        course.states(0.5 * (course.times[:-1] + course.times[1:])), posinf=0.0, neginf=0.0
+        solution.states(0.5 * (solution.times[:-1] + solution.times[1:])), posinf=0.0, neginf=0.0
     )
     is_large = counts.T @ firings >= _LARGE_COUNT * firings.sum(axis=0)
     return tuple(
         j
         for j in sorted(_plain(problem))
         if firings[:, j].sum() >= _LEAST_FIRINGS
-        and all(is_large[names.index(x), j] for x, _ in found[j].change if x in read)
+        and all(is_large[names.index(x), j] for x, _ in firing[j].change if x in read)
     )
 
 
@@ -153,11 +142,5 @@ def _refusal(problem: Problem, level: Level) -> str | None:
 
 SCHEMES = (
     Scheme((Hybrid,), (), sampler=_Sampler, refusal=_refusal),
-    Scheme(
-        (Hybrid, Exact),
-        (Hybrid,),
-        sampler=_Sampler,
-        refusal=_refusal,
-        overhead=lambda problem, level: _PAIR_OVERHEAD,
-    ),
+    Scheme((Hybrid, Exact), (Hybrid,), sampler=_Sampler, refusal=_refusal),
 )

@@ -48,15 +48,16 @@ class ImplicitLeap(FixedLeap):
     def _candidates(cls, problem: Problem) -> list[Method]:
         if not is_foreseeable(problem) or _refusal(problem, Level(cls(1))):
             return []
-        explicit, own = (
-            peak_and_mean(problem, x)[1] for x in (relaxation_rate(problem), _scarce_pace(problem))
+        explicit, scarce = (
+            peak_and_mean(problem, x)[1]
+            for x in (relaxation_rate(problem), _scarce_relaxation_rate(problem))
         )
         fewest = max(len(problem.times), _LEAST_STEPS) / (problem.times[-1] or 1)
-        is_stiff = explicit > _LEAST_GAIN * max(own, fewest)
-        return cls._steps(problem, _LEAST_GAIN / own if own else 1e300) if is_stiff else []
+        is_stiff = explicit > _LEAST_GAIN * max(scarce, fewest)
+        return cls._steps(problem, _LEAST_GAIN / scarce if scarce else 1e300) if is_stiff else []
 
     def _stiffness(self, problem: Problem) -> Expr:
-        return _scarce_pace(problem)
+        return _scarce_relaxation_rate(problem)
 
     def _stable_up_to(self, problem: Problem) -> tuple[Array, Array] | None:
         modes = modes_of(problem)
@@ -70,7 +71,7 @@ class ImplicitLeap(FixedLeap):
     def _keeps_noise(self) -> bool:
         return False
 
-    def _own_work(self, tables: Tables) -> float:
+    def _extra_work(self, tables: Tables) -> float:
         return correction_of(tables, LANES, False)[0].work
 
     def _equip(self, leap: Leap, job: Job, problem: Problem) -> None:
@@ -84,15 +85,15 @@ class ImplicitLeap(FixedLeap):
 
 
 @kept()
-def _scarce_pace(problem: Problem) -> Expr:
-    """Of the species that are scarce, and are not about to be plentiful."""
+def _scarce_relaxation_rate(problem: Problem) -> Expr:
+    """The fastest of the species that are scarce, and are not about to be plentiful."""
     counts, drifts = problem.model._system.reacting, dict[str, Expr]()
     for channel in tables_of(problem).channels:
         for name, amount in channel.change:
             drifts[name] = drifts.get(name, ZERO) + amount * channel.propensity
     scarce = (
-        apply("select", apply("lt", apply("max", ZERO, drifts[name]), room * own), own, ZERO)
-        for name, own in turnovers(problem).items()
+        apply("select", apply("lt", apply("max", ZERO, drifts[name]), room * rate), rate, ZERO)
+        for name, rate in turnovers(problem).items()
         if name in counts
         for room in [_PLENTY - symbol(name)]
     )

@@ -25,7 +25,7 @@ class MidpointLeap(FixedLeap):
     def _order(self) -> int:
         return 2
 
-    def _own_work(self, tables: Tables) -> float:
+    def _extra_work(self, tables: Tables) -> float:
         sizes = len(tables.variables) + len(tables.channels) + len(tables.amounts)
         return 30.0 + tables.law_work + 3.0 * sizes
 
@@ -34,7 +34,7 @@ class MidpointLeap(FixedLeap):
         leap.rates = Path(job.width, registers=len(tables.file.template))
         midpoint = Midpoint(job.width, offset=0.5, sample=-1.0)
         midpoint.draws_offset = not problem.rounds_alike
-        midpoint.step_work = self._own_work(tables) * lane_share(job.width)
+        midpoint.step_work = self._extra_work(tables) * lane_share(job.width)
         midpoint.borrow(job=job, leap=leap)
         leap.looks_ahead, leap.look_ahead = True, Hook(look_ahead, midpoint)
 

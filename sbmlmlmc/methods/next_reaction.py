@@ -75,12 +75,12 @@ def new_next_reaction(
 def _layout(tables: Tables, lattice: Lattice[System] | None, coupling: str) -> kernel.PoolLayout:
     groups: dict[object, list[int]] = {}
     for j, c in enumerate(tables.channels):
-        own = (
+        group = (
             (c.site.original, c.backward, c.is_negative_part)
             if coupling == "grouped" and c.site
             else j
         )
-        groups.setdefault(own, []).append(j)
+        groups.setdefault(group, []).append(j)
     level = -(-(max(map(len, groups.values()), default=1) - 1).bit_length() // FAN_BITS)
     bits, slots = level * FAN_BITS, np.zeros(len(tables.channels), int)
     for g, members in enumerate(groups.values()):

@@ -16,8 +16,8 @@ def checked_reactions(system: System, names: tuple[str, ...], asker: str) -> tup
     """As ids. A reaction's unique name in the file stands for its id."""
     known, labels, ids = {reaction.name for reaction in system.reactions}, labels_of(system), set()
     for name in names:
-        if (own := labels.find(name, known)) is None:
+        if (reaction := labels.find(name, known)) is None:
             hint = labels.hint(name, known)
             raise InputError(f"{asker} names {name!r}, which is not a reaction.{hint}")
-        ids.add(own)
+        ids.add(reaction)
     return tuple(sorted(ids))

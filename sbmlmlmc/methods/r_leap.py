@@ -20,8 +20,8 @@ from sbmlmlmc.support.arguments import whole
 class RLeap(Method):
     """R-leaping: a fixed number of firings in each leap (Auger and others, doi:10.1063/1.2218339).
 
-    The length of a leap follows the model's pace. It cannot run a rate rule that drives the model,
-    or a propensity or trigger that varies smoothly with time.
+    The length of a leap follows the total propensity. It cannot run a rate rule that drives the
+    model, or a propensity or trigger that varies smoothly with time.
 
     Args:
         events: The firings in one leap. `RLeap(1)` is exact, and any more is biased. In a list of

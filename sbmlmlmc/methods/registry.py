@@ -5,6 +5,7 @@ from types import ModuleType
 
 from sbmlmlmc.methods import (
     common_process,
+    custom,
     exact,
     hybrid,
     implicit_leap,
@@ -43,7 +44,7 @@ def schemes() -> list[Scheme]:
 
 @cache
 def couplings() -> tuple[str, ...]:
-    return tuple(dict.fromkeys(scheme.coupling for scheme in schemes()))
+    return tuple(dict.fromkeys(scheme.coupling for scheme in (*schemes(), custom.PAIR)))
 
 
 def methods() -> dict[str, type[Method]]:
@@ -53,6 +54,9 @@ def methods() -> dict[str, type[Method]]:
 def scheme_for(level: Level) -> Scheme | None:
     fine: type = type(level.fine)
     coarse: type | None = type(level.coarse) if level.coarse else None
+    if level.fine._is_custom() or (level.coarse and level.coarse._is_custom()):
+        scheme = custom.scheme_for(fine, coarse)
+        return scheme if coarse is None or scheme.coupling == level.coupling else None
     return _scheme_for(fine, coarse, level.coupling)
 
 

@@ -11,7 +11,7 @@ from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import ZERO, apply, substitute, symbol
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.partitions import checked_reactions, names_of
-from sbmlmlmc.methods.translated import independent_scheme, translated_schemes
+from sbmlmlmc.methods.translated import translated_schemes
 from sbmlmlmc.model.channels import Channel, channels
 from sbmlmlmc.model.mass_action import has_one_mode
 from sbmlmlmc.model.system import Reaction, System
@@ -122,10 +122,10 @@ def _divided(system: System, reactions: tuple[str, ...]) -> System:
 @kept()
 def _firings(problem: Problem) -> dict[tuple[int, int], float]:
     """By the rate equations, for each reaction's number and direction."""
-    course, reactions = ode_solution(problem, problem.model), problem.model._system.reactions
+    solution, reactions = ode_solution(problem, problem.model), problem.model._system.reactions
     laws = {(k, 1): r.forward for k, r in enumerate(reactions)}
     laws |= {(k, -1): r.backward for k, r in enumerate(reactions) if r.backward}
-    totals = course.integrals(list(laws.values()))[-1].tolist() if course else [0.0] * len(laws)
+    totals = solution.integrals(list(laws.values()))[-1].tolist() if solution else [0.0] * len(laws)
     return dict(zip(laws, totals, strict=True))
 
 
@@ -161,8 +161,8 @@ def _balanced_sets(problem: Problem) -> Iterator[frozenset[int]]:
                     flows.setdefault(name, []).append(sign * amount * count)
             uneven = {
                 x
-                for x, own in flows.items()
-                if not abs(sum(own)) <= _IMBALANCE * sum(map(abs, own))
+                for x, parts in flows.items()
+                if not abs(sum(parts)) <= _IMBALANCE * sum(map(abs, parts))
             }
             if not uneven:
                 break
@@ -178,14 +178,16 @@ def _shift(problem: Problem, reactions: tuple[str, ...], factor: float) -> float
         _with_factors(problem, reactions, factor),
         np.linspace(0, problem.times[-1], _GRID)[1:],
     )
-    own, other = (ode_solution(x, x.model) for x in (problem, slowed))
-    if own is None or other is None:
+    plain, other = (ode_solution(x, x.model) for x in (problem, slowed))
+    if plain is None or other is None:
         return np.inf
     with np.errstate(invalid="ignore"):
-        true, found = (np.nan_to_num(x.states(times), posinf=0.0, neginf=0.0) for x in (own, other))
+        true, moved = (
+            np.nan_to_num(x.states(times), posinf=0.0, neginf=0.0) for x in (plain, other)
+        )
     is_count = np.isin(problem.model._system.variables, list(problem.model._system.reacting))
     allowed = _MOST_SHIFT * np.abs(true).max(axis=0) + is_count + 1e-300
-    return float((np.abs(found - true) / allowed).max(initial=0.0))
+    return float((np.abs(moved - true) / allowed).max(initial=0.0))
 
 
 def _fast_channels(problem: Problem, reactions: tuple[str, ...]) -> list[Channel]:
@@ -234,23 +236,25 @@ def _added_noise(problem: Problem, reactions: tuple[str, ...]) -> float:
     It grows in proportion to the slowing. Once it is large its effects level off, and two factors
     can be wrong alike.
     """
-    course, found = ode_solution(problem, problem.model), tables_of(problem).channels
-    fast = tuple(j for j, channel in enumerate(found) if channel.reaction in reactions)
-    laws = [channel.propensity for j, channel in enumerate(found) if j not in fast]
-    if course is None or not laws:
-        return 0.0 if course else np.inf
-    paces, added = turnovers(problem, fast), [ZERO] * len(laws)
-    for cycle in (found[j] for j in fast):
-        relaxation = apply("max", ZERO, *(paces.get(name, ZERO) for name, _ in cycle.change))
+    solution, firing = ode_solution(problem, problem.model), tables_of(problem).channels
+    fast = tuple(j for j, channel in enumerate(firing) if channel.reaction in reactions)
+    laws = [channel.propensity for j, channel in enumerate(firing) if j not in fast]
+    if solution is None or not laws:
+        return 0.0 if solution else np.inf
+    rates, added = turnovers(problem, fast), [ZERO] * len(laws)
+    for cycle in (firing[j] for j in fast):
+        relaxation = apply("max", ZERO, *(rates.get(name, ZERO) for name, _ in cycle.change))
         moved = substitute(laws, {symbol(name): symbol(name) + n for name, n in cycle.change})
         shifts = ((after - law) / relaxation for after, law in zip(moved, laws, strict=True))
         added = [
             x if after is law else x + cycle.propensity * shift * shift
             for x, shift, after, law in zip(added, shifts, moved, laws, strict=True)
         ]
-    extra, own = np.split(course.integrals([*added, *laws])[-1], 2)
-    return float((extra / (own + 1)).max())
+    extra, firings = np.split(solution.integrals([*added, *laws])[-1], 2)
+    return float((extra / (firings + 1)).max())
 
 
 _ALONE, _COMMON = translated_schemes(Slowed, (Slowed, Exact), _translated)
-SCHEMES = _ALONE, _COMMON, independent_scheme(_ALONE)
+_APART = replace(_ALONE, coarse=(Slowed,), coupling="independent", overhead=lambda *_: 1.0)
+"""Pairs that share nothing. Where the control variate leaves little noise, they cost least."""
+SCHEMES = _ALONE, _COMMON, _APART

@@ -57,7 +57,7 @@ class FixedLeap(ExplicitStep):
     def _path_cost(self, problem: Problem) -> float:
         tables = tables_of(problem)
         draws = (25.0 + 50.0) * len(tables.channels)
-        work = 200.0 + draws + tables.law_work + _step_work(tables) + self._own_work(tables)
+        work = 200.0 + draws + tables.law_work + _step_work(tables) + self._extra_work(tables)
         ends_early = problem.model._system.until is not None and is_foreseeable(problem)
         solution = ode_solution(problem, problem.model) if ends_early else None
         end = solution.reached if solution else problem.times[-1]
@@ -80,7 +80,7 @@ class FixedLeap(ExplicitStep):
             return "its step is too long to follow the model's growth or oscillation"
         return ""
 
-    def _own_work(self, tables: Tables) -> float:
+    def _extra_work(self, tables: Tables) -> float:
         """Of a step on all lanes, beyond that of Euler's rule."""
         return 0.0
 
@@ -93,7 +93,7 @@ class TauLeap(FixedLeap):
     """Tau-leaping with a fixed step (Gillespie 2001, doi:10.1063/1.1378322).
 
     Each reaction fires a Poisson number of times in each step. The bias is in proportion to the
-    step. It suits large counts whose propensities change at an even pace. Firings that would make a
+    step. It suits large counts whose propensities change at an even rate. Firings that would make a
     count negative are taken back.
 
     Args:
@@ -115,7 +115,7 @@ class AdaptiveTauLeap(Method):
     """Tau-leaping with steps chosen from the state.
 
     It uses the rule of Cao, Gillespie and Petzold (2006, doi:10.1063/1.2159468). It is biased, and
-    suits models whose pace varies widely in time.
+    suits models whose time scale varies widely.
 
     Args:
         control: The fraction by which a propensity may change in one step, often written epsilon.

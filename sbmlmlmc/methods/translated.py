@@ -1,12 +1,11 @@
 """Samples a method whose paths are exact paths of another model."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from sbmlmlmc.methods import exact, next_reaction
 from sbmlmlmc.problems.levels import Level, Method
-from sbmlmlmc.problems.problem import Problem, Samples, Stop
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.sampling.scheme import Sampler, Scheme
 
@@ -14,8 +13,6 @@ Translation = Callable[[Problem, Level], Problem]
 """Gives the problem to run. For a pair, its baseline is the coarse half."""
 _PAIR_OVERHEAD = 12.0
 """A pair runs one path at a time, by the next reaction method, where a lone path has lanes."""
-_OTHER_STREAM = 0x5DEECE66D
-"""Keys are hashes, so any change to one gives a stream that is unrelated."""
 
 
 def exact_sampler(problem: Problem, like: Level) -> Sampler:
@@ -44,43 +41,3 @@ def translated_schemes(
     alone = Scheme((kind,), (), sampler=sampler, control_variate=True, refusal=refusal)
     pair = replace(alone, fine=finer, coarse=(kind,), coupling="common")
     return alone, replace(pair, overhead=lambda problem, level: _PAIR_OVERHEAD)
-
-
-def independent_scheme(alone: Scheme) -> Scheme:
-    """Pairs that share nothing. Where the control variate leaves little noise, they cost least."""
-    return replace(
-        alone,
-        coarse=alone.fine,
-        coupling="independent",
-        sampler=lambda problem, level: _Apart(alone, problem, level),
-        refusal=lambda problem, level: alone.refusal(problem, Level(level.fine)),
-        overhead=lambda problem, level: 1.0,
-    )
-
-
-@dataclass(frozen=True)
-class _Apart:
-    alone: Scheme
-    problem: Problem
-    level: Level
-
-    def sample(
-        self,
-        key: int,
-        first: int,
-        count: int,
-        *,
-        stop: Stop | None = None,
-        max_cost: float = math.inf,
-    ) -> Samples:
-        assert self.alone.sampler and self.level.coarse
-        fine, coarse = (
-            self.alone.sampler(self.problem, replace(self.level, fine=half, coarse=None)).sample(
-                own, first, count, stop=stop, max_cost=max_cost
-            )
-            for half, own in ((self.level.fine, key), (self.level.coarse, key ^ _OTHER_STREAM))
-        )
-        control = fine.control
-        if control is not None and coarse.control is not None:
-            control = control - coarse.control
-        return replace(fine, coarse=coarse.fine, control=control, cost=fine.cost + coarse.cost)

@@ -79,12 +79,18 @@ def _event(tables: Tables, place: int, labels: Labels) -> str:
     return f"Event {labels.called(tables.event_names[place])}"
 
 
+def negative_law_warning(channel: Channel, labels: Labels) -> str:
+    return (
+        f"The kinetic law of reaction {reaction_called(channel, labels)} went negative and could "
+        "not be split into two directions, so its net rate fired backward. The noise is "
+        "understated."
+    )
+
+
 def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -> list[str]:
     """What the user should be warned of, about paths that ran to their end."""
     texts = [
-        f"The kinetic law of reaction {reaction_called(tables.channels[k], labels)} went negative "
-        "and could not be split into two directions, so its net rate fired backward. The noise is "
-        "understated."
+        negative_law_warning(tables.channels[k], labels)
         for k in tables.network.negative_parts[path.fired_negative != 0]
     ]
     if path.lost_dose:

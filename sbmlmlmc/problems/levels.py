@@ -21,12 +21,24 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 @dataclass(frozen=True, repr=False)
 class Method(Pickled):
-    """The base of the simulation methods, which are small frozen values."""
+    """The base of the simulation methods, which are small frozen values.
+
+    To write your own, make a frozen dataclass of a subclass. It needs a method
+    `path(network, times, rng)`, which is given a `Network`, the output times and a NumPy
+    `Generator`, and returns the counts by time and species. It may have
+    `pair(coarse, network, times, rng)`, which returns a path of its own and a coupled one of
+    `coarse`, another of its class. `exact = True` says that its paths follow the master equation.
+    """
+
+    @classmethod
+    def _is_custom(cls) -> bool:
+        """Whether a user wrote it."""
+        return hasattr(cls, "path") or not any(map(_is_built_in, cls.__mro__))
 
     @property
     def _exact(self) -> bool:
         """Whether paths have the law of the master equation."""
-        return False
+        return getattr(self, "exact", False) is True
 
     @property
     def _noisy(self) -> bool:
@@ -79,9 +91,11 @@ class Method(Pickled):
 
     def _refines(self, other: Method) -> bool:
         """Whether this may follow the other in a list of levels."""
-        return not other._exact and (
-            type(self) is not type(other) or self._coarseness < other._coarseness
-        )
+        if other._exact or type(self) is not type(other):
+            return not other._exact
+        if self._is_custom():
+            return repr(self) != repr(other)
+        return self._coarseness < other._coarseness
 
     def __repr__(self) -> str:
         """It keys the method's random streams, so it must never change."""
@@ -96,6 +110,11 @@ class Method(Pickled):
             name = type(self).__name__
             raise InputError(f"The {field} of {name} must be a positive number, not {value!r}.")
         object.__setattr__(self, field, float(value))
+
+
+def _is_built_in(kind: type) -> bool:
+    """Whether it is one of the package's subclasses of `Method`."""
+    return Method in kind.__mro__[1:] and kind.__module__.startswith("sbmlmlmc.")
 
 
 @dataclass(frozen=True, repr=False)

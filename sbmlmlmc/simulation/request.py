@@ -57,6 +57,8 @@ class PathRequest:
         check_steady(times, seen.numbers)
         if times[-1] == math.inf and (every_firing or until is not None):
             raise InputError("until and every_firing need a finite last time. It may be large.")
+        if method._is_custom() and (every_firing or until is not None):
+            raise InputError(f"until and every_firing need a built-in method, not {method!r}.")
         if every_firing and not method._exact:
             raise InputError(f"{method!r} has no single firings to record. Use Exact().")
         run = with_event_at_each_firing(extended) if every_firing else extended
