@@ -7,7 +7,7 @@ import copyreg
 import sys
 from collections.abc import Mapping
 from dataclasses import fields
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -86,6 +86,7 @@ def _restore(version: int, name: str, state: dict[str, Any]) -> Any:
 _restore.__module__ = "sbmlmlmc"
 
 
+@cache
 def kind_named(name: str) -> Any:
     place = PARTS.get(name) or _BUILDERS.get(name) or f"sbmlmlmc:{name}"
     module, attribute = place.split(":")
