@@ -112,7 +112,8 @@ def _first_of(state: State, where: NDArray[np.bool_]) -> str:
 
 
 def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
-    where = given_up(state, rows, goal)
+    # A passage that no path made has its own warning.
+    where = given_up(state, rows, goal) & (True if rows.shares is None else rows.shares != 0)
     if (zeros := where & (rows.wanted == 0)).any():
         yield (
             f"{_first_of(state, zeros)} was zero on every path, so its size is at most about "

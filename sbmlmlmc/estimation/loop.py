@@ -30,13 +30,13 @@ from sbmlmlmc.estimation.rounds import (
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.planning.allocation import least_samples
+from sbmlmlmc.planning.checks import with_census, with_verdict
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.offers import Catalogue
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.search import Route, Search
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
-from sbmlmlmc.planning.validity.verdict import verdict_on
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.tally import Batch
@@ -84,6 +84,8 @@ class Loop:
         """The state with its next round, or with a new decision. None once the run is over."""
         if opened := self._opened(state):
             return opened
+        if state.reference is None:
+            return self._without_restriction(state)
         search, offers = self.search(state), partial(self._catalogue.offers, state)
         best = search.present()
         if len(state.edges) > len(state.path) or not best:
@@ -102,6 +104,8 @@ class Loop:
             return self._without_restriction(state)
         if self._is_planning:
             return None
+        if state.stops_short and (checked := with_census(state, self._options.seed, self._runner)):
+            return checked
         rows = intervals(state, self._goal) if state.is_sampled else None
         if rows and needs_rung(state, rows, self._goal):
             return replace(state, path=(), too_biased=state.too_biased | {state.path[-1].fine})
@@ -122,7 +126,7 @@ class Loop:
             # A ladder that was planned for another run may not be shown valid for this one.
             last = state.path[-1]
             if last.coarse and last.fine not in state.verdicts:
-                return self._checked(state, last)
+                return with_verdict(state, last, self._options.seed, self._runner)
             if not last.coarse or state.verdicts[last.fine].doubt or self._goal.unbiased is True:
                 return replace(state, path=())
         is_free, is_slow = self._catalogue.is_free(state), _is_slow(state.exact_cost)
@@ -164,7 +168,11 @@ class Loop:
         choice, last = search.least_known(rival, budget), rival.levels[-1]
         is_sampled = all(x in state.edges and state.edges[x].is_sampled for x in rival.levels)
         if rival.stops_short and is_sampled and last.fine not in state.verdicts:
-            return self._checked(state, last) if budget_now > 0 else None
+            return (
+                with_verdict(state, last, self._options.seed, self._runner)
+                if budget_now > 0
+                else None
+            )
         if choice is None or search.trial_cost(*choice) > budget_now:
             return None
         level, load = choice
@@ -175,16 +183,6 @@ class Loop:
         limit = min(max(PLANNING.overrun * search.trial_cost(*choice), useful), 2 * budget_now)
         state = replace(state.with_edges(edge), round=trial_round(edge, count, limit))
         return replace(state, exploring_cost=state.exploring_cost + PLANNING.call_cost)
-
-    def _checked(self, state: State, last: Level) -> State:
-        pair, question = Level(last.fine, last.coarse, last.coupling), state.question
-        key = stream_key(self._options.seed, "survey", pair.name)
-        verdict = self._runner.locally(partial(verdict_on, question, state.table, pair, key))
-        return replace(
-            state,
-            verdicts={**state.verdicts, last.fine: verdict},
-            exploring_cost=state.exploring_cost + verdict.cost + PLANNING.call_cost,
-        )
 
     def _new_edge(self, state: State, level: Level, cost: float | None = None) -> Edge:
         """It has the control variate at once if that pays elsewhere, or costs little to set up."""

@@ -35,7 +35,8 @@ def report(state: State, options: Options, ending: str | None) -> Estimate:
     rows, plan = _rows_so_far(state, goal), plan_of(state, options)
     said = cautions(state, rows, goal) if rows and state.is_sampled else []
     if state.doubt:
-        said.insert(0, doubt_warning(state, ending))
+        # The other warnings would speak of the model, from a method that may misread it.
+        said = [doubt_warning(state, ending)]
         plan = replace(plan, _stops_short=True)
     if needed.why_unknown:
         note = f"The time that the whole run would take is not known: {needed.why_unknown}."

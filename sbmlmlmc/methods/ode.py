@@ -26,7 +26,8 @@ class ODE(Method):
     """The deterministic rate equations, with events, by a stiff solver (BDF).
 
     The solution is the limit of many molecules, which is not the mean of few. It is good to about
-    six digits, and counts are never rounded. It also runs models that have no reactions.
+    six digits, or fewer for a count under a millionth of the others. Counts are never rounded.
+    It also runs models that have no reactions.
     """
 
     @property

@@ -52,13 +52,21 @@ def rare_firings(problem: Problem, ode: OdeSolution, jump: Array) -> list[tuple[
     groups = [kicks.kick(channels[np.argsort(kicks.firings[-1, channels])])]
     small = QUANTITIES.small_effect * np.nan_to_num(jump)
     solutions = min(QUANTITIES.kick_solutions, int(QUANTITIES.kick_cost / (ode.cost + 1)))
+    # Two firings together may do what neither does alone.
+    pairs: list[tuple[Array, Array]] = []
     for _ in range(solutions // 2):
         mixed = [k for k, g in enumerate(groups) if len(g[0]) > 1 and (g[2] > small).any()]
         if not mixed:
             break
         worst = max(mixed, key=lambda k: (groups[k][1] * groups[k][2] ** 2).max())
-        groups += map(kicks.kick, np.array_split(groups.pop(worst)[0], 2))
-    return [(chance, effect) for _, chance, effect in groups]
+        members, _, together = groups.pop(worst)
+        one, other = map(kicks.kick, np.array_split(members, 2))
+        groups += [one, other]
+        pairs.append((one[1] * other[1], together - one[2] - other[2]))
+    for members, chance, effect in groups:
+        pairs.append((chance**2 / 2, kicks.kick(members, firings=2)[2] - 2 * effect))
+    singles = [(chance, effect) for _, chance, effect in groups]
+    return singles + [(chance, more.clip(0.0)) for chance, more in pairs if (more > small).any()]
 
 
 class _Kicks:
@@ -80,7 +88,9 @@ class _Kicks:
         model = replace(model, _system=_kickable(model._system), _values=self._values | values)
         return ode_solution(Problem(model, (), self._problem.times[-1:]), model)
 
-    def kick(self, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Array, Array]:
+    def kick(
+        self, channels: NDArray[np.intp], firings: int = 1
+    ) -> tuple[NDArray[np.intp], Array, Array]:
         """The channels, and for each row their chance by then and their greatest effect."""
         assert self.calm is not None
         calm, outputs, times = (
@@ -88,16 +98,16 @@ class _Kicks:
             self._problem.outputs,
             np.array(self._problem.times),
         )
-        firings = self.firings[:, channels].sum(axis=1)
-        when = float(np.interp(QUANTITIES.early_firing * firings[-1], firings, calm.times))
+        expected = self.firings[:, channels].sum(axis=1)
+        when = float(np.interp(QUANTITIES.early_firing * expected[-1], expected, calm.times))
         changes = [change for j in channels for change in self._reactions[j].change]
         means = [mean_of(amount) or ZERO for _, amount in changes]
-        amounts = calm.evaluate(means, np.array([when]))[0]
+        amounts = firings * calm.evaluate(means, np.array([when]))[0]
         # Firings that undo each other must not hide each other.
         kicks: dict[str, float] = {}
         for (name, _), amount in zip(changes, np.nan_to_num(amounts).tolist(), strict=True):
             kicks[f"kick {name}"] = max(kicks.get(f"kick {name}", 0.0), amount, key=abs)
-        chance = np.repeat(np.interp(times, calm.times, firings), len(outputs))
+        chance = np.repeat(np.interp(times, calm.times, expected), len(outputs))
         kicked = self._solved(kicks | {_KICK_TIME: when})
         if kicked is None:
             return channels, chance, np.zeros_like(chance)

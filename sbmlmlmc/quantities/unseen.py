@@ -1,7 +1,7 @@
 """The variance that a sample has not seen, and that the model can still tell.
 
 A rare event that one path in 1/p meets, and that moves the answer by e, adds p e^2 to the variance
-of a path whether or not it was drawn. It is a rare channel's firing, or the tail of a formula.
+of a path whether or not it was drawn. It is a rare firing or draw, or the tail of a formula.
 Whatever else may be in store, one more path could differ by the formula's smallest jump.
 """
 

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sbmlmlmc.formulas.derivative import gradients
-from sbmlmlmc.formulas.expression import ONE, symbols
+from sbmlmlmc.formulas.expression import ONE, TIME, symbol, symbols
+from sbmlmlmc.formulas.steepness import steep_parts
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.linearised import Linearised
 from sbmlmlmc.kernels.rate_equations.pattern import Pattern, pattern_of
+from sbmlmlmc.kernels.rate_equations.pulses import Pulses
 from sbmlmlmc.kernels.rate_equations.sums import Point, Term, new_point, sum_table, sums_at
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.support.caching import kept
@@ -37,6 +39,13 @@ class Equations:
         self.jacobian = sum_table(assembler, len(entries), partials, forgiving=True)
         triggers = [(k, ONE, trigger) for k, trigger in enumerate(tables.triggers)]
         self.triggers = sum_table(assembler, len(triggers), triggers)
+        factors = [factor for term in terms for factor in term[1:]]
+        parts = steep_parts(factors, {TIME, *map(symbol, self.moving)}.__contains__)
+        # A pulse in time alone has its switches or its landmarks.
+        margins, laws = ([x for x in part if places.keys() & symbols([x])] for part in parts)
+        steep = [(k, ONE, formula) for k, formula in enumerate([*margins, *laws])]
+        self._steep, self._margins = sum_table(assembler, len(steep), steep), len(margins)
+        self._read_steeply = [places[name] for name in symbols(laws) if name in places]
         self._file = assembler.finish()
 
     @cached_property
@@ -45,6 +54,18 @@ class Equations:
 
     def point(self, values: Mapping[str, float]) -> Point:
         return new_point(self._file.filled(values), self._file.setup)
+
+    def pulses(self, point: Point) -> Pulses:
+        find, read = sums_at(point, self._steep), self._read_steeply
+        rows = {name: np.zeros(self._steep.count) for name in ("first", "last", "before", "after")}
+        return Pulses(
+            margins=self._margins,
+            sums=find.record,
+            find_sums=find,
+            read_count=len(read),
+            read=read,
+            **rows,
+        )
 
     def jacobian_entries(self, values: Mapping[str, float], times: Array, states: Array) -> Array:
         """A row for each time, laid out as `rows` and `columns`. Missing variables are zero."""

@@ -85,6 +85,7 @@ class Integrator:
             kinds=kinds,
             units=sizes,
             landmarks=landmarks(tables, values, end),
+            pulses=equations.pulses(point),
             triggers=triggers.record,
             find_triggers=triggers,
             watches=bool(tables.triggers) and (tables.time_dependent or bool(equations.watched)),

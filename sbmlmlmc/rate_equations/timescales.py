@@ -69,11 +69,17 @@ def peak_and_mean(problem: Problem, formula: Expr) -> tuple[float, float]:
 
 @kept()
 def input_rate(problem: Problem) -> float:
+    """The greatest of `input_rates` along the ODE solution."""
+    rates = input_rates(problem)
+    return 0.0 if rates is ZERO else peak_and_mean(problem, rates)[0]
+
+
+@kept()
+def input_rates(problem: Problem) -> Expr:
     """How fast time and rate rules move a law or a condition, for its size."""
-    if not tables_of(problem).time_dependent or not (
-        solution := ode_solution(problem, problem.model)
-    ):
-        return 0.0
+    is_driven = tables_of(problem).time_dependent
+    if not (solution := ode_solution(problem, problem.model) if is_driven else None):
+        return ZERO
     system = problem.model._system
     speeds = {_CLOCK: ONE, **dict(system.rate_rules)}
     laws = [channel.propensity for channel in tables_of(problem).channels]
@@ -92,14 +98,15 @@ def input_rate(problem: Problem) -> float:
         for gradient in gradients(signals, speeds)
     ]
     formulas = substitute([*signals, *slopes], {symbol(_CLOCK): TIME})
-    table = np.nan_to_num(solution.evaluate(formulas, solution.times), posinf=0.0, neginf=0.0)
-    values, rates = np.hsplit(table, 2)
+    signals, slopes = formulas[: len(signals)], formulas[len(signals) :]
+    values = np.nan_to_num(solution.evaluate(signals, solution.times), posinf=0.0, neginf=0.0)
     sizes = np.abs(values).max(axis=0)
     # A condition that holds, or fails, only briefly has a small margin on that side.
     sides = np.minimum(values.max(axis=0), -values.min(axis=0))
     brief = (np.arange(len(sizes)) >= len(laws)) & (np.diff(values > 0, axis=0).sum(axis=0) > 1)
     sizes = np.where(brief, sides, sizes)
-    return float((np.abs(rates).max(axis=0)[sizes > 0] / sizes[sizes > 0]).max(initial=0.0))
+    rates = [apply("abs", x) / size for x, size in zip(slopes, sizes.tolist(), strict=True) if size]
+    return apply("max", ZERO, *(apply("select", apply("lt", x, math.inf), x, ZERO) for x in rates))
 
 
 @kept()

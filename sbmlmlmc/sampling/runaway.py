@@ -118,7 +118,7 @@ def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
             f"One exact path would fire {firings:.1g} times by time "
             f"{job.fine.registers[0, 0]:.6g}, when the busiest reaction is "
             f"{busiest}. Use a smaller system_size, an "
-            "earlier time or a leaping method, or let estimate stop short of exact paths."
+            "earlier time or a leaping method."
         )
     if verdict:
         raise verdict

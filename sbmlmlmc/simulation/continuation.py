@@ -12,7 +12,18 @@ from dataclasses import replace
 import numpy as np
 
 from sbmlmlmc.errors import InputError, warn
-from sbmlmlmc.formulas.expression import Expr, draws, number, substitute, symbol, symbols
+from sbmlmlmc.formulas.expression import (
+    ONE,
+    TIME,
+    Expr,
+    draws,
+    number,
+    postorder,
+    substitute,
+    symbol,
+    symbols,
+)
+from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.changes import NewEvent
 from sbmlmlmc.model.history import history_of
 from sbmlmlmc.model.lattice import named
@@ -20,7 +31,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.rounding import rounded
 from sbmlmlmc.model.scale import rounded_counts
-from sbmlmlmc.model.starts import free_values, moving_in
+from sbmlmlmc.model.starts import free_values, is_conversion, moving_in
 from sbmlmlmc.model.states import EVENT, VALUES, Array, States
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
@@ -48,6 +59,8 @@ def continued(ends: Ends, source: Model, model: Model, method: Method) -> tuple[
     names = _carried(ends, source, model, columns) - set_again
     names.update(symbols(kept_formulas.values()))
     carried = {name: column for name, column in columns.items() if name in names}
+    concentrated = _from_concentrations(ends, source, set_again, carried)
+    carried |= {x: count.round() if method._noisy else count for x, count in concentrated.items()}
     if method._noisy and (counts_firings(method) or not ends.is_noisy):
         carried |= _whole_counts(ends, source, model, carried)
     elif method._noisy:
@@ -107,6 +120,29 @@ def _set_again(ends: Ends, source: Model) -> set[str]:
     if lattice := system.lattice:
         names |= {named(x, at) for x in lattice.local if x in names for at in lattice.voxels()}
     return names
+
+
+def _from_concentrations(
+    ends: Ends, source: Model, set_again: Collection[str], carried: Mapping[str, Array]
+) -> dict[str, Array]:
+    """The count for each concentration that is set again, where the compartment has changed."""
+    system, counts = source._system, {}
+    for name in sorted(system.volumes.keys() & set_again):
+        if not is_conversion(system, name, source._derived.get(name, ONE)):
+            continue
+        (of_one,) = substitute([system.observables[f"[{name}]"]], {symbol(name): ONE})
+        read = [x for x in symbols([of_one]) if x in carried]
+        if not (read or TIME in postorder([of_one])):
+            continue
+        if name in dict(system.random_start):
+            raise InputError(
+                f"'[{name}]' cannot be drawn anew, because the size of its compartment changes. "
+                f"Set the count '{name}', or use an event."
+            )
+        states = np.reshape([carried[x] for x in read], (len(read), len(ends.states))).T
+        each = Formulas([of_one], read).bind(source._values).many(ends.states.times, states)
+        counts[name] = source._values[f"[{name}]"] / each[:, 0]
+    return counts
 
 
 def _started_by(model: Model, names: Collection[str]) -> set[str]:

@@ -23,10 +23,13 @@ from sbmlmlmc.methods.ode import ODE, is_random
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import discrete_start
+from sbmlmlmc.model.starts import moving_in
+from sbmlmlmc.model.states import States
 from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.quantities.rare_draws import extreme_draws
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.stationary.ensemble import Ensemble, largest_counts
 from sbmlmlmc.stationary.influences import Influences
@@ -98,14 +101,29 @@ def _approaches(
     count = _SOLUTIONS if is_random(problem.model) else 1
     count = max(count, min(len(problem.starts), _SOLUTIONS)) if problem.starts else count
     paths = Ensemble.at(influences.last_switch, problem, ODE(), count, stop)
+    for extreme in _extremes(problem):
+        path = Ensemble.at(influences.last_switch, extreme, ODE(), 1, stop)
+        states, values = States.joined([paths.states, path.states]), [paths.values, path.values]
+        paths = replace(paths, states=states, values=np.concatenate(values))
     solutions: list[Approach] = []
-    for row in np.arange(count)[:, None]:
+    for row in np.arange(len(paths.states))[:, None]:
         path = replace(paths, states=paths.states.select(row), values=paths.values[row], cost=0.0)
         path = replace(path, key=path.key ^ int(row[0]))
         solutions.append(approach(influences, equations, path, stop, budget))
         if solutions[-1].trouble:
             break
     return paths, solutions
+
+
+def _extremes(problem: Problem) -> list[Problem]:
+    """From the starts at which a drawn value is least or greatest. These may settle far later."""
+    if not problem.starts:
+        return [replace(problem, model=model) for _, model in extreme_draws(problem.model)]
+    system = problem.model._system
+    is_drawn = [name not in moving_in(system) for name in system.variables]
+    drawn = np.nan_to_num(problem.starts.variables[:, : len(is_drawn)][:, is_drawn])
+    rows = np.union1d(drawn.argmin(axis=0), drawn.argmax(axis=0))
+    return [replace(problem, starts=problem.starts.select(row)) for row in rows[:, None]]
 
 
 def _of_rate_equations(problem: Problem, stop: Stop | None) -> BurnIn:

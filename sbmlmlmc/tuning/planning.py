@@ -106,6 +106,8 @@ class ValidityTuning:
     survey_pairs: int = 16
     survey_times: int = 32
     """One pair for each vector lane, looked at often enough to show a trough or a pulse."""
+    census_times: int = 8
+    """A rare path that turns stiff mostly stays so, and fewer looks at it will do."""
     most_log_ratio: float = 0.5
     """Between the halves' counts. Corrections that are larger no longer fall at their order."""
     most_deviation: float = 0.2

@@ -31,6 +31,8 @@ class QuantityTuning:
     """A rare event's added variance fades as a sample comes to hold about this many hits of it."""
     never_firings: float = 1e-12
     """In a path. No run that can be afforded would meet a channel that expects fewer."""
+    trial_draws: int = 4096
+    """Of the random starting values. They take a millisecond, and show one path in a thousand."""
     kick_solutions: int = 12
     kick_cost: float = 1e8
     """The most ODE solutions, and their cost, that are spent on telling rare channels apart."""

@@ -66,7 +66,7 @@ def main(names=(), allowed=None, seed=1):
             "; ".join([levels, *marks]))  # fmt: skip
     converged, blank, wrong, slower, plain, seconds, forecast = np.transpose(lines)
     print(f"\nOf {len(lines)}, {converged.sum():.0f} converged, {blank.sum():.0f} have no number, "
-          f"{wrong.sum():.0f} are wrong, and {slower.sum():.0f} are slower than plain paths.")  # fmt: skip
+          f"{wrong.sum():.0f} are wrong, and {slower.sum():.0f} are too slow.")  # fmt: skip
     print(f"The least gain of any row is {np.nanmin(plain / seconds):.2g}.")
     print(f"{np.isfinite(forecast).sum()} forecasts run from {np.nanmin(forecast):.2g} to "
           f"{np.nanmax(forecast):.2g} times the need.")  # fmt: skip

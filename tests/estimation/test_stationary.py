@@ -292,3 +292,13 @@ def test_a_released_checkpoint_opens_whole_with_a_warning(tmp_path):
 def test_a_model_in_which_nothing_moves_is_stationary(method):
     model = sm.load("k = 3; y := 2*k")
     assert sm.simulate(model, math.inf, method=method, variables="y").values.item() == 6
+
+
+def test_a_few_paths_that_drew_a_slow_rate_are_waited_for():
+    model = sm.load("=> X; 100*g; X => ; g*X; X=0; g=1")
+    model = model.with_values({"g": "1 - 0.999*bernoulli(0.02)"})
+    begun = sm.simulate(model, 1, paths=200, seed=1, method=sm.ODE())
+    assert begun["X"].min() < 1
+    for options in ({"paths": 200}, {"start": begun}):
+        rested = sm.simulate(model, math.inf, seed=1, method=sm.ODE(), **options)
+        assert rested["X"] == pytest.approx(100, rel=1e-5)

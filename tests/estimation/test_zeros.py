@@ -39,3 +39,21 @@ def test_a_passage_that_no_path_made_is_a_lower_bound():
     with pytest.warns(sm.ModelWarning, match="only a lower bound"):
         run = sm.estimate(sm.load(RARE), "FirstPassage(X >= 120)", 100, seed=1)
     assert run.value == 100
+
+
+@pytest.mark.parametrize(
+    ("text", "right"),
+    [
+        ("=> A; 1e-3; => B; 1e-3; => X; 1e9*A*B; A=0; B=0; X=0", 1e3 / 3),
+        ("=> A; 1e-3; A => A + X; 1e6*A*(A - 1); A=0; X=0", 1 / 3),
+    ],
+)
+def test_what_two_rare_firings_do_together_is_in_the_interval(text, right):
+    run = sm.estimate(sm.load(text), "X", 1, paths=1000, seed=1)
+    assert run.value == 0 and run.half_width > right
+
+
+def test_a_rare_draw_is_in_the_interval():
+    model = sm.load("=> X; g; X=0; g=0").with_values({"g": "1000*bernoulli(0.002)"})
+    run = sm.estimate(model, "X", 1, paths=32, seed=1)
+    assert run.value == 0 and run.half_width > 2

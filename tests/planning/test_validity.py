@@ -24,6 +24,7 @@ BINDING = "F => B; 1e4*F; B => F; 1e4*B; F={0}; B={0}; Y=0; Y => ; 0.1*Y; => Y; 
 STEEP = BINDING.format(500, "1000/(1 + (B/400)^8)")
 POOL = "=> X; 1e7; X => ; 10*X; X={}"
 GATED = POOL.format(1e6) + "; => Y; piecewise(1, X > 1001000, 0); Y=0"
+BUMP = "=> X; 1e9; X => ; X; X=0; Y=0; => Y; 1e4 + {}*exp(-((X - 5e8)/5e6)^2)"
 FLICKER = "G => H; 1e6*G; H => G; 1e6*H; => P; 40*H; P => ; P; G=1; H=0; P=0"
 
 
@@ -51,6 +52,8 @@ def verdict(text, quantity, time, fine):
         (BINDING.format(500, "B"), "Variance(B)", 100, sm.ImplicitLeap(0.1), "means of counts"),
         (BINDING.format(500, "1e6*(B/560)^60"), "Y", 100, sm.ImplicitLeap(0.1), "steep law"),
         (POOL.format(0) + "; => Y; 1e7*floor(X/1e5); Y=0", "Y", 1, sm.TauLeap(1e-3), "rounds"),
+        (BUMP.format(1e6), "Y", 2, sm.MidpointLeap(0.05), "brief change"),
+        (BUMP.format(100), "Y", 2, sm.TauLeap(0.05), "brief change"),
         (POOL.format(0), "X", 1, sm.Hybrid(1e-3), "nothing is known"),
     ],
 )  # fmt: skip
@@ -63,6 +66,7 @@ def test_a_ladder_may_not_stop_short(text, quantity, time, fine, reason):
     [
         (FLICKER, "P", 2, sm.Slowed(100)),
         (TOGGLE, "A", 100, sm.MidpointLeap(0.01)),
+        (BUMP.format(1e6), "Y", 2, sm.MidpointLeap(0.002)),
         (POOL.format(0), "FirstPassage(X > 500000)", 10, sm.TauLeap(1e-3)),
         (POOL.format(1e6), "FirstPassage(X > 1100000)", 1, sm.TauLeap(1e-2)),
         (POOL.format(0), "Maximum(X)", 0.1, sm.MidpointLeap(1e-3)),
@@ -137,6 +141,29 @@ def test_what_noise_decides_is_never_converged_silent_and_wrong(
     text, quantity, time, right, options, seconds
 ):
     assert is_honest(text, quantity, time, right, seconds, seed=1, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "draws", "right"),
+    [
+        ("=> X; 1e9*g; X => ; g*X; X=0; g=1", {"g": "1 + 99*bernoulli(0.02)"}, 1 - 0.98 / math.e),
+        (
+            "=> X; 1e9*(1 + cos(w*time)); X=0; w=1",
+            {"w": "1 + 169*bernoulli(0.03)"},
+            1 + 0.97 * math.sin(1) + 0.03 * math.sin(170) / 170,
+        ),
+        (
+            "G => H; 0.02*G; A => X; (1 + 100*H)*A; X => A; (1 + 100*H)*X; G=1; H=0; A=1e9; X=0",
+            {},
+            (1 - math.exp(-2.02) * (1 + 0.02 / 199.98)) / 2,
+        ),
+    ],
+)
+def test_the_step_is_stable_on_rare_paths_too(text, draws, right):
+    """Sixteen surveyed pairs miss these paths, and both halves misread them alike."""
+    model = sm.load(text).with_values(draws)
+    run = sm.estimate(model, "X", 1, relative_tolerance=0.004, seed=2)
+    assert run.converged and abs(run.value - 1e9 * right) < 1.5 * run.half_width
 
 
 def test_one_founder_grows_at_its_rate_under_midpoint_leaps():

@@ -5,8 +5,11 @@ import time
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import sbmlmlmc as sm
+from sbmlmlmc.kernels.machine import compilation
 from tests.questions.generator import question
 
 MODES = {"default": {}, "cheapest": {"unbiased": False}}
@@ -51,13 +54,18 @@ def miss(row, estimate, half_width):
     return excess / width if width > 0 and not math.isnan(excess) else math.inf
 
 
+def _deadlines_in_cpu_time():
+    """So that a busy machine does not stop runs that an idle one would finish."""
+    return patch.object(compilation, "time", SimpleNamespace(monotonic=time.process_time))
+
+
 def judge(asked, mode="default", **options):
     options = {**MODES[mode], **options}
     labels = asked.seed, asked.motif, asked.kind, mode, math.inf in asked.times
     right = [row.value for row in asked.answer]
     verdict = Verdict(*labels, asked.case.trap, asked.text(**options), right)
     began, result = time.process_time(), None
-    with warnings.catch_warnings(record=True) as said:
+    with warnings.catch_warnings(record=True) as said, _deadlines_in_cpu_time():
         warnings.simplefilter("always")
         try:
             arguments = asked.case.network.model, asked.quantity.text, asked.times

@@ -238,3 +238,11 @@ def test_ends_of_format_1_go_on_as_in_the_release_that_wrote_them(command):
     assert faster["k"].tolist() == pytest.approx((2 * released["k"]).tolist())
     later = command(f"-t 3 --variable k {DRAW} --start 2.json")
     assert later["k"].tolist() == pytest.approx(released["k"].tolist())
+
+
+@pytest.mark.parametrize("growth", ["V' = 0.1*V", "at time > 5: V = exp(1)"])
+def test_a_concentration_is_set_in_the_compartment_as_it_now_is(growth):
+    model = sm.load(f"=> Z; 100; compartment V = 1; species Z in V = 10; {growth}")
+    grown = simulate(model, 10, paths=2)
+    dosed = simulate(model.with_values({"[Z]": 100}), [10], start=grown)
+    assert (dosed["Z"] == round(100 * np.e)).all()

@@ -1,7 +1,7 @@
 """The rate equations as a stepper of the driver, on one lane.
 
 The solver runs ahead of the path, which is read off the last step's polynomials. So an output time
-costs no step, and only an event, a switch or a landmark makes the solver begin again.
+costs no step, and only an event, a switch, a landmark or a pulse makes the solver begin again.
 """
 
 import math
@@ -19,6 +19,7 @@ from sbmlmlmc.kernels.rate_equations.bdf import (
     swept,
     value_at,
 )
+from sbmlmlmc.kernels.rate_equations.pulses import Pulses, hidden_pulse
 from sbmlmlmc.kernels.rate_equations.sums import Sums
 
 UNSOLVABLE, STALLED = 1, 2
@@ -67,6 +68,9 @@ class Solver(Record):
     """What one of the file's units is in each variable. Zero if it tells nothing of the others."""
     landmarks: Floats
     landmark: int
+    pulses: Pulses
+    pulse_at: float
+    """A time within the last pulse that a step passed over. It serves as a landmark."""
     triggers: Sums
     find_triggers: Hook
     watches: int
@@ -132,6 +136,12 @@ def _try_step(solver: Solver) -> None:
     solver.rejected += 1 - bdf.taken
     if solver.tries % _WINDOW == 0:
         _check_headway(solver)
+    if bdf.end > solver.now and solver.pulses.margins:
+        pulse_at = bdf.start + bdf.step * hidden_pulse(solver.pulses, bdf)
+        if solver.now < pulse_at < bdf.end:
+            solver.pulse_at = pulse_at
+            _interpolate(solver)
+            _begin(solver)
     if bdf.end > solver.now:
         if solver.keeps:
             solver.starts[solver.steps], solver.lengths[solver.steps] = solver.now, bdf.step
@@ -160,6 +170,8 @@ def _begin(solver: Solver) -> None:
     while solver.landmarks[solver.landmark] <= solver.now:
         solver.landmark += 1
     landmark = solver.landmarks[solver.landmark]
+    if solver.pulse_at > solver.now:
+        landmark = min(landmark, solver.pulse_at)
     bdf.bound = min(min(path.next_switch, path.next_event), min(landmark, solver.end))
     bdf.latest = path.next_switch * (1.0 - 2.0**-53)
     slopes_at(bdf, solver.now, solver.state)

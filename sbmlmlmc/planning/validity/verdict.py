@@ -6,7 +6,8 @@ Each condition rules out one kind of shared error, or bounds it.
 | Condition | Where it is checked |
 | --- | --- |
 | Both halves resolve the rate equations and their modes | The method's `_doubt` |
-| They do so wherever the paths go, and agree all along the way | `survey.py` |
+| They resolve every pulse in a law | `pulses.py` |
+| They do so wherever the paths go, and agree all along the way | `survey.py`, `census.py` |
 | Drift, and not noise, crosses whatever is watched between steps | `crossings.py` |
 | No law reads noise that the method damps | `audit.py` |
 | The last two corrections fall, or are too small to matter | `bias.py` |
@@ -20,6 +21,7 @@ from sbmlmlmc.errors import OverBudget, SimulationError
 from sbmlmlmc.planning.validity.audit import damping_bias
 from sbmlmlmc.planning.validity.crossings import crossing_bias
 from sbmlmlmc.planning.validity.doubt import Doubt
+from sbmlmlmc.planning.validity.pulses import passes_over_a_pulse
 from sbmlmlmc.planning.validity.readings import asks_linear_means
 from sbmlmlmc.planning.validity.survey import Survey
 from sbmlmlmc.problems.levels import FixedStep, Level, Method
@@ -43,6 +45,8 @@ class Verdict(NamedTuple):
     is_final: bool = False
     """Whether no finer method of the class would lift the doubt."""
     cost: float = 0.0
+    paths: int = 0
+    """On which the census has found the step to be stable."""
 
 
 @kept()
@@ -53,7 +57,11 @@ def doubt_of(question: Question, method: Method) -> str:
         return "the rate equations, by which it would be checked, could not be solved"
     if not (method._keeps_noise or asks_linear_means(question)):
         return "it damps noise, so it serves only for the means of counts"
-    return method._doubt(problem)
+    if doubt := method._doubt(problem):
+        return doubt
+    if isinstance(method, FixedStep) and passes_over_a_pulse(problem, method.step):
+        return "its step may pass over a brief change in a law"
+    return ""
 
 
 def verdict_on(
