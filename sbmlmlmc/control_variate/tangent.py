@@ -76,14 +76,10 @@ def _matrices(linear: Linearisation, times: Array, points: Array) -> tuple[Array
     noisy = _reached(changed[linear.is_seen[channel]], columns, rows)
     read = _reached(linear.formulas.columns, rows, columns)
     carried = np.intersect1d(noisy, read)
-    # The others all go to a last place, which is cut off.
-    size, place = len(carried), np.full(equations.size, len(carried))
-    place[carried] = np.arange(size)
-    jacobians = np.zeros((len(times), size + 1, size + 1))
-    jacobians[:, place[equations.rows], place[equations.columns]] = entries
-    changes = np.zeros((len(times), size + 1, network.channel_count))
-    changes[:, place[changed], channel] = amounts * linear.is_seen[channel]
-    return jacobians[:, :size, :size], changes[:, :size], carried
+    changes = np.zeros((len(times), len(carried), network.channel_count))
+    used = np.isin(changed, carried) & linear.is_seen[channel]
+    changes[:, np.searchsorted(carried, changed[used]), channel[used]] = amounts[:, used]
+    return equations.matrices(entries, carried), changes, carried
 
 
 def _reached(first: Indices, tails: Indices, heads: Indices) -> Indices:

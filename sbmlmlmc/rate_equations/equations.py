@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.expression import ONE, TIME, symbol, symbols
@@ -78,6 +79,15 @@ class Equations:
             find()
             entries[k] = hook.record.values
         return entries
+
+    def matrices(self, entries: Array, among: NDArray[np.intp]) -> Array:
+        """The Jacobians in full, from rows of their entries, for the variables at these places."""
+        # The others all go to a last place, which is cut off.
+        size, place = len(among), np.full(self.size, len(among))
+        place[among] = np.arange(size)
+        matrices = np.zeros((len(entries), size + 1, size + 1))
+        matrices[:, place[self.rows], place[self.columns]] = entries
+        return np.nan_to_num(matrices[:, :size, :size], copy=False, posinf=0.0, neginf=0.0)
 
     def linearised(self, values: Mapping[str, float], times: Array, states: Array) -> Linearised:
         find = sums_at(self.point(values), self.jacobian)

@@ -59,7 +59,7 @@ def relaxation_rate(problem: Problem, channels: Collection[int] | None = None) -
 
 @kept()
 def peak_and_mean(problem: Problem, formula: Expr) -> tuple[float, float]:
-    """Its greatest value along the rate equations, and its mean. Infinite where those fail."""
+    """Its greatest value along the ODE solution, and its mean. Infinite where those fail."""
     solution = ode_solution(problem, problem.model)
     if solution is None:
         return (math.inf, math.inf) if problem.times[-1] else (0.0, 0.0)
@@ -168,10 +168,6 @@ def modes_at(solution: OdeSolution, times: Array, states: Array) -> Modes | None
         return None
     affordable = SAMPLING.most_mode_entries // max(len(coupled), 1) ** 2
     picked = np.unique(np.linspace(0, len(times) - 1, min(affordable, len(times))).astype(int))
-    times, states = times[picked], states[picked]
-    entries = np.nan_to_num(solution.jacobian_entries(times, states), posinf=0.0, neginf=0.0)
-    used = np.isin(equations.rows, coupled) & np.isin(equations.columns, coupled)
-    rows, columns = (np.searchsorted(coupled, x[used]) for x in (equations.rows, equations.columns))
-    jacobians = np.zeros((len(times), len(coupled), len(coupled)))
-    jacobians[:, rows, columns] = entries[:, used]
-    return Modes(times, np.linalg.eigvals(jacobians).astype(complex))
+    entries = solution.jacobian_entries(times[picked], states[picked])
+    jacobians = equations.matrices(entries, coupled)
+    return Modes(times[picked], np.linalg.eigvals(jacobians).astype(complex))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,19 +41,7 @@ class KernelSampler:
         job = job_for(problem, level, self.scheme, key, first, count)
         for _ in self._pauses(job, stop, max_cost):
             pass
-        fine_control = control = job.fine.controls if job.fine.controlled else None
-        if job.paired and fine_control is not None:
-            control = fine_control - job.coarse.controls
-        return Samples(
-            fine=job.fine.values,
-            coarse=job.coarse.values if job.paired else None,
-            control=control,
-            fine_control=fine_control,
-            cost=job.cost,
-            warnings=self._warnings(job),
-            ends=ends_of(job, problem),
-            absences=absences_of(job, problem),
-        )
+        return self._samples(job)
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:
         """One path, a bounded part at a time. A row is a time and the outputs then.
@@ -67,9 +55,7 @@ class KernelSampler:
         for _ in self._pauses(job, stop, math.inf):
             yield Samples(path.log[: path.logged].copy(), None, None, 0.0)
             path.logged = 0
-        rows, ends = path.log[: path.logged].copy(), ends_of(job, self.problem)
-        absences = absences_of(job, self.problem)
-        yield Samples(rows, None, None, job.cost, self._warnings(job), ends=ends, absences=absences)
+        yield replace(self._samples(job), fine=path.log[: path.logged].copy())
 
     def _pauses(self, job: Job, stop: Stop | None, max_cost: float) -> Iterator[None]:
         """Runs the job to its end."""
@@ -86,6 +72,18 @@ class KernelSampler:
             watch.check()
             yield
 
-    def _warnings(self, job: Job) -> tuple[str, ...]:
-        labels = labels_of(self.problem.model._system)
-        return tuple(path_warnings(job.fine, tables_of(self.problem), labels))
+    def _samples(self, job: Job) -> Samples:
+        problem, labels = self.problem, labels_of(self.problem.model._system)
+        fine_control = control = job.fine.controls if job.fine.controlled else None
+        if job.paired and fine_control is not None:
+            control = fine_control - job.coarse.controls
+        return Samples(
+            fine=job.fine.values,
+            coarse=job.coarse.values if job.paired else None,
+            control=control,
+            fine_control=fine_control,
+            cost=job.cost,
+            warnings=tuple(path_warnings(job.fine, tables_of(problem), labels)),
+            ends=ends_of(job, problem),
+            absences=absences_of(job, problem),
+        )

@@ -85,7 +85,7 @@ class Watch:
         rates, when = registers[tables.network.propensity], f"at time {registers[0]:.6g}"
         firings = rates.sum() * self._problem.times[-1]
         if firings * SAMPLING.dearest_firing > min(forecast, SAMPLING.longest_path):
-            busiest = reaction_called(tables.channels[int(rates.argmax())], labels)
+            busiest = _busiest(self._problem, registers)
             return (
                 f"{when} reaction {busiest} fires {rates.max():.3g} times in each unit of time. "
                 "Use a smaller system_size, an earlier time or ODE()."
@@ -100,7 +100,7 @@ class Watch:
 def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
     verdict: Exception | None = None
     for level, scheme in leaps:
-        job, tables = job_for(problem, level, scheme, key=0, first=0, count=1), tables_of(problem)
+        job = job_for(problem, level, scheme, key=0, first=0, count=1)
         try:
             advance(job, problem, level, SAMPLING.look_ahead_cost / (len(leaps) * job.width))
         except Explosion as explosion:
@@ -111,14 +111,17 @@ def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
         firings = job.advance.record.fine.fired[0]
         if firings < SAMPLING.most_firings:
             return
-        rates = job.fine.registers[tables.network.propensity, 0]
-        labels = labels_of(problem.model._system)
-        busiest = reaction_called(tables.channels[int(rates.argmax())], labels)
+        registers = job.fine.registers[:, 0]
         verdict = ModelError(
-            f"One exact path would fire {firings:.1g} times by time "
-            f"{job.fine.registers[0, 0]:.6g}, when the busiest reaction is "
-            f"{busiest}. Use a smaller system_size, an "
+            f"One exact path would fire {firings:.1g} times by time {registers[0]:.6g}, when the "
+            f"busiest reaction is {_busiest(problem, registers)}. Use a smaller system_size, an "
             "earlier time or a leaping method."
         )
     if verdict:
         raise verdict
+
+
+def _busiest(problem: Problem, registers: np.ndarray) -> str:
+    tables = tables_of(problem)
+    channel = tables.channels[int(registers[tables.network.propensity].argmax())]
+    return reaction_called(channel, labels_of(problem.model._system))

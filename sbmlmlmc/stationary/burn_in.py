@@ -1,6 +1,6 @@
 """Finds a time by which a model is stationary, or says why there is none.
 
-The rate equations are followed first. They decide alone where they see all that the noise can do.
+The rate equations are solved first. They decide alone where they see all that the noise can do.
 Elsewhere noisy paths decide.
 """
 
@@ -33,35 +33,12 @@ from sbmlmlmc.quantities.rare_draws import extreme_draws
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.stationary.ensemble import Ensemble, largest_counts
 from sbmlmlmc.stationary.influences import Influences
-from sbmlmlmc.stationary.mixing import INSTANT, mixing
-from sbmlmlmc.stationary.stability import RateEquations
+from sbmlmlmc.stationary.mixing import mixing
+from sbmlmlmc.stationary.stability import Stability
 from sbmlmlmc.stationary.steady_state import Approach, approach
+from sbmlmlmc.tuning.sampling import SAMPLING
+from sbmlmlmc.tuning.stationary import STATIONARY
 
-_LAGS = 4
-"""From the end of the visible drift to the check, and again to the answer. The answer then keeps
-about 10^-4 of a standard deviation from the start."""
-_NEAR = 1e-4
-"""Of a value, or in molecules if that is zero. The rate equations' drift ends so near to it."""
-_SOLUTIONS = 16
-"""Of the rate equations, for a model that draws its values or goes on from earlier paths."""
-_DISPERSED_SOLUTIONS, _RETURN_TIMES, _RETURNED = 64, (3.0, 30.0, 1000.0), 1e-3
-"""So many solutions from far afield get these multiples of the burn-in, to come so near again."""
-_PLENTY, _SMALL_NOISE = 1000.0, 0.05
-"""A species is plentiful with so many firings' worth, and a deviation under this share of its mean.
-A law is nearly linear over that range, and to die out takes some e^200 relaxation times."""
-_TRACE = 1e-3
-"""Molecules. A plentiful species keeps so many in a walk: if it grows back, it does not die out."""
-_SCARCE_GROWTH = 0.1
-"""The logarithm of the most by which a scarce species may multiply, and with it its noise."""
-_PATHS, _FEW_PATHS = 256, 96
-"""They show a drift of a third of a standard deviation, or of a half where paths are costly."""
-_SEARCH_LAGS, _FIRING_COST = 100.0, 10.0
-"""What a search by exact paths is expected to take, and counted nanoseconds for each firing."""
-_QUICK_COST, _LEAST_BUDGET, _MOST_BUDGET = 2e9, 1e10, 3e10
-"""Counted nanoseconds. Past the first, the planner is asked for a cheaper method. A search may take
-ten times what was expected, within the other two."""
-_ODE_BUDGET, _FIRST_ODE_BUDGET = 4e9, 3e8
-"""For the rate equations when they are what is asked, and when noisy paths will follow."""
 _UNCHECKED = "It would take too long to check that the noise has settled."
 _FINITE = "Ask for a finite time."
 
@@ -76,12 +53,12 @@ class BurnIn:
     lag: float
     """The time in which what is left of the start falls by a factor of about e."""
     warnings: tuple[str, ...] = ()
-    """Reasons to doubt that the model is stationary by then."""
+    """Reasons to warning that the model is stationary by then."""
 
     def times(self, problem: Problem) -> tuple[float, float]:
         """When to check, and when to take the answer. Both are after the problem's finite times."""
         latest = max([self.settled, *problem.times[:-1]])
-        span = max(_LAGS * self.lag, INSTANT * latest)
+        span = max(STATIONARY.lags * self.lag, STATIONARY.instant * latest)
         return latest + span, latest + 2 * span
 
 
@@ -94,12 +71,12 @@ def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) 
 
 
 def _approaches(
-    influences: Influences, equations: RateEquations, budget: float, stop: Stop | None
+    influences: Influences, equations: Stability, budget: float, stop: Stop | None
 ) -> tuple[Ensemble, list[Approach]]:
     """The solutions at the last switch, and each from there, up to the first that does not rest."""
     problem = influences.problem
-    count = _SOLUTIONS if is_random(problem.model) else 1
-    count = max(count, min(len(problem.starts), _SOLUTIONS)) if problem.starts else count
+    count = STATIONARY.solutions if is_random(problem.model) else 1
+    count = max(count, min(len(problem.starts), STATIONARY.solutions)) if problem.starts else count
     paths = Ensemble.at(influences.last_switch, problem, ODE(), count, stop)
     for extreme in _extremes(problem):
         path = Ensemble.at(influences.last_switch, extreme, ODE(), 1, stop)
@@ -128,7 +105,7 @@ def _extremes(problem: Problem) -> list[Problem]:
 
 def _of_rate_equations(problem: Problem, stop: Stop | None) -> BurnIn:
     influences = Influences(problem)
-    _, solutions = _approaches(influences, RateEquations(influences), _ODE_BUDGET, stop)
+    _, solutions = _approaches(influences, Stability(influences), STATIONARY.ode_budget, stop)
     if solutions[-1].trouble:
         raise _refusal(solutions[-1].trouble)
     settled = max(
@@ -137,7 +114,7 @@ def _of_rate_equations(problem: Problem, stop: Stop | None) -> BurnIn:
     if influences.is_path_number.any() or TIME in postorder(problem.outputs):
         settled = max(x.times[-1] for x in solutions)
     span = (settled - influences.last_switch) or solutions[0].times[-1] - influences.last_switch
-    return BurnIn(settled, span / (2 * _LAGS))
+    return BurnIn(settled, span / (2 * STATIONARY.lags))
 
 
 class _Search:
@@ -154,9 +131,9 @@ class _Search:
         else:
             outputs = list(problem.outputs)
         self._mean = Influences(replace(problem, model=model, outputs=tuple(outputs)))
-        self._equations = RateEquations(self._mean)
+        self._equations = Stability(self._mean)
         self._starts, self._solutions = _approaches(
-            self._mean, self._equations, _FIRST_ODE_BUDGET, stop
+            self._mean, self._equations, SAMPLING.look_ahead_cost, stop
         )
         last = self._solutions[-1]
         if last.is_endless and not model._system.until:
@@ -187,22 +164,27 @@ class _Search:
 
     def _apart(self, time: float, stop: Stop | None) -> str:
         """The name of a variable that does not return, in solutions dispersed from rest."""
-        rested = self._starts.onward([time], stop, _ODE_BUDGET)
+        rested = self._starts.onward([time], stop, STATIONARY.ode_budget)
         # A walk moves whole molecules.
         counts = np.where(self._is_count, rested.states.variables.round(), rested.states.variables)
         rested = replace(rested, states=replace(rested.states, variables=counts))
-        rows = np.arange(_DISPERSED_SOLUTIONS) % len(counts)
+        rows = np.arange(STATIONARY.dispersed_solutions) % len(counts)
         copies = replace(rested, states=rested.states.select(rows))
-        copies = copies.dispersed(self._counts, time * (1 + INSTANT), stop, _ODE_BUDGET)
-        kept = np.where(self._is_count & (counts[rows] >= _PLENTY), _TRACE, -math.inf)
+        copies = copies.dispersed(
+            self._counts, time * (1 + STATIONARY.instant), stop, STATIONARY.ode_budget
+        )
+        # A plentiful species keeps a slight part of a molecule: if that regrows, it is not lost.
+        kept = np.where(
+            self._is_count & (counts[rows] >= STATIONARY.plenty), STATIONARY.slight, -math.inf
+        )
         walked = np.maximum(copies.states.variables, kept)
         copies = replace(copies, states=replace(copies.states, variables=walked))
-        floor = np.where(self._is_count, 0.5, _RETURNED * self._solutions[0].peaks)
-        for multiple in _RETURN_TIMES:
+        floor = np.where(self._is_count, 0.5, STATIONARY.slight * self._solutions[0].peaks)
+        for multiple in STATIONARY.return_times:
             rested, copies = (
-                x.onward([multiple * time], stop, _ODE_BUDGET) for x in (rested, copies)
+                x.onward([multiple * time], stop, STATIONARY.ode_budget) for x in (rested, copies)
             )
-            is_back = np.isclose(copies.values, rested.values[rows], _RETURNED, floor, True)
+            is_back = np.isclose(copies.values, rested.values[rows], STATIONARY.slight, floor, True)
             away = np.flatnonzero(~is_back.all(axis=(0, 1)) & self._mean.matters)
             if not (away.size or copies.states.pending.size):
                 return ""
@@ -211,56 +193,62 @@ class _Search:
     def by_paths(self, runner: Runner, planner: Planner) -> BurnIn:
         influences, begin = self._influences, self._influences.last_switch
         scale = self._time_scale()
-        cost = _PATHS * _SEARCH_LAGS * _FIRING_COST * scale * self._firing_rate()
+        cost = STATIONARY.paths * STATIONARY.search_cost * scale * self._firing_rate()
         method: Method = Exact()
-        if cost > _QUICK_COST:
-            method = _planned(influences, begin + 2 * _LAGS * scale, runner, planner)
-        count = _FEW_PATHS if cost > _LEAST_BUDGET and method._exact else _PATHS
+        if cost > STATIONARY.quick_cost:
+            method = _planned(influences, begin + 2 * STATIONARY.lags * scale, runner, planner)
+        count = (
+            STATIONARY.few_paths
+            if cost > STATIONARY.least_budget and method._exact
+            else STATIONARY.paths
+        )
         budget = (
-            min(max(10 * cost, _LEAST_BUDGET), _MOST_BUDGET) if method._exact else _LEAST_BUDGET
+            min(max(10 * cost, STATIONARY.least_budget), STATIONARY.most_budget)
+            if method._exact
+            else STATIONARY.least_budget
         )
         paths = runner.locally(partial(Ensemble.at, begin, influences.problem, method, count))
         quiet = max(x.driven_until for x in self._solutions)
-        first = max(scale / 2, 100 * INSTANT * begin)
+        first = max(scale / 2, 100 * STATIONARY.instant * begin)
         mixed = runner.locally(
             partial(mixing, influences, paths, self._counts, first, quiet, budget)
         )
-        if mixed.drifting:
+        if mixed.unsettled:
             is_unseen = self._rests and mixed.settled < self._expected().settled
             if not is_unseen or influences.is_path_number.any():
                 raise _refusal(
-                    f"{mixed.drifting} has not settled by time {mixed.settled:.3g}, and to follow "
+                    f"{mixed.unsettled} has not settled by time {mixed.settled:.3g}, and to follow "
                     "paths further would take too long"
                 )
             return replace(self._expected(), warnings=(_warning(_UNCHECKED),))
         if not mixed.is_shown:
-            doubt = _basin_warning(mixed.apart) if mixed.apart else _warning(_UNCHECKED)
-            return BurnIn(mixed.settled, max(mixed.lag, scale), (doubt,))
+            warning = _basin_warning(mixed.apart) if mixed.apart else _warning(_UNCHECKED)
+            return BurnIn(mixed.settled, max(mixed.lag, scale), (warning,))
         return BurnIn(mixed.settled, max(mixed.lag, scale))
 
     def _expected(self) -> BurnIn:
         """As the rate equations have it."""
         settled = 0.0
         for solved in self._solutions:
-            near = solved.tolerances(_NEAR)
-            near = np.where(solved.faded & self._is_count, np.minimum(near, _NEAR), near)
+            near = solved.tolerances(STATIONARY.near)
+            near = np.where(solved.faded & self._is_count, np.minimum(near, STATIONARY.near), near)
             settled = max(settled, solved.settled(np.where(self._mean.matters, near, math.inf)))
         begin = self._mean.last_switch
         # Noise builds up from a start that has none, even where the means are at rest already.
-        lag = self._slowest or (settled - begin) / _LAGS or 1.0
-        return BurnIn(max(settled, begin + _LAGS * lag), lag)
+        lag = self._slowest or (settled - begin) / STATIONARY.lags or 1.0
+        return BurnIn(max(settled, begin + STATIONARY.lags * lag), lag)
 
     def _time_scale(self) -> float:
         """That of the slowest mode, unless it is a slow decay of less than one molecule."""
         begin, scales = self._mean.last_switch, []
         for solved in self._solutions:
-            near = np.where(self._is_count, 0.5, _NEAR * solved.peaks)
+            near = np.where(self._is_count, 0.5, STATIONARY.near * solved.peaks)
             elapsed = solved.settled(np.where(self._mean.matters, near, math.inf)) - begin
             is_fading = (solved.faded & (solved.peaks > 0) & self._mean.matters).any()
             if self._rests and not (is_fading and elapsed):
                 scales.append(self._slowest or elapsed)
             elif self._rests:
-                scales.append(min(self._slowest or math.inf, elapsed / _LAGS))
+                scales.append(min(self._slowest or math.inf, elapsed / STATIONARY.lags))
             else:
                 scales.append(self._equations.shortest_time(begin, solved.states[0]))
         scale = max(scales)
@@ -285,7 +273,7 @@ class _Search:
         for name, amount in (x for channel in channels(model) for x in channel.change):
             if name in sources:
                 jump = abs(evaluate([amount], model._values)[0])
-                plenty[places[name]] = np.maximum(plenty[places[name]], _PLENTY * jump)
+                plenty[places[name]] = np.maximum(plenty[places[name]], STATIONARY.plenty * jump)
         for solved in self._solutions:
             few = ~(np.abs(solved.states) >= plenty)
             is_used_up = solved.faded & (solved.peaks >= plenty)
@@ -294,14 +282,14 @@ class _Search:
             needed, end = (plenty > 0) & ~is_used_up, solved.states[-1]
             if needed.any():
                 deviations = self._equations.deviations(solved.times[-1], end, self._slowest)
-                if not (deviations <= _SMALL_NOISE * end)[needed].all():
+                if not (deviations <= STATIONARY.small_noise * end)[needed].all():
                     return False
             growth = 0.0
             for k in np.flatnonzero(few[:-1].any(axis=1)):
                 modes = self._equations.modes(solved.times[k], solved.states[k])
                 rate = max((mode.rate.real for mode in modes if mode.grows), default=0.0)
                 growth += rate * (solved.times[k + 1] - solved.times[k])
-            if growth > _SCARCE_GROWTH:
+            if growth > STATIONARY.scarce_growth:
                 return False
         return True
 

@@ -20,17 +20,7 @@ from sbmlmlmc.model.system import Reaction
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.runtime.seeds import stream_key
-
-_REACH, _LEAST_COUNT = 100.0, 4.0
-"""A walk may take a count to the first times what was seen of it, or of the second if that is more.
-The stable states of known switches are nearer to each other than that."""
-_WEIGHTS = 3.0
-"""The logarithm of the most by which a walk favours one reaction over another."""
-_LENGTH, _SHORTEST = 400.0, 0.01
-"""The most firings of a channel in a walk, for each molecule of the commonest species, and the
-share of that in the shortest walks. Most walks can then reach a bound, and some end on the way."""
-_MOST_EXACT_FIRINGS, _LEAPS = 1e5, 400
-"""Of one channel in a walk. A longer walk takes the second number of leaps."""
+from sbmlmlmc.tuning.stationary import STATIONARY
 
 
 @dataclass(frozen=True)
@@ -78,11 +68,18 @@ class Ensemble:
         but only to states that the model can reach: totals are conserved, and what has died out
         stays so. `counts` has the most that was seen of each species.
         """
-        firings, duration = _LENGTH * max([_LEAST_COUNT, *counts.values()]), until - self.time
+        firings, duration = (
+            STATIONARY.walk_length * max([STATIONARY.least_walk_count, *counts.values()]),
+            until - self.time,
+        )
         problem = replace(
             self.problem, model=_walking(self.problem.model, counts, firings / duration)
         )
-        method = TauLeap(duration / _LEAPS) if firings > _MOST_EXACT_FIRINGS else Exact()
+        method = (
+            TauLeap(duration / STATIONARY.walk_length)
+            if firings > STATIONARY.most_exact_walk
+            else Exact()
+        )
         walk = replace(self, problem=problem, method=method, key=stream_key(self.key, "walk"))
         walk = walk.onward([until], stop, budget)
         variables = walk.states.variables[:, : len(self.problem.model._system.variables)]
@@ -99,8 +96,8 @@ def _walking(model: Model, counts: Mapping[str, float], fastest: float) -> Model
         starts[name] = apply("exp", draw("uniform", -1 - len(starts), ends))
         return symbol(name)
 
-    rate = log_uniform(math.log(_SHORTEST), 0.0) * fastest
-    reach = log_uniform(0.0, math.log(_REACH))
+    rate = log_uniform(math.log(STATIONARY.shortest_walk), 0.0) * fastest
+    reach = log_uniform(0.0, math.log(STATIONARY.walk_reach))
     reactions = []
     for channel in channels(model):
         amounts = evaluate([amount for _, amount in channel.change], model._values)
@@ -109,9 +106,12 @@ def _walking(model: Model, counts: Mapping[str, float], fastest: float) -> Model
             for (name, _), amount in zip(channel.change, amounts, strict=True)
             if not amount <= 0
         ]
-        room = (apply("lt", symbol(x), reach * max(counts[x], _LEAST_COUNT)) for x in made)
+        room = (
+            apply("lt", symbol(x), reach * max(counts[x], STATIONARY.least_walk_count))
+            for x in made
+        )
         can_fire = apply("and", 1, apply("lt", 0, channel.propensity), *room)
-        law = can_fire * rate * log_uniform(-_WEIGHTS, 0.0)
+        law = can_fire * rate * log_uniform(-STATIONARY.walk_bias, 0.0)
         reactions.append(Reaction(channel.name, law, None, channel.change, (), ()))
     system = replace(
         model._system,

@@ -19,24 +19,9 @@ from sbmlmlmc.model.states import DUE, Array, States
 from sbmlmlmc.problems.problem import Stop
 from sbmlmlmc.stationary.ensemble import Ensemble, largest_counts, uneven_shares
 from sbmlmlmc.stationary.influences import Influences
+from sbmlmlmc.tuning.stationary import STATIONARY
 
-_SHARES = uneven_shares(12)
-_MOST_LEGS = 70
-"""They span a factor of 10^21."""
-_FALSE_ALARM = 0.01
-"""The chance that a settled leg fails a test, which only costs one more leg."""
-_PLAIN = 2.5
-"""A difference of so many times the least that shows takes about one lag to fade from sight."""
-_STRAYS, _FAR_STRAYS = 8, 2
-"""Copies that show another basin, by having moved further than any path, or twice as far."""
-_LAST_LOOKS = 3
-"""The times at the end of a leg at which the copies must all agree with the paths."""
-_KEPT_LEGS = 5
-"""The end of a drift is seen in one of the last few."""
-_ROUNDING = 1e-6
-"""Of a variable's size. What a rate rule or its solver changes by less is no drift."""
-INSTANT = 1e-6
-"""Of the time so far, the length of the walk that disperses paths."""
+_SHARES = uneven_shares(STATIONARY.path_looks)
 _Scored = list[tuple[float, float]]
 """Times, and the score of a difference at each."""
 
@@ -47,7 +32,7 @@ class Mixing:
     """From when no drift could be seen."""
     lag: float
     """The time in which what is left of the start falls by a factor of about e."""
-    drifting: str = ""
+    unsettled: str = ""
     """What had not settled when the search ended."""
     apart: str = ""
     """What the dispersed copies had not come back in."""
@@ -70,15 +55,15 @@ def mixing(
     """
     begin, size, budget = paths.time, len(paths.states), budget + paths.cost
     # A quarter more start far afield, and so find the basins that few paths from the start do.
-    afield = paths.dispersed(counts, begin + INSTANT * max(first, begin), stop, math.inf)
+    afield = paths.dispersed(counts, begin + STATIONARY.instant * max(first, begin), stop, math.inf)
     extra = afield.states.select(np.arange(size // 4))
     paths = replace(paths, states=States.joined([paths.states, extra]))
-    history: deque[tuple[Array, Array]] = deque(maxlen=_KEPT_LEGS)
+    history: deque[tuple[Array, Array]] = deque(maxlen=STATIONARY.kept_legs)
     drift = [(begin, math.inf)]
     copies: Ensemble | None = None
-    result = Mixing(begin, first, drifting="the state")
+    result = Mixing(begin, first, unsettled="the state")
     try:
-        for leg in range(_MOST_LEGS):
+        for leg in range(STATIONARY.most_path_legs):
             start, end = paths.time, begin + first * 2**leg
             times = start + (end - start) * _SHARES
             paths = paths.onward(times.tolist(), stop, budget - paths.cost)
@@ -96,7 +81,7 @@ def mixing(
             if copies is None:
                 seen = largest_counts(influences.model, ends[:size])
                 counts = {name: max(count, seen[name]) for name, count in counts.items()}
-                copies = paths.dispersed(counts, end * (1 + INSTANT), stop, math.inf)
+                copies = paths.dispersed(counts, end * (1 + STATIONARY.instant), stop, math.inf)
                 origin, returning = values[:, -1:], [(end, math.inf)]
                 delayed = copies.states.pending[:, DUE].max(initial=0.0)
                 continue
@@ -105,13 +90,13 @@ def mixing(
             others = influences.watched(times, copies.values)
             scores = np.maximum(_scores(others, values, origin), _strays(others, values, origin))
             returning += zip(times, scores.max(axis=1, initial=0.0), strict=True)
-            apart = np.flatnonzero(scores[-_LAST_LOOKS:].max(axis=0) > 1).tolist()
+            apart = np.flatnonzero(scores[-STATIONARY.last_looks :].max(axis=0) > 1).tolist()
             names = [influences.watched_called(x) for x in apart if influences.is_cumulative(x)]
             names += influences.may_yet_change(
                 end, ends, (copies.values[:, -1] != ends).any(axis=0)
             )
             if names:
-                result = Mixing(end, end - begin, drifting=names[0])
+                result = Mixing(end, end - begin, unsettled=names[0])
             elif apart:
                 result = replace(result, apart=influences.watched_called(apart[0]))
             elif delayed <= start:
@@ -120,7 +105,7 @@ def mixing(
         pass
     except SimulationError:
         # A path from far afield may explode where those from the start do not.
-        if result.drifting:
+        if result.unsettled:
             raise
     return result
 
@@ -136,7 +121,7 @@ def _drift(earlier: _Scored, history: Iterable[tuple[Array, Array]]) -> _Scored:
 def _fading(scored: _Scored) -> tuple[float, float]:
     """When a difference went out of sight, and how long that was after it was last plain."""
     times, scores = np.transpose(scored)
-    plain, seen = (np.flatnonzero(scores > limit)[-1] for limit in (_PLAIN, 1))
+    plain, seen = (np.flatnonzero(scores > limit)[-1] for limit in (STATIONARY.plain_score, 1))
     return float(times[seen + 1]), float(times[seen + 1] - times[plain])
 
 
@@ -152,7 +137,9 @@ def _scores(these: Array, those: Array, *origin: Array) -> Array:
     features = [ranks, np.abs(ranks - middle), *(np.abs(ranks - x) for x in ranks[2:])]
     changes = np.array([feature[0] - feature[1] for feature in features])
     statistics = np.abs(changes.sum(axis=1)) / np.sqrt(np.maximum((changes**2).sum(axis=1), 1e-9))
-    scores: Array = statistics.max(axis=0) / -ndtri(_FALSE_ALARM / 2 / max(statistics.size, 1))
+    scores: Array = statistics.max(axis=0) / -ndtri(
+        STATIONARY.false_alarm / 2 / max(statistics.size, 1)
+    )
     return scores
 
 
@@ -160,12 +147,14 @@ def _strays(copies: Array, paths: Array, origin: Array) -> Array:
     """The same, for a few copies that are further from their origin than any of the paths."""
     reach, away = np.abs(paths - origin).max(axis=(0, 1)) + _grain(paths), np.abs(copies - origin)
     near, far = (away > reach).sum(axis=0), (away > 2 * reach - _grain(paths)).sum(axis=0)
-    scores: Array = np.maximum(near / (_STRAYS - 0.5), far / (_FAR_STRAYS - 0.5))
+    scores: Array = np.maximum(
+        near / (STATIONARY.strays - 0.5), far / (STATIONARY.far_strays - 0.5)
+    )
     # They are too few to tell how fast they return, so they never count as plain.
-    return np.minimum(scores, _PLAIN)
+    return np.minimum(scores, STATIONARY.plain_score)
 
 
 def _grain(values: Array) -> Array:
     """By variable, the least change that counts. A whole molecule always does."""
     is_count = (values == np.round(values)).all(axis=(0, 1))
-    return np.where(is_count, 0.5, _ROUNDING * np.abs(values).max(axis=(0, 1)))
+    return np.where(is_count, 0.5, STATIONARY.least_drift * np.abs(values).max(axis=(0, 1)))

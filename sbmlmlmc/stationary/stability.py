@@ -13,29 +13,15 @@ from scipy.linalg import solve_continuous_lyapunov
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.lowering import rate_tables_of
+from sbmlmlmc.rate_equations.equations import equations_of
 from sbmlmlmc.rate_equations.landmarks import landmarks
 from sbmlmlmc.stationary.influences import Influences
-
-_ROUNDING = 20 * np.finfo(float).eps
-"""Of a slope, as a share of the terms that cancel in it."""
-_HORIZONS = 1e3 ** np.arange(8)
-"""Multiples of the time so far. A drift that shows at none of them is lost in rounding."""
-_NEUTRAL = 1e-13
-"""Of the fastest rate among variables that affect each other. A smaller one is a rounded zero."""
-_GROWING = 1e-8
-"""The same, for a mode to count as growing. A state near a line of steady states has small ones."""
-_DAMPING = 1e-3
-"""Of the slowest mode's rate. It changes a variance by about that share."""
-_LATER = np.geomspace(1, 1e15, 600)
-"""Multiples of the time so far, at which inputs are looked at."""
-_STEADY_INPUT, _FADED_INPUT = 1e-7, 1e-12
-"""An input has stopped once it changes by less than these shares of its value, and of its peak."""
+from sbmlmlmc.tuning.stationary import STATIONARY
 
 
 class Mode(NamedTuple):
@@ -46,48 +32,31 @@ class Mode(NamedTuple):
     grows: bool
 
 
-class RateEquations:
+class Stability:
     """Of the variables that matter and that reactions or rate rules move, less the path numbers."""
 
     def __init__(self, influences: Influences) -> None:
         self._influences, self._tables = influences, rate_tables_of(influences.problem)
-        tables, amounts = self._tables, iter(self._tables.amounts)
-        terms = [
-            (name, next(amounts) * law)
-            for channel, law in zip(tables.channels, tables.propensities, strict=True)
-            for name, _ in channel.change
-        ]
-        terms += zip(tables.flowing, tables.rates, strict=True)
-        names = influences.model._system.variables
-        wanted = np.flatnonzero(influences.matters & ~influences.is_path_number)
-        places = {names[k]: int(k) for k in wanted}
-        terms = [(name, term) for name, term in terms if name in places]
-        rows = {name: k for k, name in enumerate(dict(terms))}
-        self.places = np.array([places[name] for name in rows], int)
+        tables, model, self._equations = self._tables, influences.model, equations_of(self._tables)
+        wanted = set(np.flatnonzero(influences.matters & ~influences.is_path_number).tolist())
+        terms = [term for term in self._equations.terms if term[0] in wanted]
+        self._changed = np.array([place for place, _, _ in terms], np.intp)
+        self.places = np.array(list(dict.fromkeys(self._changed)), np.intp)
         """Of its variables among the model's."""
-        self._rows = np.array([rows[name] for name, _ in terms], int)
-        formulas = [term for _, term in terms]
-        partials = [
-            (row, rows[name], partial)
-            for row, gradient in zip(self._rows, gradients(formulas, rows), strict=True)
-            for name, partial in gradient.items()
-        ]
-        self._entries = tuple(np.array([x[:2] for x in partials], int).reshape(-1, 2).T)
-        events = zip(influences.model._system.events, tables.triggers, strict=False)
-        triggers = [
-            x for event, x in events if any(a.variable in places for a in event.assignments)
-        ]
-        self._terms, self._partials, self._inputs = (
-            Formulas(roots, tables.variables).bind(influences.model._values)
-            for roots in (formulas, [x[2] for x in partials], [*formulas, *triggers])
+        names = {tables.variables[place] for place in wanted}
+        formulas = [amount * law for _, amount, law in terms]
+        events = zip(model._system.events, tables.triggers, strict=False)
+        triggers = [x for event, x in events if any(a.variable in names for a in event.assignments)]
+        self._terms, self._inputs = (
+            Formulas(roots, tables.variables).bind(model._values)
+            for roots in (formulas, [*formulas, *triggers])
         )
         self._input_peaks = np.zeros(len(formulas) + len(triggers))
 
     def jacobian(self, time: float, state: Array) -> Array:
-        matrix = np.zeros((len(self.places), len(self.places)))
-        entries = self._partials(time, self._padded(state))
-        np.add.at(matrix, self._entries, np.nan_to_num(entries, posinf=0.0, neginf=0.0))
-        return matrix
+        values, equations = self._influences.model._values, self._equations
+        entries = equations.jacobian_entries(values, np.array([time]), state[None])
+        return np.asarray(equations.matrices(entries, self.places)[0])
 
     def moving(self, time: float, state: Array) -> NDArray[np.intp]:
         """The places of the variables whose slopes are not zero."""
@@ -114,9 +83,11 @@ class RateEquations:
         present = self._present(time, state)
         places, jacobian = self.places[present], self.jacobian(time, state)[present][:, present]
         sizes = np.maximum(tolerances[places], np.finfo(float).tiny ** 0.5)
-        rounding = _ROUNDING * (gross[present] + np.abs(jacobian) @ np.abs(state[places]))
+        rounding = STATIONARY.slope_rounding * (
+            gross[present] + np.abs(jacobian) @ np.abs(state[places])
+        )
         scaled = jacobian * sizes / sizes[:, None]
-        for horizon in span * _HORIZONS:
+        for horizon in span * np.geomspace(*STATIONARY.horizons):
             # An input that fades is taken at the end of the step, unless it overflows there.
             later = self._slopes(time + horizon, state)[0]
             later = np.where(np.isfinite(later), later, slopes)
@@ -142,15 +113,15 @@ class RateEquations:
             block = jacobian[np.ix_(group, group)]
             rates = np.linalg.eigvals(block)
             fastest = max(np.abs(rates).max(), np.abs(block.diagonal()).max())
-            for rate in rates[np.abs(rates) > _NEUTRAL * fastest]:
-                grows = present[group[0]] and rate.real > _GROWING * fastest
+            for rate in rates[np.abs(rates) > STATIONARY.neutral_mode * fastest]:
+                grows = present[group[0]] and rate.real > STATIONARY.growing_mode * fastest
                 modes.append(Mode(complex(rate), int(self.places[group[0]]), bool(grows)))
         return modes
 
     def deviations(self, time: float, state: Array, slowest: float) -> Array:
         """Of each of the model's variables about a steady state, by the linear noise approximation.
 
-        All modes are damped a little, since those of conserved totals are zero.
+        All modes are damped slightly, since those of conserved totals are zero.
         """
         model, firing = self._influences.model, channels(self._influences.model)
         names = model._system.variables
@@ -161,7 +132,9 @@ class RateEquations:
             for name, amount in (term for term in channel.change if term[0] in rows):
                 jumps[rows[name], k] = np.nan_to_num(evaluate([amount], values, time)[0])
         rates = np.nan_to_num(evaluate([x.propensity for x in firing], values, time), posinf=0.0)
-        damped = self.jacobian(time, state) - np.eye(len(rows)) * _DAMPING / (slowest or 1.0)
+        damped = self.jacobian(time, state) - np.eye(len(rows)) * STATIONARY.slight / (
+            slowest or 1.0
+        )
         covariance = solve_continuous_lyapunov(damped, -(jumps * np.abs(rates)) @ jumps.T)
         deviations = np.zeros(len(names))
         deviations[self.places] = np.sqrt(np.abs(covariance.diagonal()))
@@ -173,23 +146,24 @@ class RateEquations:
             return False
         now, values = self._inputs(time, self._padded(state)), self._influences.model._values
         self._input_peaks = np.fmax(self._input_peaks, np.abs(now))
-        allowed = _STEADY_INPUT * np.abs(now) + _FADED_INPUT * self._input_peaks
+        allowed = STATIONARY.tolerance * np.abs(now) + STATIONARY.faded_input * self._input_peaks
 
         def changes(times: Array) -> bool:
             times = times[(times > time) & (times < math.inf)]
             later = self._inputs.many(times, np.tile(self._padded(state), (len(times), 1)))
             return bool((np.isfinite(later) & (np.abs(later - now) > allowed)).any())
 
-        ends = time + span * _HORIZONS[:4]
-        return changes(time + span * (_LATER - 1)) or any(
+        # Landmarks show a narrow pulse, and are sought up to the nearer horizons.
+        ends = time + span * np.geomspace(*STATIONARY.horizons)[:4]
+        return changes(time + span * (np.geomspace(*STATIONARY.input_times) - 1)) or any(
             changes(landmarks(self._tables, values, end)) for end in ends
         )
 
     def _slopes(self, time: float, state: Array) -> tuple[Array, Array]:
         """Net, and with every term taken as positive."""
-        terms, count = self._terms(time, self._padded(state)), len(self.places)
-        net, gross = (np.bincount(self._rows, x, count).astype(float) for x in (terms, abs(terms)))
-        return net, gross
+        terms, size = self._terms(time, self._padded(state)), self._equations.size
+        net, gross = (np.bincount(self._changed, x, size) for x in (terms, abs(terms)))
+        return net[self.places].astype(float), gross[self.places].astype(float)
 
     def _present(self, time: float, state: Array) -> NDArray[np.bool_]:
         present: NDArray[np.bool_] = (state[self.places] != 0) | (self._slopes(time, state)[1] > 0)

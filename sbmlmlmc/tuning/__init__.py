@@ -1,1 +1,1 @@
-"""The tuned numbers of planning and of sampling, each with its reason."""
+"""The tuned numbers, each with its reason."""

@@ -38,14 +38,14 @@ def problem_of(model, name, times):
 )
 def test_both_forms_give_the_same_sums_and_products(method, error, monkeypatch):
     """Exact paths share their cells, and so their firings, as all edges are output times."""
-    found, times = [], np.linspace(0, 1, 21)
+    samples, times = [], np.linspace(0, 1, 21)
     monkeypatch.setattr(weights.cells, "fine_grid", lambda linear, most: times)
     monkeypatch.setattr(weights.cells, "forward_grid", lambda linear, exact: times)
     for forward_work in (np.inf, 0.0):
         monkeypatch.setattr(weights, "cell_work", lambda *sizes, x=forward_work: x)
         level, names = Level(method, control_variate=True), ["A", "A*B", "B > 100"]
-        found.append(sample(build(*DIMERS), names, times, level, 64, ((0, 0), (0, 1))))
-    backward, forward = found
+        samples.append(sample(build(*DIMERS), names, times, level, 64, ((0, 0), (0, 1))))
+    backward, forward = samples
     assert np.array_equal(backward.fine, forward.fine)
     miss, size = (backward.control - forward.control).std(axis=0), backward.control.std(axis=0)
     # Products are zero until a second cell has ended. The forms smooth a comparison differently.

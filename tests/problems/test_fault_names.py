@@ -8,8 +8,8 @@ from tests.building import document
 
 def named(reaction, **more):
     made = document({"X": 3}, [reaction], {"p": 1}, **more)
-    for own, name in {"X": "Cyclin", "r1": "Synthesis", "p": "Volume", "e1": "Dose"}.items():
-        if element := made.getModel().getElementBySId(own):
+    for element_id, name in {"X": "Cyclin", "r1": "Synthesis", "p": "Volume", "e1": "Dose"}.items():
+        if element := made.getModel().getElementBySId(element_id):
             element.setName(name)
     return sm.load(made)
 

@@ -279,7 +279,7 @@ def test_a_checkpoint_keeps_its_burn_in(monkeypatch, tmp_path):
 
 def test_a_released_checkpoint_opens_whole_with_a_warning(tmp_path):
     """Release 882fe7d wrote it, and did not note the time at which its samples were taken."""
-    released = Path(__file__).with_name("checkpoints") / "checkpoint-2-stationary.json"
+    released = Path(__file__).parents[1] / "estimation/checkpoints" / "checkpoint-2-stationary.json"
     path = shutil.copy(released, tmp_path / "run")
     (saved,) = json.loads(released.read_text())["state"]["terms"]
     for _ in range(2):
