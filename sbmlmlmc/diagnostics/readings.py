@@ -17,6 +17,8 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 _FEW_MOLECULES = 50.0
 """X^2 and X*(X-1) move a steady count by about half a molecule, which is 1% of this many."""
+_TOO_FEW_TO_PAIR = 0.1
+"""Molecules. With a lower mean, two are present for under 1% of the time."""
 _MATERIAL = 0.01
 """The share of a count by which two readings must differ: the default relative tolerance."""
 _MOST_POWERS_TRIED = 200
@@ -73,7 +75,7 @@ def power_warnings(problem: Problem) -> list[str]:
     suspects = [
         (reaction, law, name)
         for reaction, law, name, amount in _powers(system)
-        if plenty[name] > 0
+        if plenty[name] > _TOO_FEW_TO_PAIR
         and min(start[name], end[name]) < _FEW_MOLECULES
         and evaluate([amount], start)[0] >= 2
     ]

@@ -25,6 +25,7 @@ pytestmark = pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
         (10, ["2X -> : 0.000001*X^2"], "X", False),
         (0, ["2X -> : 0.01*X^2", "-> X: 5000"], "X", False),
         (0, ["2X -> : 0.1*X^2"], "X", False),
+        (0, ["2X -> : 0.1*X^2", "-> X: 1e-6"], "X", False),
         (10, ["2X -> : 0.1*X*(X - 1)"], "X", False),
     ],
 )
