@@ -75,11 +75,11 @@ def suggest(name: str, known: Iterable[str], labels: Mapping[str, str] | None = 
     ids = sorted(known)
     named = {x: labels[x] for x in ids if labels.get(x, x) != x} if labels else {}
     spellings: dict[str, list[str]] = {}
-    for own, spelling in (*zip(ids, ids, strict=True), *named.items()):
-        spellings.setdefault(spelling, []).append(own)
+    for identifier, spelling in (*zip(ids, ids, strict=True), *named.items()):
+        spellings.setdefault(spelling, []).append(identifier)
 
-    def beside(own: str) -> str:
-        return f" (named {named[own]!r})" if own in named else ""
+    def beside(identifier: str) -> str:
+        return f" (named {named[identifier]!r})" if identifier in named else ""
 
     close = [other for other in spellings if other.lower() == name.lower()]
     close = close or difflib.get_close_matches(name, spellings, n=3, cutoff=0.5)

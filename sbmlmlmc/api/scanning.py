@@ -13,8 +13,8 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.captions import estimate_captions
 from sbmlmlmc.estimation.report import described
 from sbmlmlmc.model.model import Model, checked_model
-from sbmlmlmc.petab.files import Files, is_problem
-from sbmlmlmc.petab.problem import Problem
+from sbmlmlmc.petab.files import PetabFiles, is_problem
+from sbmlmlmc.petab.problem import PetabProblem
 from sbmlmlmc.petab.scanning import ProblemScan
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question, checked_moments
@@ -80,8 +80,8 @@ def scan(
 def _of_problem(
     model: Any, source: Any, quantities: Any, times: Any, keywords: Mapping[str, Any]
 ) -> pd.DataFrame:
-    options, files = options_from(keywords), Files(source)
-    seconds, problem = positive(keywords["max_seconds"], "max_seconds"), Problem(files)
+    options, files = options_from(keywords), PetabFiles(source)
+    seconds, problem = positive(keywords["max_seconds"], "max_seconds"), PetabProblem(files)
     file = files.model()
     model = load(file) if model is None else checked_model(model)
     quantities = None if quantities is None else listed(quantities, "quantity")

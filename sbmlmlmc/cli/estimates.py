@@ -149,12 +149,12 @@ def scan(
     paths: options.Paths = None,
 ) -> int:
     """Estimate under each row of a table of conditions."""
-    from sbmlmlmc.petab.files import Files, is_problem
+    from sbmlmlmc.petab.files import PetabFiles, is_problem
     from sbmlmlmc.results.captions import ATTRIBUTE
 
     if is_problem(source.model):
         quantities = [*filter(None, [conditions]), *(quantities or ())]
-        conditions, source.model = source.model, str(Files(source.model).model())
+        conditions, source.model = source.model, str(PetabFiles(source.model).model())
     model = source.load()
     offered = None if is_problem(conditions) else times.offered(source, model)
     with running.keywords() as how:

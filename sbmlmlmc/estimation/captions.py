@@ -29,24 +29,24 @@ from sbmlmlmc.support.caching import kept
 
 @kept(most=1)
 def path_captions(model: Model, variables: tuple[str, ...]) -> Captions:
-    found = {}
+    captions = {}
     for text in variables:
         # The text of a path number cannot be read back if a name in it has a comma.
         with suppress(InputError):
-            found[text] = _caption(model, quantity_of(text))
-    return Captions(model._time_label().unit, found)
+            captions[text] = _caption(model, quantity_of(text))
+    return Captions(model._time_label().unit, captions)
 
 
 def estimate_captions(model: Model, question: Question | None, varied: Iterable[str]) -> Captions:
-    found = {}
+    captions = {}
     for statistic, _, formula in question.asked if question else ():
-        own = _caption(model, statistic)
+        caption = _caption(model, statistic)
         if isinstance(statistic, Mean):
             word = "probability of" if formula.op in CONDITIONS else "mean"
-            own = own._replace(name=f"{word} {own.name}")
-        found[str(statistic)] = own
+            caption = caption._replace(name=f"{word} {caption.name}")
+        captions[str(statistic)] = caption
     parameters = {name: Caption(*model._label(name)) for name in varied}
-    return Captions(model._time_label().unit, found, parameters)
+    return Captions(model._time_label().unit, captions, parameters)
 
 
 def _caption(model: Model, quantity: Any) -> Caption:

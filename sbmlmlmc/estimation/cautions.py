@@ -21,14 +21,14 @@ _ROUNDING = 1e-9
 
 
 def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
-    found = [text for edge in state.ladder for text in edge.kept.warnings]
-    found += [*_low_shares(state, rows), *_near_zero(state, rows, goal), *_few_paths(state, rows)]
-    found += [*_unsized(state, rows), *_distrusted(state)]
+    texts = [text for edge in state.ladder for text in edge.kept.warnings]
+    texts += [*_low_shares(state, rows), *_near_zero(state, rows, goal), *_few_paths(state, rows)]
+    texts += [*_unsized(state, rows), *_distrusted(state)]
     problem, last = state.question.problem, state.ladder[-1]
-    found += warnings_after(problem, last.level.fine, last.kept.absences, state.cost)
+    texts += warnings_after(problem, last.level.fine, last.kept.absences, state.cost)
     if not (state.stops_short or state.doubt):
-        found += stability_warnings(problem, last.level.fine)
-    return list(dict.fromkeys(found))
+        texts += stability_warnings(problem, last.level.fine)
+    return list(dict.fromkeys(texts))
 
 
 def doubt_warning(state: State, ending: str | None) -> str:
@@ -63,27 +63,31 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
         return
     question, table = state.question, state.table
     for q, statistic in enumerate(asked.statistic for asked in question.asked):
-        own = np.flatnonzero(table.owners == q)
+        places = np.flatnonzero(table.owners == q)
         if isinstance(statistic, Histogram):
-            own = own[table.cells[own] == table.cells[own[-1]]] if statistic._is_capped else own
-            noise = np.sqrt(np.bincount(table.cells[own], rows.half_width[own] ** 2))
-            most = shares[own] + noise[table.cells[own]]
+            places = (
+                places[table.cells[places] == table.cells[places[-1]]]
+                if statistic._is_capped
+                else places
+            )
+            noise = np.sqrt(np.bincount(table.cells[places], rows.half_width[places] ** 2))
+            most = shares[places] + noise[table.cells[places]]
             if most.min() < SAMPLING.low_share:
-                worst = own[most.argmin()]
+                worst = places[most.argmin()]
+                later = ", or a later time" if statistic._is_capped else ""
                 yield (
                     f"The bins of {table.columns.names[worst]} hold only "
-                    f"{100 * shares[worst]:.2g}% of paths. Give wider edges"
-                    f"{', or a later time' * statistic._is_capped}."
+                    f"{100 * shares[worst]:.2g}% of paths. Give wider edges{later}."
                 )
-        elif shares[own[-1]] == 0:
+        elif shares[places[-1]] == 0:
             yield (
                 f"No path reached '{statistic._operands[0].condition}' by time "
                 f"{question.problem.times[-1]:.6g}, so '{statistic}' is only a lower bound. "
                 "Ask for a later time."
             )
-        elif shares[own[-1]] < statistic._least_share(SAMPLING.low_share):
+        elif shares[places[-1]] < statistic._least_share(SAMPLING.low_share):
             yield (
-                f"Only {100 * shares[own[-1]]:.2g}% of paths reach "
+                f"Only {100 * shares[places[-1]]:.2g}% of paths reach "
                 f"'{statistic._operands[0].condition}' by time {question.problem.times[-1]:.6g}. "
                 f"The rest count as that time, so '{statistic}' understates the "
                 f"{'mean time' if isinstance(statistic, Mean) else 'passage times'}. "

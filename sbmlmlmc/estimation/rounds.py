@@ -92,7 +92,7 @@ def cost_to_come(state: State, rows: Intervals | None, goal: Goal) -> float:
 
 
 def surely_needed(state: State, rows: Intervals, goal: Goal) -> float:
-    """The cost to come without the charge for unseen fates, which fades with more samples."""
+    """The cost to come without the charge for rare events, which fades with more samples."""
     if state.sampling_cost * (rows.error**2).max() < SAMPLING.long_wait * (rows.wanted**2).min():
         return 0.0
     return cost_to_come(state, replace(rows, unseen=0 * rows.unseen), goal)
@@ -108,11 +108,11 @@ def given_up(state: State, rows: Intervals, goal: Goal) -> NDArray[np.bool_]:
     length = np.sqrt(rows.variance * costs[:, None]).sum(axis=0)
     is_costly = length > rows.wanted * math.sqrt(SAMPLING.patience_with_small)
     is_small = rows.estimate**2 < PLANNING.least_scale**2 * rows.spread
-    is_hopeless = is_costly & is_small & (_near_zero(rows) | goal.is_default)
-    is_hopeless &= state.sampling_cost > _patience(goal)
+    is_out_of_reach = is_costly & is_small & (_near_zero(rows) | goal.is_default)
+    is_out_of_reach &= state.sampling_cost > _patience(goal)
     is_zero = (rows.wanted == 0) & (state.sampling_cost > SAMPLING.patience_with_zeros)
     is_relative = goal.is_relative(state.table.owners)
-    return np.asarray(rows.unmet & ~rows.unsized & is_relative & (is_zero | is_hopeless))
+    return np.asarray(rows.unmet & ~rows.unsized & is_relative & (is_zero | is_out_of_reach))
 
 
 def _needs(state: State, rows: Intervals | None, goal: Goal) -> _Needs:

@@ -76,14 +76,14 @@ def stationary(
         asked = finite(question, wait)
         result, (check, last) = answer(asked), asked.problem.times[-2:]
         # One solution of the rate equations was shown to rest, so it needs no check.
-        drifting = _drifting(result, check, last) if is_noisy else []
-        if not drifting or wait.warnings or result.metadata["stopped"]:
+        unsettled = _unsettled(result, check, last) if is_noisy else []
+        if not unsettled or wait.warnings or result.metadata["stopped"]:
             break
         wait = BurnIn(last, _LONGER * wait.lag)
     said = wait.warnings or tuple(
         f"'{name}' still differs between times {check:.4g} and {last:.4g}, so it is not stationary "
         "to this tolerance. Ask for a later, finite time."
-        for name in drifting[:1]
+        for name in unsettled[:1]
     )
     result = _at_infinity(result, question, asked, burn_in=last)
     return replace(
@@ -120,7 +120,7 @@ def _at_infinity(result: Estimate, question: Question, asked: Question, **more: 
     )
 
 
-def _drifting(result: Estimate, check: float, last: float) -> list[str]:
+def _unsettled(result: Estimate, check: float, last: float) -> list[str]:
     """The quantities whose two answers differ by more than their errors allow."""
     early, late = ([row for row in result._rows if row["time"] == time] for time in (check, last))
     limit = -ndtri(_FALSE_ALARM / 2 / len(late))

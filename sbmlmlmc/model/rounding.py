@@ -25,7 +25,7 @@ _MOST_NODES = 1000
 """Of the integer programme's search. A count, unlike a time limit, gives one result everywhere."""
 
 
-class _Weights(NamedTuple):
+class _TotalTerms(NamedTuple):
     """A sparse matrix by total and species, as its entries in the order of the totals."""
 
     total: NDArray[np.intp]
@@ -50,7 +50,9 @@ def rounded(counts: Mapping[str, Array], totals: Sequence[Mapping[str, int]]) ->
     return whole
 
 
-def _linked(totals: list[dict[str, int]], order: list[str]) -> Iterator[tuple[list[str], _Weights]]:
+def _linked(
+    totals: list[dict[str, int]], order: list[str]
+) -> Iterator[tuple[list[str], _TotalTerms]]:
     """Each group of species that totals join, and its weights."""
     holders: dict[str, list[int]] = {}
     for k, total in enumerate(totals):
@@ -72,10 +74,10 @@ def _linked(totals: list[dict[str, int]], order: list[str]) -> Iterator[tuple[li
             (row, columns[x], n) for row, k in enumerate(group) for x, n in totals[k].items()
         ]
         rows, species, weights = zip(*entries, strict=True)
-        yield names, _Weights(np.array(rows), np.array(species), np.array(weights, float))
+        yield names, _TotalTerms(np.array(rows), np.array(species), np.array(weights, float))
 
 
-def _shifts(nearest: Array, rests: Array, weights: _Weights) -> Array:
+def _shifts(nearest: Array, rests: Array, weights: _TotalTerms) -> Array:
     """By path and species. Single moves mend nearly every path, and an exact search the rest."""
     owed, size = weights.sums(rests), rests.shape[1]
     low, high = np.ceil(owed - 0.5 - _SLACK), np.floor(owed + 0.5 + _SLACK)
@@ -118,7 +120,7 @@ def _shifts(nearest: Array, rests: Array, weights: _Weights) -> Array:
 def _searched(
     nearest: Array,
     rests: Array,
-    weights: _Weights,
+    weights: _TotalTerms,
     bounds: tuple[Array, Array],
     urgency: Array,
     bias: Array,

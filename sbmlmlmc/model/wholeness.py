@@ -38,7 +38,7 @@ _MOST_NESTED_SUMS = 3
 """That are multiplied out. Each multiplies the number of terms."""
 
 
-class _Term(NamedTuple):
+class _Summand(NamedTuple):
     """One term of a sum, as `sign * constant * moving`."""
 
     sign: int
@@ -165,7 +165,7 @@ class Wholeness:
             )
         sides = [self._cancelled(left), self._cancelled(right)]
         for size in self._growing:
-            scaled = ([_Term(s, size, term) for s, term in signed_terms(side)] for side in sides)
+            scaled = ([_Summand(s, size, term) for s, term in signed_terms(side)] for side in sides)
             cleared = [_sum(self._terms(_sum(terms))) for terms in scaled]
             parts = set(filter(self._moves, factors(size)[1]))
             if parts and parts.isdisjoint(postorder(cleared)):
@@ -192,7 +192,7 @@ class Wholeness:
             return formula
         return _sum(self._terms(formula))
 
-    def _terms(self, formula: Expr, depth: int = 0) -> list[_Term]:
+    def _terms(self, formula: Expr, depth: int = 0) -> list[_Summand]:
         terms = []
         for outer, term in signed_terms(formula):
             sign, above, below = factors(term)
@@ -210,7 +210,7 @@ class Wholeness:
                 same = apply("le", apply("abs", constant - 1), AVOGADRO_SPREAD)
                 constant = apply("select", same, ONE, constant)
             varying = [[part for part in side if part in moving] for side in (above, below)]
-            terms.append(_Term(outer * sign, constant, product(1, *varying)))
+            terms.append(_Summand(outer * sign, constant, product(1, *varying)))
         return terms
 
     def _in_molecules(self, difference: Expr) -> Expr | None:
@@ -218,7 +218,7 @@ class Wholeness:
         parts = signed_terms(difference)
         if len({sign for sign, _ in parts}) == 1 and all(factors(x)[0] > 0 for _, x in parts):
             return None
-        terms = self._terms(_sum([_Term(sign, ONE, self._images[x]) for sign, x in parts]))
+        terms = self._terms(_sum([_Summand(sign, ONE, self._images[x]) for sign, x in parts]))
         counts = [term for term in terms if term.moving is not ONE]
         total = [term for term in terms if term.moving is ONE]
         if not counts or not total:
@@ -228,7 +228,7 @@ class Wholeness:
             term.moving not in self._counts or term.constant is not unit for term in counts
         ):
             return None
-        molecules = _Term(1, _whole_if_nearly(_sum(total) / unit), ONE)
+        molecules = _Summand(1, _whole_if_nearly(_sum(total) / unit), ONE)
         return unit * _sum([molecules, *(term._replace(constant=ONE) for term in counts)])
 
     def _is_unit(self, constant: Expr) -> bool:
@@ -242,7 +242,7 @@ class Wholeness:
         )
 
 
-def _sum(terms: Sequence[_Term]) -> Expr:
+def _sum(terms: Sequence[_Summand]) -> Expr:
     plus, minus = (
         apply("add", ZERO, *(t.constant * t.moving for t in terms if t.sign == sign))
         for sign in (1, -1)

@@ -59,7 +59,7 @@ class Row:
         return InputError(f"{self.where}: {trouble}.")
 
 
-class Files:
+class PetabFiles:
     def __init__(self, source: str | os.PathLike[str]) -> None:
         self.path = Path(os.path.expanduser(source))
         top = _mapping(_yaml(self.path), f"'{self.path}'")

@@ -7,7 +7,7 @@ from sbmlmlmc.model.changes import NewValues
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import in_own_units
 from sbmlmlmc.petab.formulas import as_text, ids_in, translated
-from sbmlmlmc.petab.problem import Formula, Problem
+from sbmlmlmc.petab.problem import Formula, PetabProblem
 from sbmlmlmc.support.text import first_few
 
 _MOST_NESTED_OBSERVABLES = 10
@@ -17,7 +17,7 @@ _MOST_NAMED = 5
 class Names:
     """`model` has the parameter table's nominal values, but for those that the user has set."""
 
-    def __init__(self, problem: Problem, model: Model) -> None:
+    def __init__(self, problem: PetabProblem, model: Model) -> None:
         self._problem, self._system = problem, model._system
         set_by_user = {
             x for change in model._changes if isinstance(change, NewValues) for x in change.values

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from sbmlmlmc.errors import InputError, suggest
-from sbmlmlmc.petab.files import Files, Row
+from sbmlmlmc.petab.files import PetabFiles, Row
 from sbmlmlmc.petab.formulas import ids_in
 
 _T = TypeVar("_T")
@@ -32,7 +32,7 @@ class Period:
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class PetabExperiment:
     name: str
     preequilibration: str
     periods: tuple[Period, ...]
@@ -51,7 +51,7 @@ class Observable:
 
 @dataclass(frozen=True)
 class Measurement:
-    experiment: Experiment
+    experiment: PetabExperiment
     observable: str
     overrides: tuple[str, ...]
     time: float
@@ -59,8 +59,8 @@ class Measurement:
     where: str
 
 
-class Problem:
-    def __init__(self, files: Files) -> None:
+class PetabProblem:
+    def __init__(self, files: PetabFiles) -> None:
         self.version, self._files = files.version, files
         rows = files.rows(("parameter_file", "parameter_files"), ("parameterId",))
         self.parameters = {
@@ -121,7 +121,7 @@ class Problem:
                 _add(changes, {row.id("targetId"): Formula(row.get("targetValue"), row.where)}, row)
         return dict(conditions)
 
-    def _timelines(self) -> dict[tuple[str, str], Experiment]:
+    def _timelines(self) -> dict[tuple[str, str], PetabExperiment]:
         timelines: dict[str, dict[float, dict[str, Formula]]] = {"": {0.0: {}}}
         before: dict[str, list[str]] = {}
         for row in self._files.rows(("experiment_files",), ("experimentId", "time", "conditionId")):
@@ -135,10 +135,10 @@ class Problem:
         for name, timeline in timelines.items():
             timeline = timeline if max(timeline) > -math.inf else {**timeline, 0.0: {}}
             periods = tuple(Period(time, timeline[time]) for time in sorted(timeline))
-            experiments["", name] = Experiment(name, ";".join(before.get(name, ())), periods)
+            experiments["", name] = PetabExperiment(name, ";".join(before.get(name, ())), periods)
         return experiments
 
-    def _experiment(self, row: Row) -> Experiment:
+    def _experiment(self, row: Row) -> PetabExperiment:
         if self.version == 2:
             if (key := ("", row.get("experimentId"))) not in self._experiments:
                 _named({name: 0 for _, name in self._experiments if name}, row, "experimentId")
@@ -154,7 +154,7 @@ class Problem:
             if before:
                 changes = _named(self._conditions, row, "preequilibrationConditionId")
                 periods.insert(0, Period(-math.inf, changes))
-            self._experiments[key] = Experiment(name, before, tuple(periods))
+            self._experiments[key] = PetabExperiment(name, before, tuple(periods))
         return self._experiments[key]
 
     def _measurement(self, row: Row) -> Measurement:

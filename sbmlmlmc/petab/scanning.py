@@ -13,7 +13,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import with_outputs
 from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.petab.names import Names
-from sbmlmlmc.petab.problem import Experiment, Formula, Measurement, Problem
+from sbmlmlmc.petab.problem import Formula, Measurement, PetabExperiment, PetabProblem
 from sbmlmlmc.petab.settling import Settler, Settling
 from sbmlmlmc.petab.staging import Stage, initialised, staged
 from sbmlmlmc.planning.options import Options
@@ -27,10 +27,10 @@ _EXTRA = ("preequilibration", "observable_parameters", "measurement")
 
 
 @dataclass(frozen=True)
-class _Point:
+class _Setting:
     """One quantity at one time of one experiment: a measurement, or what the user asks instead."""
 
-    experiment: Experiment
+    experiment: PetabExperiment
     asked: int
     """The quantity's place among those asked, or else in the table of observables."""
     time: float
@@ -43,7 +43,7 @@ class ProblemScan:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: PetabProblem,
         model: Model,
         quantities: Sequence[Any] | None,
         times: Sequence[float] | None,
@@ -63,12 +63,12 @@ class ProblemScan:
             raise InputError("The problem has no measurement of these observables.")
         self.conditions: list[Condition] = []
         self.places: list[str] = []
-        self._cells: dict[_Point, tuple[int, str, float]] = {}
+        self._cells: dict[_Setting, tuple[int, str, float]] = {}
         """For each point: its condition, and its quantity and time there."""
-        by_experiment: dict[Experiment, list[_Point]] = {}
+        by_experiment: dict[PetabExperiment, list[_Setting]] = {}
         for point in self._points:
             by_experiment.setdefault(point.experiment, []).append(point)
-        self._settler, self._marks = Settler(options, max_seconds), dict[Experiment, Any]()
+        self._settler, self._marks = Settler(options, max_seconds), dict[PetabExperiment, Any]()
         for experiment, points in by_experiment.items():
             settling = self._settling(experiment, points)
             self._add(
@@ -77,7 +77,7 @@ class ProblemScan:
                 settling.error,
             )
 
-    def _settling(self, experiment: Experiment, points: list[_Point]) -> Settling:
+    def _settling(self, experiment: PetabExperiment, points: list[_Setting]) -> Settling:
         """Only what can reach a point need settle. A product that piles up unseen does no harm."""
         if math.isfinite(experiment.periods[0].time):
             return Settling()
@@ -97,7 +97,7 @@ class ProblemScan:
         self._marks[experiment] |= {"converged": False} if settling.has_warnings else {}
         return settling
 
-    def _add(self, stage: Stage, points: list[_Point], error: str) -> None:
+    def _add(self, stage: Stage, points: list[_Setting], error: str) -> None:
         """Quantities with the same times are one estimate. No tolerance is spent on a point that
         was not measured, where an observable may even be undefined."""
         formulas: dict[tuple[int, str], Expr] = {}
@@ -131,7 +131,7 @@ class ProblemScan:
             time = point.time + stage.offset
             self._cells[point] = homes[key, time], str(quantities[key]), time
 
-    def _text(self, point: _Point, stage: Stage) -> str:
+    def _text(self, point: _Setting, stage: Stage) -> str:
         """An observable's formula, with the values that hold at the point."""
         if (measurement := point.measurement) is None:
             return ""
@@ -171,9 +171,9 @@ class ProblemScan:
         table = tidy_table(rows)
         return table[[*(name for name in table if name not in _EXTRA), *_EXTRA]]
 
-    def _values(self) -> dict[Experiment, Mapping[str, float]]:
+    def _values(self) -> dict[PetabExperiment, Mapping[str, float]]:
         """What each experiment sets at its start, where that does not depend on a path."""
-        by_experiment: dict[Experiment, dict[str, float]] = {}
+        by_experiment: dict[PetabExperiment, dict[str, float]] = {}
         for experiment in dict.fromkeys(point.experiment for point in self._points):
             period = next(x for x in experiment.periods if x.time == experiment.start)
             is_alone = self._problem.version == 1 or period is experiment.periods[0]
@@ -190,19 +190,21 @@ class ProblemScan:
         return {experiment: blank | settings for experiment, settings in by_experiment.items()}
 
 
-def _points(problem: Problem, asked: list[Any], times: Sequence[float] | None) -> Iterator[_Point]:
+def _points(
+    problem: PetabProblem, asked: list[Any], times: Sequence[float] | None
+) -> Iterator[_Setting]:
     places = {x: k for k, x in enumerate(asked) if isinstance(x, str) and x in problem.observables}
     measured = [row for row in problem.measurements if row.observable in places]
     if times is not None:
         series = {(row.experiment, row.observable, row.overrides): row for row in measured}
         measured = [replace(row, time=t, value=math.nan) for row in series.values() for t in times]
-    points = [_Point(row.experiment, places[row.observable], row.time, row) for row in measured]
+    points = [_Setting(row.experiment, places[row.observable], row.time, row) for row in measured]
     others = [k for k, x in enumerate(asked) if not (isinstance(x, str) and x in places)]
-    schedules: dict[Experiment, set[float]] = {}
+    schedules: dict[PetabExperiment, set[float]] = {}
     for measurement in problem.measurements:
         schedules.setdefault(measurement.experiment, set()).update(times or [measurement.time])
     for experiment, schedule in schedules.items():
-        points += [_Point(experiment, k, time, None) for k in others for time in sorted(schedule)]
+        points += [_Setting(experiment, k, time, None) for k in others for time in sorted(schedule)]
     for point in points:
         if point.time < (start := point.experiment.start):
             raise InputError(

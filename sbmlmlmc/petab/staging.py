@@ -14,7 +14,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import with_clock, with_outputs
 from sbmlmlmc.petab.formulas import as_text
 from sbmlmlmc.petab.names import Names
-from sbmlmlmc.petab.problem import Experiment, Period
+from sbmlmlmc.petab.problem import Period, PetabExperiment
 from sbmlmlmc.sbml.fragments import starts_that_read_time
 from sbmlmlmc.support.words import NUMBER
 
@@ -28,7 +28,7 @@ class Stage:
     """The name under which the model has the time of the experiment."""
 
 
-def staged(names: Names, experiment: Experiment, version: int, lead: float) -> Stage:
+def staged(names: Names, experiment: PetabExperiment, version: int, lead: float) -> Stage:
     """`lead` is the length of the pre-equilibration, if there is one."""
     first, *later = experiment.periods
     model, start = initialised(names, first), experiment.start

@@ -37,12 +37,12 @@ def padded_variance(samples: Moments) -> Array:
 
 
 def unseen_variance(level: Level, tally: Tally, unseen: Unseen) -> Array:
-    """A pair may come apart, a run of equal values may end, and a rare fate may come."""
+    """A pair may come apart, a run of equal values may end, and a rare event may come."""
     fine_mean, fine_variance, samples = tally.fine.mean, tally.fine.variance, tally.terms.count
     if not level.fine._noisy:
         return np.zeros_like(fine_mean)
     paired = level.coarse is not None
-    # The halves of a pair meet a fate together, and differ by only a part of its effect.
+    # The halves of a pair meet a rare event together, and differ by only a part of its effect.
     rare = unseen.of_rare_events(samples * level.paths) * (SAMPLING.parted_pair if paired else 1)
     apart = fine_variance * SAMPLING.parted_pair * paired
     size: Array = np.maximum(unseen.of_jumps(fine_mean, fine_variance), apart) + rare

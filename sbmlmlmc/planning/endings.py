@@ -22,7 +22,7 @@ def open_endings(
         tolerance = precision**-0.5 * goal.multiplier(np.inf)
     # With `target_rmse` the bias may equal the standard error, which is about half of that.
     allowed = tolerance * (SAMPLING.most_bias if goal.target_rmse else PLANNING.planned_bias)
-    hopeless = {
+    ruled_out = {
         type(method)
         for method, verdict in state.verdicts.items()
         if verdict.is_final or (verdict.lasting > SAMPLING.most_bias * tolerance).any()
@@ -34,7 +34,7 @@ def open_endings(
 
     def is_open(first: Method, second: Method, last: Method) -> bool:
         verdict = state.verdicts.get(last)
-        if type(last) in hopeless or last in state.too_biased or (verdict and verdict.doubt):
+        if type(last) in ruled_out or last in state.too_biased or (verdict and verdict.doubt):
             return False
         if doubt_of(state.question, second) or doubt_of(state.question, last):
             return False

@@ -74,8 +74,8 @@ class Goal:
     def is_relative(self, owners: Indices) -> NDArray[np.bool_]:
         """Whether a row has only a relative tolerance, which cannot be met at zero."""
         is_free = not (self.target_rmse or self.paths)
-        found: NDArray[np.bool_] = (_by_row(self.tolerance, owners) == 0) & is_free
-        return found
+        is_relative: NDArray[np.bool_] = (_by_row(self.tolerance, owners) == 0) & is_free
+        return is_relative
 
     @property
     def tightest(self) -> float:
@@ -86,8 +86,10 @@ class Goal:
     def tightened(self, share: float) -> "Goal":
         absolute, relative = _values(self.tolerance), _values(self.relative_tolerance)
         relative = np.where(absolute + relative > 0, relative, DEFAULT_RELATIVE)
-        scaled = (tuple(x or None for x in (share * own).tolist()) for own in (absolute, relative))
-        first, second = (own if own[1:] else own[0] for own in scaled)
+        scaled = (
+            tuple(x or None for x in (share * given).tolist()) for given in (absolute, relative)
+        )
+        first, second = (values if values[1:] else values[0] for values in scaled)
         return replace(self, tolerance=first, relative_tolerance=second)
 
     def errors(self, scales: Array, owners: Indices, multiplier: Array | None = None) -> Array:
@@ -112,8 +114,8 @@ class Goal:
 def _checked(given: Any, name: str) -> Tolerance:
     if isinstance(given, str | dict) or not isinstance(given, Iterable):
         return positive(given, name)
-    found = tuple(positive(value, name) for value in listed(given, name))
-    return found if found[1:] and any(found) else found[0]
+    values = tuple(positive(value, name) for value in listed(given, name))
+    return values if values[1:] and any(values) else values[0]
 
 
 def _values(tolerance: Tolerance) -> Array:

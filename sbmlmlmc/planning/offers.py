@@ -181,9 +181,9 @@ def resolving(
         return method._path_cost(question.problem) or math.inf
 
     cheap = ([method for method in family if cost(method) <= most] for family in families)
-    found = [next((x for x in family if not doubt_of(question, x)), None) for family in cheap]
+    coarsest = [next((x for x in family if not doubt_of(question, x)), None) for family in cheap]
     # A lower order needs one more rung for the same error.
-    return sorted(filter(None, found), key=lambda x: cost(x) / SAMPLING.rung_ratio**x._order)
+    return sorted(filter(None, coarsest), key=lambda x: cost(x) / SAMPLING.rung_ratio**x._order)
 
 
 def _pairs(families: Sequence[Sequence[Method]], skipped: int) -> Iterator[_Ends]:

@@ -134,17 +134,17 @@ class Search:
             graph = _graph(loads, effort)
             _add_endings(graph, endings)
             paths = nx.single_source_dijkstra_path(graph, _START)
-            found = [] if held is None else [held]
+            routes = [] if held is None else [held]
             for end in (end for end in (repr(target), _SHORT) if end in paths):
                 levels = tuple(
                     x for ends in pairwise(paths[end]) for x in graph.edges[ends]["levels"]
                 )
                 if levels not in seen and not (held and levels == held.levels):
-                    found.append(self._route(levels, end == _SHORT, loads))
+                    routes.append(self._route(levels, end == _SHORT, loads))
                     seen.add(levels)
-            if not found:
+            if not routes:
                 return None
-            cheapest = min(found, key=lambda route: route.price)
+            cheapest = min(routes, key=lambda route: route.price)
             is_bound = (cheapest.counts <= [loads[x].least for x in cheapest.levels]).any()
             if cheapest is held and not is_bound:
                 break

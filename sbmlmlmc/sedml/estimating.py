@@ -20,7 +20,7 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.results.plots.curves import Curve, Line
 from sbmlmlmc.sedml.experiment import Experiment, Result
 from sbmlmlmc.sedml.outputs import RUN, Output
-from sbmlmlmc.sedml.states import State
+from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.tasks import AnyTask
 from sbmlmlmc.sedml.unrolling import Run, Unroller, batches_of
 from sbmlmlmc.studies.scan_table import Rows, ScanRows
@@ -68,7 +68,7 @@ class Estimation:
         return homes.pop() if any(probe.reference for probe in probes) else None
 
     def _parts_of(self, task: AnyTask) -> Iterator[_Part]:
-        def refuse(run: Run) -> State:
+        def refuse(run: Run) -> ModelState:
             raise _not_a_mean(
                 f"The repeatedTask {task.name!r} goes on from where the task {run.task.name!r} "
                 'ended, since it has resetModel="false" or more than one subTask'

@@ -14,8 +14,7 @@ from sbmlmlmc.sedml.calculations import Variable, read_calculation
 from sbmlmlmc.sedml.changes import add_xml, new_xml, replace_xml, set_value
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_COMPUTED_CHANGES, MOST_NESTING
-from sbmlmlmc.sedml.states import State
-from sbmlmlmc.sedml.targets import Finder, Reference
+from sbmlmlmc.sedml.targets import Reference, TargetFinder
 from sbmlmlmc.sedml.tree import called, finite, members, required, unsupported
 
 Loader = Callable[[str, bool], Model]
@@ -24,7 +23,7 @@ Loader = Callable[[str, bool], Model]
 
 class Models:
     def __init__(self, document: Document, load: Loader) -> None:
-        self._document, self._load, self._finder = document, load, Finder()
+        self._document, self._load, self._finder = document, load, TargetFinder()
         self._sources: dict[str, Source] = {}
         self._trees: dict[str, tuple[Element, Source]] = {}
         self._loaded: dict[tuple[str, bool], Model] = {}
@@ -141,7 +140,9 @@ class Models:
             if owner == name and not so_far:
                 so_far.append(self._imported(name, root, source, False))
             model = so_far[0] if owner == name else self.loaded(owner, False)
-            return State(model).get(self._finder.reference(tree, variable.target, variable.measure))
+            return ModelState(model).get(
+                self._finder.reference(tree, variable.target, variable.measure)
+            )
 
         return calculation.number(
             {x: value(variable) for x, variable in calculation.variables.items()}

@@ -17,7 +17,7 @@ from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.sedml.calculations import AGGREGATES, Calculation
 from sbmlmlmc.sedml.experiment import Experiment, Probe, Result
 from sbmlmlmc.sedml.outputs import RUN, Output
-from sbmlmlmc.sedml.states import State
+from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.tasks import AnyTask, RepeatedTask, is_noisy
 from sbmlmlmc.sedml.unrolling import Run, Unroller, batches_of
 
@@ -41,7 +41,7 @@ def simulated(
 
     with closing(Progress(progress)) as bar:
         for task in experiment.tasks:
-            recorded |= _Recorder(experiment, task, counted, seed).series()
+            recorded |= _Outputs(experiment, task, counted, seed).series()
     series = {
         name: _generated(calculation, {x: recorded[p] for x, p in experiment.probes[name].items()})
         for name, calculation in experiment.outputs.generators.items()
@@ -49,7 +49,7 @@ def simulated(
     return {output.name: _result(experiment, output, series) for output in experiment.outputs.all}
 
 
-class _Recorder:
+class _Outputs:
     """Of one task."""
 
     def __init__(
@@ -70,7 +70,7 @@ class _Recorder:
             return {probe: [np.concatenate(parts)] for probe, parts in series.items()}
         return series
 
-    def _finish(self, run: Run) -> State:
+    def _finish(self, run: Run) -> ModelState:
         names = run.state.model._system.variables
         return run.state.after(float(run.clock[1][-1]), self._record([run], names))
 

@@ -18,7 +18,7 @@ _START = "the initial time"
 
 
 @dataclass(frozen=True)
-class State:
+class ModelState:
     model: Model
     """Its values at time zero are those of this state."""
     time: float = 0.0
@@ -29,7 +29,7 @@ class State:
         name, scale = reference.scaled(system)
         return evaluate([system.observables[name]], self.model._values, self.time)[0] / scale
 
-    def set(self, reference: Reference, value: float) -> State:
+    def set(self, reference: Reference, value: float) -> ModelState:
         name, scale = reference.scaled(self.model._system)
         return replace(self, model=self.model.with_values({name: value * scale}))
 
@@ -37,7 +37,7 @@ class State:
         """The model whose time zero is this time of the experiment."""
         return with_clock(self.model, TIME + symbol(_START), {_START: time}) if time else self.model
 
-    def after(self, time: float, variables: Mapping[str, float]) -> State:
+    def after(self, time: float, variables: Mapping[str, float]) -> ModelState:
         """Where a simulation ended. From here on no initial assignment is made again, a change of
         a compartment keeps its amounts, and an event whose trigger holds has already fired."""
         system = self.model._system
@@ -56,7 +56,7 @@ class State:
         model = replace(
             self.model, _system=_resumed(system, held), _values=values, _derived=derived
         )
-        return State(model, time, is_initial=False)
+        return ModelState(model, time, is_initial=False)
 
 
 @kept(most=4)

@@ -72,7 +72,7 @@ class Reference:
         return self.name, system.substance_units[self.name]
 
 
-class Finder:
+class TargetFinder:
     """Reads steps, `//`, `descendant::`, positions and tests of attributes. Prefixes are ignored,
     since few files declare them as XPath needs."""
 

@@ -16,7 +16,7 @@ from sbmlmlmc.sbml.fragments import starts_that_read_time
 from sbmlmlmc.sedml.calculations import Calculation, Variable
 from sbmlmlmc.sedml.limits import MOST_NESTING
 from sbmlmlmc.sedml.models import Models
-from sbmlmlmc.sedml.states import State
+from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.targets import Reference
 from sbmlmlmc.sedml.tasks import AnyTask, RepeatedTask, SetValue, Task
 from sbmlmlmc.support.caching import kept
@@ -30,7 +30,7 @@ class Run:
     """One simulation."""
 
     task: Task
-    state: State
+    state: ModelState
 
     @property
     def clock(self) -> tuple[float, NDArray[np.float64]]:
@@ -56,9 +56,9 @@ def batches_of(runs: Iterable[Run]) -> list[list[Run]]:
 class Unroller:
     """`finish` simulates a run at once, and gives the state in which it ends."""
 
-    def __init__(self, models: Models, noisy: bool, finish: Callable[[Run], State]) -> None:
+    def __init__(self, models: Models, noisy: bool, finish: Callable[[Run], ModelState]) -> None:
         self._models, self._noisy, self._finish = models, noisy, finish
-        self._states: dict[str, State | Run] = {}
+        self._states: dict[str, ModelState | Run] = {}
         self._runs: list[Run] = []
 
     def runs_of(self, task: AnyTask) -> list[Run]:
@@ -66,8 +66,8 @@ class Unroller:
         self._enter(task, {}, [])
         return self._runs
 
-    def _state(self, name: str) -> State:
-        state = self._states.get(name) or State(self._models.loaded(name, self._noisy))
+    def _state(self, name: str) -> ModelState:
+        state = self._states.get(name) or ModelState(self._models.loaded(name, self._noisy))
         self._states[name] = state = self._finish(state) if isinstance(state, Run) else state
         return state
 

@@ -215,7 +215,7 @@ def _extremes(question: Question, survey: Survey) -> tuple[Array, Array]:
         if record.variable in symbols(others):
             raise Doubt("it misses the extremes between its steps", is_final=True)
         track = _track(survey, record.value)
-        # Paths that differ by their fates, and not by firings, each have a smooth extreme.
+        # Paths that differ by a rare event, and not by firings, each have a smooth extreme.
         wandering = track.diffusion * track.lengths
         noise = min(np.maximum(track.spread, track.counting_spread).max(), np.sqrt(wandering.sum()))
         ends = np.searchsorted(track.lengths.cumsum(), problem.times).clip(max=len(wandering) - 1)

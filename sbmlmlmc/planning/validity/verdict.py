@@ -83,7 +83,7 @@ def verdict_on(
     except (SimulationError, OverBudget):
         return Verdict(nothing, nothing, "its trial paths failed", cost=cost)
     columns, rows = table.columns, slice(table.size)
-    # A lag moves only means. Other statistics were checked to be blind to one so short.
+    # A lag moves only means. Other statistics were checked not to notice one so short.
     shrinking = columns.moved_by(lag) * (columns.kind == VALUE)
     shrinking += columns.moved_by(_early_change(problem, pair.coarse))
     return Verdict(shrinking[rows], columns.moved_by(extremes + damping)[rows], cost=cost)
