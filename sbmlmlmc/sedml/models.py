@@ -14,6 +14,7 @@ from sbmlmlmc.sedml.calculations import Variable, read_calculation
 from sbmlmlmc.sedml.changes import add_xml, new_xml, replace_xml, set_value
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_COMPUTED_CHANGES, MOST_NESTING
+from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.targets import Reference, TargetFinder
 from sbmlmlmc.sedml.tree import called, finite, members, required, unsupported
 
