@@ -148,13 +148,12 @@ class Estimate(PickledByReleases):
         is_searching = "burn_in" in self.metadata and not burn_in
         is_inside = self.plan._stops_short
         needed, settled = self.metadata.get("seconds_needed"), self.metadata.get("settled_rows")
-        in_all = (needed or 0) + self.metadata.get("planning_cost", 0) / 1e9
         remarks = {
             "No tolerance was given, so the aim was 1%.": self.metadata["default_tolerance"],
             f"To save time, {settled} of the rows settled for 1% of their curve's peak.": settled,
             stopped.get(self.metadata["stopped"], ""): self.metadata["stopped"],
             "The tolerance was NOT reached.": not self.converged,
-            f"It would take about {duration(in_all)} of one core in all.": needed,
+            f"It would take about {duration(needed or 0)} of one core in all.": needed,
             f"How long it would take is not known: {self._why_time_is_unknown}.": (
                 self._why_time_is_unknown
             ),

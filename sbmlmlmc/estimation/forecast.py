@@ -7,6 +7,7 @@ import numpy as np
 
 from sbmlmlmc.estimation.interval import intervals
 from sbmlmlmc.estimation.rounds import cost_to_come
+from sbmlmlmc.kernels.machine.compilation import working_time
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.precision import precision
 from sbmlmlmc.planning.search import Search
@@ -18,6 +19,33 @@ class Forecast(NamedTuple):
     cost: float | None = None
     """Of all the samples of the estimate."""
     why_unknown: str = ""
+
+
+class Stopwatch:
+    """Turns counted costs into seconds, by how long this run's own batches took."""
+
+    def __init__(self, threads: float) -> None:
+        self._threads, self._last = threads, working_time()
+        self._cost: float | None = None
+        self._batch_seconds = self._batch_cost = self._other_seconds = 0.0
+
+    def note(self, state: State) -> None:
+        now = working_time()
+        cost = 0.0 if self._cost is None else state.cost - self._cost
+        if cost > SAMPLING.least_batch_cost / 2:
+            self._batch_seconds += now - self._last
+            self._batch_cost += cost
+        else:
+            self._other_seconds += now - self._last
+        self._last, self._cost = now, state.cost
+
+    def seconds(self, cost: float) -> float:
+        """Of one core. The count stands, unless no use of the threads fits it to the clock."""
+        rate = 1e-9
+        if self._batch_cost > SAMPLING.first_paths_cost:
+            least = self._batch_seconds / self._batch_cost
+            rate = min(max(rate, least), least * self._threads)
+        return self._other_seconds + rate * cost
 
 
 def forecast(state: State, goal: Goal) -> Forecast:

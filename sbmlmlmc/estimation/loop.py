@@ -21,6 +21,7 @@ from sbmlmlmc.errors import OverBudget, SimulationError
 from sbmlmlmc.estimation.interval import intervals
 from sbmlmlmc.estimation.reach import Reach
 from sbmlmlmc.estimation.rounds import (
+    believed_cost,
     needs_rung,
     next_round,
     opening_round,
@@ -30,6 +31,7 @@ from sbmlmlmc.estimation.rounds import (
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.planning.allocation import least_samples
+from sbmlmlmc.planning.budget import Budget
 from sbmlmlmc.planning.checks import with_census, with_verdict
 from sbmlmlmc.planning.edge import Edge
 from sbmlmlmc.planning.offers import Catalogue
@@ -90,15 +92,22 @@ class Loop:
         best = search.present()
         if len(state.edges) > len(state.path) or not best:
             best = search.best(offers(), best)
+        priced = best
         if best and best.levels != state.path:
             return replace(state, path=best.levels, stops_short=best.stops_short)
-        if best and (controlled := self._with_control(state, best)):
+        rows = intervals(state, self._goal) if state.is_sampled else None
+        if best and rows and not (best.stops_short or self._is_planning):
+            # The search does not know that paths may stop early.
+            left = min(best.cost, believed_cost(state, rows, self._goal))
+            best = best._replace(cost=left, price=left)
+        budget = Budget.of(state, search, best, self._goal, self._deadline, self._is_planning)
+        if best and (controlled := self._with_control(state, best, budget)):
             return controlled
-        budget, budget_now = self._budgets(state, search, best)
-        rival = search.rival(offers(), best, budget) if budget > PLANNING.call_cost else None
-        gain = best.price / rival.price if best and rival else 1.0
+        is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
+        rival = search.rival(offers(), priced, budget.whole) if is_free or not best else None
+        gain = priced.price / rival.price if priced and rival else 1.0
         state = replace(state, promised_gain=gain)
-        if rival and (explored := self._explored(state, search, rival, budget, budget_now)):
+        if rival and (explored := self._explored(state, search, rival, budget)):
             return explored
         if best is None:
             return self._without_restriction(state)
@@ -106,7 +115,6 @@ class Loop:
             return None
         if state.stops_short and (checked := with_census(state, self._options.seed, self._runner)):
             return checked
-        rows = intervals(state, self._goal) if state.is_sampled else None
         if rows and needs_rung(state, rows, self._goal):
             return replace(state, path=(), too_biased=state.too_biased | {state.path[-1].fine})
         needed = (
@@ -142,30 +150,10 @@ class Loop:
             return replace(state, round=opening_round(state, self._goal, self._deadline))
         return None
 
-    def _budgets(self, state: State, search: Search, best: Route | None) -> tuple[float, float]:
-        """What exploring may still cost in the whole run, and what it may cost by now."""
-        if best is None:
-            return math.inf, math.inf
-        if state.pinned and state.is_restricted:
-            return 0.0, 0.0
-        work = state.cost - state.exploring_cost
-        is_ahead = 2 * (best.cost + state.sampling_cost) < search.plain_cost()
-        is_bold = is_ahead or self._goal.unbiased is False or PLAIN_PATHS not in state.edges
-        share = PLANNING.bold_share if is_bold else PLANNING.exploring_share
-        # Nothing is lost by exploring while the best path could not yet have given an interval.
-        first_interval = sum(least_samples(edge.level) * edge.cost() for edge in state.ladder)
-        head_start = min(PLANNING.head_start, PLANNING.deadline_share * self._deadline)
-        if self._is_planning:
-            work = max(work, PLANNING.exploring_share * best.cost)
-        now = max(head_start, PLANNING.exploring_share * first_interval) + share * work
-        whole = share * (best.price + state.sampling_cost)
-        return whole - state.exploring_cost, min(whole, now) - state.exploring_cost
-
-    def _explored(
-        self, state: State, search: Search, rival: Route, budget: float, budget_now: float
-    ) -> State | None:
+    def _explored(self, state: State, search: Search, rival: Route, budget: Budget) -> State | None:
         """With a trial of the rival's least known edge, or a check that it may stop short."""
-        choice, last = search.least_known(rival, budget), rival.levels[-1]
+        choice, last = search.least_known(rival, budget.whole), rival.levels[-1]
+        budget_now = budget.now_for(rival)
         is_sampled = all(x in state.edges and state.edges[x].is_sampled for x in rival.levels)
         if rival.stops_short and is_sampled and last.fine not in state.verdicts:
             return (
@@ -179,13 +167,13 @@ class Loop:
         edge = state.edges.get(level) or self._new_edge(state, level, load.cost)
         count = search.bounds.trial_size(level, load.cost)
         # A first guess at a method's cost may be far too low, and the method still be useful.
-        useful = PLANNING.stand_in_cost * LANES * state.exact_cost if level.coarse is None else 0.0
+        useful = (PLANNING.stand_in_cost + level.fine._exact) * LANES * state.exact_cost
         limit = min(max(PLANNING.overrun * search.trial_cost(*choice), useful), 2 * budget_now)
         state = replace(state.with_edges(edge), round=trial_round(edge, count, limit))
         return replace(state, exploring_cost=state.exploring_cost + PLANNING.call_cost)
 
     def _new_edge(self, state: State, level: Level, cost: float | None = None) -> Edge:
-        """It has the control variate at once if that pays elsewhere, or costs little to set up."""
+        """It has the control variate at once if that pays elsewhere, or exact paths are slow."""
         problem, reference = state.question.problem, state.reference
         if cost is None:
             halves = (x._path_cost(problem) or math.nan for x in (level.fine, level.coarse) if x)
@@ -194,29 +182,31 @@ class Loop:
             is_wanted = any(
                 edge.level.control_variate for edge in (reference, *state.ladder) if edge.is_sampled
             )
+        elif self._catalogue.is_free(state):
+            is_wanted = not level.fine._exact and LANES * state.exact_cost > setup_cost(problem)
         else:
-            most = max(cost, state.exact_cost) if self._catalogue.is_free(state) else cost
-            is_wanted = (self._goal.paths or LANES) * most > setup_cost(problem)
+            is_wanted = (self._goal.paths or LANES) * cost > setup_cost(problem)
         is_wanted = is_wanted and self._options.choices.may_control(problem, level)
         return Edge.of(replace(level, control_variate=is_wanted), len(state.table.columns), cost)
 
-    def _with_control(self, state: State, best: Route) -> State | None:
-        """Tries the control variate on a level of the path, once the run would repay its set-up."""
-        is_planned, problem = state.pinned and state.is_restricted, state.question.problem
-        exact = state.edges.get(PLAIN_PATHS)
-        exact = exact if exact and exact.is_sampled else None
+    def _with_control(self, state: State, best: Route, budget: Budget) -> State | None:
+        """Tries the control variate on a level of the path, once the budget has room for that.
+
+        Its samples serve even if it is then dropped, so only its set-up and surcharge are at risk.
+        """
+        problem, exact = state.question.problem, state.edges.get(PLAIN_PATHS)
+        if state.pinned and state.is_restricted:
+            return None
+        has_tried = exact and exact.has_tried_control
         for edge, count in zip(state.ladder, best.counts.tolist(), strict=True):
-            if (
-                edge.has_tried_control
-                or is_planned
-                or not self._options.choices.may_control(problem, edge.level)
-            ):
+            if edge.has_tried_control or (has_tried and edge.trial.size):
                 continue
-            if exact and exact.has_tried_control and edge.trial.size:
+            if not self._options.choices.may_control(problem, edge.level):
                 continue
-            least = LANES * edge.cost() * PLANNING.control_surcharge
-            left = (self._goal.paths or count) - edge.kept.size
-            if left * edge.cost() > 2 * (setup_cost(problem) + least):
+            first = least_samples(edge.level) // 2 * edge.cost()
+            left = ((self._goal.paths or count) - edge.kept.size) * edge.cost()
+            risk = setup_cost(problem) + (PLANNING.control_surcharge - 1) * first
+            if left > 2 * (first + risk) and risk < max(budget.now, PLANNING.variant_cost):
                 edge = replace(edge, level=replace(edge.level, control_variate=True))
                 state = state.with_edges(edge)
                 return replace(state, round=opening_round(state, self._goal, self._deadline, edge))

@@ -9,7 +9,7 @@ import numpy as np
 from sbmlmlmc.estimation.captions import estimate_captions
 from sbmlmlmc.estimation.cautions import cautions, doubt_warning
 from sbmlmlmc.estimation.estimate import Estimate
-from sbmlmlmc.estimation.forecast import Forecast, forecast
+from sbmlmlmc.estimation.forecast import Forecast, Stopwatch, forecast
 from sbmlmlmc.estimation.interval import Intervals, intervals
 from sbmlmlmc.estimation.plans import plan_of
 from sbmlmlmc.estimation.stopped import narrowest
@@ -27,7 +27,7 @@ from sbmlmlmc.runtime.provenance import provenance
 INTERVAL_COLUMNS = ("estimate", "std_error", "ci_low", "ci_high")
 
 
-def report(state: State, options: Options, ending: str | None) -> Estimate:
+def report(state: State, options: Options, ending: str | None, stopwatch: Stopwatch) -> Estimate:
     """`ending` says why the run could not go on to its goal, if it could not."""
     goal, question, table = options.goal, state.question, state.table
     needed = forecast(state, goal) if ending else Forecast()
@@ -46,7 +46,7 @@ def report(state: State, options: Options, ending: str | None) -> Estimate:
     metadata |= {"stopped": stopped, "default_tolerance": goal.is_default}
     metadata |= {"planning_cost": plan._cost, "sampling_cost": state.sampling_cost}
     metadata |= {"settled_rows": int(rows.settled.sum()) if rows else 0}
-    metadata |= {"seconds_needed": needed.cost and needed.cost / 1e9}
+    metadata |= {"seconds_needed": needed.cost and stopwatch.seconds(needed.cost + plan._cost)}
     model, hardest = question.problem.model, rows.hardest if rows else 0
     varied = () if question.factor is None else single_of(model._system).settable
     return Estimate(

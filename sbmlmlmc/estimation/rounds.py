@@ -58,18 +58,22 @@ def next_round(state: State, rows: Intervals | None, goal: Goal, deadline: float
     if not all(edge.is_sampled for edge in state.ladder):
         return opening_round(state, goal, deadline)
     needs = _needs(state, rows, goal)
+    if rows and not goal.paths:
+        # A variance from fewer than the least samples errs far too high to size a costly round.
+        have = np.array([edge.kept_as_now for edge in state.ladder])
+        least = [(0, have, np.maximum([least_samples(x.level) for x in state.ladder], have))]
+        needs = least if _cost(state, least) > SAMPLING.first_paths_cost else needs
     spent, left = state.sampling_cost, _cost(state, needs)
     if not left:
         return None
-    # An outlier inflates a variance until more samples dilute it.
-    has_outlier = rows and any(tally.terms.rests_on_few[rows.hardest] for tally in state.tallies)
-    growth = math.sqrt(SAMPLING.round_growth) if has_outlier else SAMPLING.round_growth
+    growth = SAMPLING.round_growth ** (0.5 if rows and _has_outlier(state, rows) else 1)
     most = growth * (spent + SAMPLING.round_growth * SAMPLING.least_batch_cost)
     share = min(most / (spent + left), SAMPLING.cautious_share if left > spent else 1.0)
     if rows and not goal.paths and (rows.unmet & ~rows.unsized).any():
-        least = [least_samples(edge.level) for edge in state.ladder]
+        fewest = [least_samples(edge.level) for edge in state.ladder]
         scaled = (
-            np.maximum(SAMPLING.overshoot * share * n, np.minimum(n, least)) for _, _, n in needs
+            np.where(n > fewest, np.maximum(SAMPLING.overshoot * share * n, fewest), n)
+            for _, _, n in needs
         )
         aims = [(horizon, have, n) for (horizon, have, _), n in zip(needs, scaled, strict=True)]
         needs = aims if _cost(state, aims) else needs
@@ -89,6 +93,12 @@ def next_round(state: State, rows: Intervals | None, goal: Goal, deadline: float
 
 def cost_to_come(state: State, rows: Intervals | None, goal: Goal) -> float:
     return _cost(state, _needs(state, rows, goal))
+
+
+def believed_cost(state: State, rows: Intervals, goal: Goal) -> float:
+    """The cost to come, or no more than a round if an outlier may have inflated it."""
+    most = SAMPLING.round_growth * state.sampling_cost if _has_outlier(state, rows) else math.inf
+    return min(cost_to_come(state, rows, goal), most)
 
 
 def surely_needed(state: State, rows: Intervals, goal: Goal) -> float:
@@ -126,7 +136,7 @@ def _needs(state: State, rows: Intervals | None, goal: Goal) -> _Needs:
     if rows is None:
         return [(0, have, least)]
     if (least <= have).all() and _has_seen_little(state, rows):
-        return [(0, have, np.array([2 * have[0], *have[1:]]))]
+        least[0] = 2 * have[0]
     is_open = rows.unmet & ~rows.unsized & ~given_up(state, rows, goal)
     if not is_open.any():
         doubles = (rows.unmet & rows.unsized).any() and _has_patience(state, goal)
@@ -226,6 +236,11 @@ def _has_seen_little(state: State, rows: Intervals) -> bool:
         return False
     one_stray = (table.bounds[1] - rows.estimate) / base.fine.size
     return bool((one_stray > rows.half_width)[table.passages].any())
+
+
+def _has_outlier(state: State, rows: Intervals) -> bool:
+    """One inflates a variance until more samples dilute it."""
+    return any(tally.terms.rests_on_few[rows.hardest] for tally in state.tallies)
 
 
 def _near_zero(rows: Intervals) -> NDArray[np.bool_]:

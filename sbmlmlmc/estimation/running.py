@@ -5,6 +5,7 @@ from functools import partial
 
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
+from sbmlmlmc.estimation.forecast import Stopwatch
 from sbmlmlmc.estimation.interval import intervals
 from sbmlmlmc.estimation.loop import Loop
 from sbmlmlmc.estimation.plans import first_state
@@ -32,11 +33,12 @@ def answer(
         return stationary(question, options, runner, at_finite_times, checkpoint)
     # A checkpoint's run must be the same however often it is stopped.
     deadline = 1e9 * runner.max_seconds if runner.max_seconds and not checkpoint else math.inf
-    state, ending = None, None
+    state, ending, stopwatch = None, None, Stopwatch(math.inf if runner.remote else runner.threads)
     try:
         state = checkpoint.resumed(question, options, runner) if checkpoint else None
         state = state or first_state(question, options, runner, borrowed)
         for state in Loop(state.question, options, runner, deadline).states(state):  # noqa: B020
+            stopwatch.note(state)
             if checkpoint:
                 checkpoint.save(state)
             _show(state, options, runner)
@@ -49,7 +51,7 @@ def answer(
     finally:
         if checkpoint and state:
             checkpoint.save(state, force=True)
-    return report(state or State(question, blank_table(question)), options, ending)
+    return report(state or State(question, blank_table(question)), options, ending, stopwatch)
 
 
 def _show(state: State, options: Options, runner: Runner) -> None:

@@ -19,6 +19,7 @@ from sbmlmlmc.methods import (
     tau_leap,
 )
 from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 
 MODULES: list[ModuleType] = [
@@ -58,6 +59,12 @@ def scheme_for(level: Level) -> Scheme | None:
         scheme = custom.scheme_for(fine, coarse)
         return scheme if coarse is None or scheme.coupling == level.coupling else None
     return _scheme_for(fine, coarse, level.coupling)
+
+
+def overhead(problem: Problem, level: Level) -> float:
+    """What a pair costs, against its halves run alone."""
+    scheme = scheme_for(level)
+    return scheme.overhead(problem, level) if scheme and level.coarse else 1.0
 
 
 @cache

@@ -30,6 +30,8 @@ _MOST_STIFFNESS = 6.0
 """Times the step, on average. Euler's rule is stable up to two, so no longer one is of use."""
 _TIMED_STEP = 0.25
 """Of the control times the whole time: the longest adaptive step in a time-dependent model."""
+_FOLDS = 10.0
+"""Factors of e by which the rates of a usual model change in a run, each in 1 / control steps."""
 _CONTROLS = [round(0.72 / 2**k, 6) for k in range(8)]
 """Of the candidates. Halving the control takes two to four times the steps."""
 
@@ -49,9 +51,7 @@ class FixedLeap(ExplicitStep):
 
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
-        usual = (
-            peak_and_mean(problem, relaxation_rate(problem))[1] if is_foreseeable(problem) else 0.0
-        )
+        usual = _usual_rate(problem)
         return cls._steps(problem, _MOST_STIFFNESS / usual if 0 < usual < math.inf else math.inf)
 
     def _path_cost(self, problem: Problem) -> float:
@@ -134,6 +134,17 @@ class AdaptiveTauLeap(Method):
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
         return [cls(control) for control in _CONTROLS if _can_leap(problem)]
+
+    def _path_cost(self, problem: Problem) -> float | None:
+        """It errs low. No step can be longer than a stable one."""
+        rate = _usual_rate(problem) / SAMPLING.stable_step
+        if not 0 < rate < math.inf:
+            return None
+        return TauLeap(1 / (rate + _FOLDS / self.control / problem.times[-1]))._path_cost(problem)
+
+
+def _usual_rate(problem: Problem) -> float:
+    return peak_and_mean(problem, relaxation_rate(problem))[1] if is_foreseeable(problem) else 0.0
 
 
 def _can_leap(problem: Problem) -> bool:

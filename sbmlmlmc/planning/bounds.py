@@ -9,10 +9,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from sbmlmlmc.kernels.machine.vector_type import LANES
-from sbmlmlmc.methods.registry import scheme_for
+from sbmlmlmc.methods.registry import overhead
 from sbmlmlmc.planning.allocation import first_samples
 from sbmlmlmc.planning.state import State
-from sbmlmlmc.problems.levels import Level, Method
+from sbmlmlmc.problems.levels import FixedStep, Level, Method
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.support.caching import kept
@@ -62,6 +62,10 @@ class Bounds:
         self._alone = {x.fine: self._worst[x][0 if x.coarse == x.fine else 4] for x in by_size}
         """The variance of one path of each method that has been a fine half."""
         self._spread = self._alone[finest.level.fine]
+        spreads = finest.variances(state.table)[4] * precision
+        kurtosis = finest.seen.fine.kurtosis[len(state.table.columns) + int(spreads.argmax())]
+        self._rarity = kurtosis / 3 if kurtosis > 3 else 1.0
+        """One path in so many carries the variance."""
         self._exact_cost = state.exact_cost if state.exact_cost > 0 else reference.cost()
         if reference.level.control_variate:
             self._exact_cost *= PLANNING.control_surcharge
@@ -73,9 +77,13 @@ class Bounds:
 
     def upper(self, level: Level) -> Load | None:
         """None if it has no samples, unless it is on the path already."""
-        if level in self._worst:
-            return self._load(level, self._worst[level][1])
-        return self._guess(level) if level in self._state.path else None
+        if level not in self._worst:
+            return self._guess(level) if level in self._state.path else None
+        variance, paths = self._worst[level][1], self._state.edges[level].seen.fine.size
+        if level.ends[0] and level not in self._state.path:
+            # The rare paths that make a heavy tail may part a pair, and a few pairs lack them.
+            variance += SAMPLING.parted_pair * self._spread * math.exp(-paths / self._rarity)
+        return self._load(level, variance)
 
     def lower(self, level: Level) -> Load:
         """The path's own edges count as they seem, so that a rival must gain by its other edges."""
@@ -91,6 +99,10 @@ class Bounds:
         unit = LANES // 2 if level.sobol_points else LANES
         seen = self._state.edges[level].seen.size if level in self._worst else 0
         cheap = min(PLANNING.call_cost / cost, PLANNING.most_trial_samples / 2)
+        is_fixed = isinstance(level.coarse or level.fine, FixedStep)
+        if not (seen or is_fixed or self._known[_kind(level)]):
+            # Its cost may be far above the guess.
+            return unit
         return unit * math.ceil(max(seen, cheap // unit * unit, 1) / unit)
 
     def _load(self, level: Level, variance: float) -> Load:
@@ -153,10 +165,10 @@ class Bounds:
     def _predicted(self, level: Level) -> tuple[float, float, float]:
         """The costs of its coarse half and of one pair, and the share of the coarse half's error
         that the fine half lacks."""
-        coarse, fine, overhead = _costs(self._problem, level)
+        coarse, fine, pairing = _costs(self._problem, level)
         coarse = coarse or self._cost_of(level.coarse or level.fine)
         fine = fine or self._cost_of(level.fine)
-        cost = (coarse + fine) * overhead if level.coarse else fine
+        cost = (coarse + fine) * pairing if level.coarse else fine
         return coarse, cost, 1 - min(coarse / fine, PLANNING.optimism)
 
     def _cost_of(self, method: Method) -> float:
@@ -167,9 +179,9 @@ class Bounds:
 @kept()
 def _costs(problem: Problem, level: Level) -> tuple[float | None, float | None, float]:
     """What its coarse and fine halves predict of themselves, and the overhead of pairing them."""
-    halves, scheme = (level.coarse or level.fine, level.fine), scheme_for(level)
+    halves = level.coarse or level.fine, level.fine
     coarse, fine = (None if half._exact else half._path_cost(problem) for half in halves)
-    return coarse, fine, scheme.overhead(problem, level) if scheme and level.coarse else 1.0
+    return coarse, fine, overhead(problem, level)
 
 
 def _kind(level: Level) -> tuple[object, ...]:

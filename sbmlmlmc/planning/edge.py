@@ -71,6 +71,13 @@ class Edge:
         return self.seen.size > 1
 
     @property
+    def kept_as_now(self) -> int:
+        """The kept samples that have the control variate, if it is in use, or else all."""
+        if not self.level.control_variate:
+            return self.kept.size
+        return int(self.kept.terms.count[: len(self.coefficients)].max())
+
+    @property
     def has_tried_control(self) -> bool:
         return self.level.control_variate or any(controlled for controlled, _ in self.costs)
 
@@ -82,6 +89,12 @@ class Edge:
     @property
     def plain_cost(self) -> float:
         return self._cost(False, 0)
+
+    @property
+    def wasted_cost(self) -> float:
+        """The surcharge for a control variate that was then dropped."""
+        cost, count = self.costs.get((True, 0), (0.0, 0))
+        return 0.0 if self.level.control_variate or not count else cost - count * self.plain_cost
 
     def _cost(self, controlled: bool, horizon: int) -> float:
         surcharge = PLANNING.control_surcharge ** (1 if controlled else -1)
@@ -96,6 +109,10 @@ class Edge:
         counts, variances = (x.reshape(2, -1) for x in (tally.terms.count, tally.terms.variance))
         is_ample = counts[0] >= np.minimum(counts[1], least_samples(self.level) // 2)
         is_used = is_ample & (self.coefficients != 0) & ~_is_harmful(variances)
+        if not (self.level.coarse or self.level.sobol_points):
+            # What the control leaves may have a heavy tail, which is not believed until it is seen.
+            controlled, plain = tally.terms.rests_on_few.reshape(2, -1)
+            is_used &= plain | ~controlled
         width = len(self.coefficients)
         return tally.select(np.arange(width) + width * ~(is_used & self.level.control_variate))
 

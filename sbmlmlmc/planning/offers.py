@@ -7,7 +7,8 @@ from itertools import islice, pairwise, permutations
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.methods.registry import methods
+from sbmlmlmc.methods.registry import methods, overhead
+from sbmlmlmc.methods.tau_leap import LEAPS
 from sbmlmlmc.planning.ladder import Ladder
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.planning.state import State
@@ -158,8 +159,13 @@ class Catalogue:
 
     @kept()
     def _ways(self, coarse: Method | None, fine: Method) -> list[Level]:
-        """The plainest that is sound, if any is."""
-        return list(islice(self._options.choices.levels(self._problem, coarse, fine), 1))
+        """The plainest that is sound, if any is, and the coupling that costs least."""
+        ways = self._options.choices.levels(self._problem, coarse, fine)
+        if coarse is None or isinstance(coarse, LEAPS):
+            return list(islice(ways, 1))
+        levels = list(ways)
+        cheapest = sorted(levels, key=lambda level: overhead(self._problem, level))
+        return list(dict.fromkeys(levels[:1] + cheapest[:1]))
 
     @kept()
     def _all_ways(self, level: Level) -> list[Level]:

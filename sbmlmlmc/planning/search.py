@@ -70,11 +70,7 @@ class Search:
     def rival(self, offers: Offers, best: Route | None, budget: float) -> Route | None:
         """One that may be clearly better, and whose trials could be paid for out of `budget`."""
         loads = {}
-        offered = [
-            level
-            for level in offers.levels
-            if not (self._state.failures and self._has_failed(level))
-        ]
+        offered = [level for level in offers.levels if not self._state.has_failed(level)]
         for level in dict.fromkeys([*offered, *self._state.path]):
             loads[level] = self.bounds.lower(level)
             if level not in self._state.path and self.trial_cost(level, loads[level]) > budget:
@@ -182,7 +178,7 @@ class Search:
         loads = (
             (x, self.bounds.upper(x))
             for x in levels
-            if x in self._state.path or not self._has_failed(x)
+            if x in self._state.path or not self._state.has_failed(x)
         )
         return {level: load for level, load in loads if load}
 
@@ -190,17 +186,6 @@ class Search:
         if best and self._is_reluctant and best.price <= PLANNING.patience:
             return []
         return open_endings(self._state, offers, self._goal, self._precision)
-
-    def _has_failed(self, level: Level) -> bool:
-        """A step that fails takes the coarser ones with it, and a costly one the finer ones."""
-        for failed, error in self._state.failures.items():
-            culprit = failed.coarse or failed.fine
-            for method in (x for x in (level.coarse, level.fine) if type(x) is type(culprit)):
-                if error and method._coarseness >= culprit._coarseness:
-                    return True
-                if not (error or failed.coarse) and method._coarseness <= culprit._coarseness:
-                    return True
-        return level in self._state.failures
 
 
 def _weights(loads: _Loads, effort: float) -> dict[Level, float]:

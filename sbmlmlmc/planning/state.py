@@ -130,6 +130,19 @@ class State:
         """Of all work so far."""
         return self.exploring_cost + sum(edge.kept.cost for edge in self.edges.values())
 
+    def has_failed(self, level: Level) -> bool:
+        """A step that fails takes the coarser ones with it, and a costly one the finer ones."""
+        for failed, error in self.failures.items():
+            culprit = (
+                failed.coarse if failed.coarse and (error or failed.fine._exact) else failed.fine
+            )
+            for method in (x for x in (level.coarse, level.fine) if type(x) is type(culprit)):
+                assert method is not None
+                gap = method._coarseness - culprit._coarseness
+                if gap >= 0 if error else gap <= 0 and failed.coupling == "split":
+                    return True
+        return level in self.failures
+
     def with_edges(self, *edges: Edge) -> State:
         return replace(self, edges={**self.edges, **{edge.level.plain: edge for edge in edges}})
 

@@ -44,17 +44,17 @@ class Runner:
         is_bare = executor is not None and not isinstance(executor, Remote)
         self.remote: Remote | None = Remote(executor) if is_bare else executor
         """As the next runner's executor, it remembers whether the cluster has had workers."""
-        self._threads = usable_cores() if workers is None else whole(workers, "workers")
+        self.threads = usable_cores() if workers is None else whole(workers, "workers")
         self._stop = Stop()
         self._deadline = working_time() + (positive(max_seconds, "max_seconds") or math.inf)
         self._interrupted = False
         self.max_seconds = max_seconds
-        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="sbmlmlmc")
+        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="sbmlmlmc")
         self.progress, self._shows_progress = Progress(progress), progress
 
     def within(self, seconds: float | None) -> "Runner":
         """Another like it, which has this long from now."""
-        return Runner(self._threads, self.remote, self._shows_progress, seconds)
+        return Runner(self.threads, self.remote, self._shows_progress, seconds)
 
     def __enter__(self) -> Self:
         return self
@@ -71,7 +71,7 @@ class Runner:
         if self._interrupted:
             raise KeyboardInterrupt
         remote = None if local else self.remote
-        ahead = 4 * max(remote.threads(), self._threads) if remote else 2 * self._threads + 1
+        ahead = 4 * max(remote.threads(), self.threads) if remote else 2 * self.threads + 1
         pending: deque[Any] = deque()
         try:
             for task in tasks:

@@ -15,10 +15,10 @@ class PlanningTuning:
     than about a fifth slower than they are."""
     bold_share: float = 0.4
     """The same once the plan is twice as quick as plain paths, so that it stays ahead of them."""
-    head_start: float = 1e9
-    """What may be explored before any work, since a long run gains most from an early choice."""
-    deadline_share: float = 0.05
-    """Of `max_seconds`, the most that the head start may take."""
+    least_head_start: float = 1.5e8
+    head_start: float = 2e9
+    """Between these, exploring may cost as much as all other work, since a long run gains most
+    from an early choice."""
     call_cost: float = 3e6
     """Of one turn of the loop, however few samples it draws."""
     variant_cost: float = 3e7

@@ -3,13 +3,14 @@
 import math
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
-from sbmlmlmc.estimation.forecast import forecast
+from sbmlmlmc.estimation.forecast import Stopwatch, forecast
 from sbmlmlmc.estimation.interval import intervals
 from sbmlmlmc.estimation.rounds import next_round
 from sbmlmlmc.planning.edge import Edge
@@ -125,3 +126,14 @@ def test_no_time_is_predicted_where_it_could_be_far_out(values, change, reason):
     state = replace(made_up_state([tally(np.array(values, float))]), **change)
     cost, why = forecast(state, Goal(0.1, None, 0.95))
     assert cost is None and reason in why
+
+
+@pytest.mark.parametrize(("threads", "needed"), [(1, 1 + 5.0), (8, 1 + 10.0), (2, 1 + 10.0)])
+def test_a_forecast_is_in_the_seconds_of_this_machine(monkeypatch, threads, needed):
+    """After a second of setting up, two counted seconds took one. Two threads explain that."""
+    clock = iter([0.0, 1.0, 2.0])
+    monkeypatch.setattr("sbmlmlmc.estimation.forecast.working_time", lambda: next(clock))
+    stopwatch = Stopwatch(threads)
+    for cost in (0.0, 2e9):
+        stopwatch.note(SimpleNamespace(cost=cost))
+    assert stopwatch.seconds(1e10) == pytest.approx(needed)

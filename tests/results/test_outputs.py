@@ -95,7 +95,7 @@ def test_a_bias_that_is_not_yet_bounded_is_explained(monkeypatch):
         assert ("Nothing bounds that bias" in repr(changed)) == (bias == np.inf)
 
 
-def test_the_time_that_a_run_would_take_includes_its_planning():
+def test_the_heading_has_the_time_that_a_run_would_take():
     result = sm.estimate(example("cyclic"), "S1", 1, seed=1)
-    costs = {"seconds_needed": 7.0, "planning_cost": 5e9}
+    costs = {"seconds_needed": 12.0}
     assert "take about 12 s" in repr(replace(result, metadata={**result.metadata, **costs}))

@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.expression import (
     COMPARISONS,
+    ONE,
     ZERO,
     Expr,
     apply,
     postorder,
     rebuild,
+    substitute,
     symbol,
     symbols,
 )
@@ -65,7 +67,7 @@ def crossing_bias(question: Question, survey: Survey, stop: Stop | None) -> tupl
     step = fine.step if isinstance(fine, FixedStep) else 0.0
     names, triggers = readings.moving(model._system), readings.triggers(model._system)
     in_triggers = readings.jumps_in(triggers, names)
-    formulas = [*readings.laws(model), *triggers]
+    formulas = [*(_without_idle_guard(survey, law) for law in readings.laws(model)), *triggers]
     watched = [*readings.jumps_in(formulas, names), *readings.timed_comparisons(formulas)]
     overshoots = {}
     for test in dict.fromkeys(watched):
@@ -81,6 +83,17 @@ def crossing_bias(question: Question, survey: Survey, stop: Stop | None) -> tupl
             overshoots[test] = speed * step
     shrinking, lasting = _extremes(question, survey)
     return shrinking + _lag(question, survey, overshoots, stop), lasting
+
+
+def _without_idle_guard(survey: Survey, law: Expr) -> Expr:
+    """A law may be held at zero without a reactant, although it vanishes there by itself."""
+    if law.op != "select" or law.args[0].op != "le" or law.args[2] is not ZERO:
+        return law
+    (least, count), unguarded = law.args[0].args, law.args[1]
+    if least is not ONE or count.value not in survey.question.problem.model._system.reacting:
+        return law
+    (at_zero,) = substitute([unguarded], {count: ZERO})
+    return law if survey.values([at_zero]).any() else unguarded
 
 
 def _track(survey: Survey, formula: Expr) -> _Track:
