@@ -1,7 +1,7 @@
 """Rounds counts to whole molecules, and keeps the conserved totals.
 
-Each count goes to the nearest whole number. Where that takes a total off its own nearest whole
-number, the counts that lose least by it go the other way.
+Each count goes to the nearest whole number. Where that changes a total, the counts that lose
+least by it go the other way.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,6 +14,9 @@ from sbmlmlmc.model.states import Array
 
 _SLACK = 1e-6
 """Molecules. A total this near to a whole number, or to a half, is taken to be on it."""
+_LEEWAY = 0.01
+"""Of a total that is not whole, and so cannot be kept exactly. To come nearer than this is not
+worth a molecule of a scarce species, which may decide what the model does."""
 _WHOLE_FIRST = 1e3
 """Where not all totals can be met, what a miss of a whole one costs, against that of another."""
 _MISS_COST = 1e3
@@ -80,8 +83,11 @@ def _linked(
 def _shifts(nearest: Array, rests: Array, weights: _TotalTerms) -> Array:
     """By path and species. Single moves mend nearly every path, and an exact search the rest."""
     owed, size = weights.sums(rests), rests.shape[1]
-    low, high = np.ceil(owed - 0.5 - _SLACK), np.floor(owed + 0.5 + _SLACK)
-    urgency = np.where(np.abs(owed - np.round(owed)) < _SLACK, _WHOLE_FIRST, 1.0)
+    is_whole = np.abs(owed - np.round(owed)) < _SLACK
+    room = np.maximum(_LEEWAY * np.abs(weights.sums(nearest)), 0.5)
+    room = np.where(is_whole, 0.5, room) + _SLACK
+    low, high = np.ceil(owed - room), np.floor(owed + room)
+    urgency = np.where(is_whole, _WHOLE_FIRST, 1.0)
     bias, shifts = _TIE_BREAK * (np.arange(size) * _GOLDEN % 1), np.zeros_like(rests)
 
     def unmet() -> NDArray[np.intp]:

@@ -146,3 +146,10 @@ def test_a_released_checkpoint_is_refused_if_it_broke_a_total(tmp_path, version,
         assert path.read_text() == released
     else:
         run()
+
+
+def test_a_large_total_that_is_not_whole_gives_no_scarce_species_a_molecule():
+    """One molecule of an intermediate can decide whether a pathway starts."""
+    counts = {"S": 1318.84, "A": 0.28, "B": 0.28, "C": 0.28, "D": 0.28}
+    whole = rounded({x: np.array([n]) for x, n in counts.items()}, [dict.fromkeys(counts, 1)])
+    assert [whole[x][0] for x in counts] == [1319, 0, 0, 0, 0]
