@@ -62,7 +62,7 @@ def foreseen_losses(problem: Problem) -> list[str]:
         deeper = bottlenecks(model, siphons, closer)
         narrowest = [x for x in deeper if x.least > 0 and x.species & faint] + narrowest
     narrowest = [x for x in narrowest if x.species & relevant]
-    for narrow, lost, paths in trial_losses(model, siphons, narrowest, SAMPLING.look_ahead_cost):
+    for narrow, lost, paths in trial_losses(model, siphons, narrowest, SAMPLING.brief_cost):
         if lost & relevant:
             loss = f"dies out in {paths} of {TRIAL_PATHS} trial paths"
             larger = model.system_size * max(factor_for(narrow.least), 10)
@@ -91,7 +91,7 @@ def observed_losses(problem: Problem, method: Method, absences: Absences, cost: 
     gone = _in_most(losses, len(absences))
     if not (lost := sorted(gone & suspects)):
         return []
-    budget = SAMPLING.look_ahead_cost + _SHARE_OF_THE_RUN * cost
+    budget = SAMPLING.brief_cost + _SHARE_OF_THE_RUN * cost
     kept = _kept(replace(problem, model=model), lost, siphons.renewing(gone), budget)
     if not kept:
         return []

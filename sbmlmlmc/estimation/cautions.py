@@ -16,9 +16,6 @@ from sbmlmlmc.quantities.statistic import Mean
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.sampling import SAMPLING
 
-_ROUNDING = 1e-9
-"""Of an estimate. An error that is so small comes from rounding, not from rare paths."""
-
 
 def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
     texts = [text for edge in state.ladder for text in edge.kept.warnings]
@@ -138,7 +135,7 @@ def _few_paths(state: State, rows: Intervals) -> Iterator[str]:
             moments.variance[:size] / moments.count[:size] > SAMPLING.weighty_share * rows.error**2
         )
         shaky = moments.rests_on_few[:size] & weighty
-        if (shaky & (rows.error > _ROUNDING * np.abs(rows.estimate))).any():
+        if (shaky & (rows.error > SAMPLING.rounding * np.abs(rows.estimate))).any():
             yield (
                 f"The interval of {state.table.columns.names[int(shaky.argmax())]} rests on "
                 "a few rare paths, and may be too narrow. A tighter tolerance will tell."

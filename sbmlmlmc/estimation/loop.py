@@ -18,7 +18,7 @@ from itertools import islice
 
 from sbmlmlmc.control_variate.weights import setup_cost
 from sbmlmlmc.errors import OverBudget, SimulationError
-from sbmlmlmc.estimation.interval import intervals
+from sbmlmlmc.estimation.interval import Intervals, intervals
 from sbmlmlmc.estimation.reach import Reach
 from sbmlmlmc.estimation.rounds import (
     believed_cost,
@@ -79,33 +79,25 @@ class Loop:
                 state = later
             yield state
 
-    def search(self, state: State) -> Search:
-        return Search(state, self._goal, precision(state, self._goal, self._is_long_run))
-
     def _turn(self, state: State) -> State | None:
         """The state with its next round, or with a new decision. None once the run is over."""
         if opened := self._opened(state):
             return opened
         if state.reference is None:
             return self._without_restriction(state)
-        search, offers = self.search(state), partial(self._catalogue.offers, state)
-        best = search.present()
+        search = Search(state, self._goal, precision(state, self._goal, self._is_long_run))
+        best, offers = search.present(), partial(self._catalogue.offers, state)
         if len(state.edges) > len(state.path) or not best:
             best = search.best(offers(), best)
-        priced = best
         if best and best.levels != state.path:
             return replace(state, path=best.levels, stops_short=best.stops_short)
         rows = intervals(state, self._goal) if state.is_sampled else None
-        if best and rows and not (best.stops_short or self._is_planning):
-            # The search does not know that paths may stop early.
-            left = min(best.cost, believed_cost(state, rows, self._goal))
-            best = best._replace(cost=left, price=left)
-        budget = Budget.of(state, search, best, self._goal, self._deadline, self._is_planning)
+        budget = self._budget(state, search, best, rows)
         if best and (controlled := self._with_control(state, best, budget)):
             return controlled
         is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
-        rival = search.rival(offers(), priced, budget.whole) if is_free or not best else None
-        gain = priced.price / rival.price if priced and rival else 1.0
+        rival = search.rival(offers(), best, budget.whole) if is_free or not best else None
+        gain = best.price / rival.price if best and rival else 1.0
         state = replace(state, promised_gain=gain)
         if rival and (explored := self._explored(state, search, rival, budget)):
             return explored
@@ -117,9 +109,9 @@ class Loop:
             return checked
         if rows and needs_rung(state, rows, self._goal):
             return replace(state, path=(), too_biased=state.too_biased | {state.path[-1].fine})
-        needed = (
-            surely_needed(state, rows, self._goal) if rows else min(best.cost, SAMPLING.longest_run)
-        )
+        needed = min(best.cost, SAMPLING.longest_run)
+        if rows:
+            needed = surely_needed(state, rows, self._goal)
         self._reach.check(state, needed, is_settled=not rival)
         coming = next_round(state, rows, self._goal, self._deadline)
         return replace(state, round=coming) if coming else None
@@ -150,24 +142,32 @@ class Loop:
             return replace(state, round=opening_round(state, self._goal, self._deadline))
         return None
 
+    def _budget(
+        self, state: State, search: Search, best: Route | None, rows: Intervals | None
+    ) -> Budget:
+        if best and rows and not (best.stops_short or self._is_planning):
+            # The search knows neither of outliers, nor that paths may stop early.
+            left = min(best.cost, believed_cost(state, rows, self._goal))
+            best = best._replace(cost=left, price=left)
+        return Budget.of(state, search, best, self._goal, self._deadline, self._is_planning)
+
     def _explored(self, state: State, search: Search, rival: Route, budget: Budget) -> State | None:
         """With a trial of the rival's least known edge, or a check that it may stop short."""
         choice, last = search.least_known(rival, budget.whole), rival.levels[-1]
         budget_now = budget.now_for(rival)
         is_sampled = all(x in state.edges and state.edges[x].is_sampled for x in rival.levels)
         if rival.stops_short and is_sampled and last.fine not in state.verdicts:
-            return (
-                with_verdict(state, last, self._options.seed, self._runner)
-                if budget_now > 0
-                else None
-            )
+            if budget_now <= 0:
+                return None
+            return with_verdict(state, last, self._options.seed, self._runner)
         if choice is None or search.trial_cost(*choice) > budget_now:
             return None
         level, load = choice
         edge = state.edges.get(level) or self._new_edge(state, level, load.cost)
         count = search.bounds.trial_size(level, load.cost)
         # A first guess at a method's cost may be far too low, and the method still be useful.
-        useful = (PLANNING.stand_in_cost + level.fine._exact) * LANES * state.exact_cost
+        exact_paths = PLANNING.stand_in_cost + (1.0 if level.fine._exact else 0.0)
+        useful = exact_paths * LANES * state.exact_cost
         limit = min(max(PLANNING.overrun * search.trial_cost(*choice), useful), 2 * budget_now)
         state = replace(state.with_edges(edge), round=trial_round(edge, count, limit))
         return replace(state, exploring_cost=state.exploring_cost + PLANNING.call_cost)

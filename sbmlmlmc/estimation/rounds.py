@@ -116,11 +116,11 @@ def given_up(state: State, rows: Intervals, goal: Goal) -> NDArray[np.bool_]:
     """A relative tolerance is never reached at zero, and at great cost near it."""
     costs = np.array([edge.cost() for edge in state.ladder])
     length = np.sqrt(rows.variance * costs[:, None]).sum(axis=0)
-    is_costly = length > rows.wanted * math.sqrt(SAMPLING.patience_with_small)
+    is_costly = length > rows.wanted * math.sqrt(SAMPLING.long_run)
     is_small = rows.estimate**2 < PLANNING.least_scale**2 * rows.spread
     is_out_of_reach = is_costly & is_small & (_near_zero(rows) | goal.is_default)
     is_out_of_reach &= state.sampling_cost > _patience(goal)
-    is_zero = (rows.wanted == 0) & (state.sampling_cost > SAMPLING.patience_with_zeros)
+    is_zero = (rows.wanted == 0) & (state.sampling_cost > SAMPLING.brief_cost)
     is_relative = goal.is_relative(state.table.owners)
     return np.asarray(rows.unmet & ~rows.unsized & is_relative & (is_zero | is_out_of_reach))
 
@@ -211,7 +211,7 @@ def _goes_alone(edge: Edge, deadline: float) -> bool:
 
 
 def _patience(goal: Goal) -> float:
-    return SAMPLING.settling_cost if goal.is_default else SAMPLING.patience_with_small
+    return SAMPLING.settling_cost if goal.is_default else SAMPLING.long_run
 
 
 def _has_patience(state: State, goal: Goal) -> bool:
@@ -232,7 +232,7 @@ def _has_seen_little(state: State, rows: Intervals) -> bool:
     is_cheap = base.fine.size < 2 * SAMPLING.first_paths and 2 * base.cost < SAMPLING.doubling_cost
     if is_cheap and (base.fine.rests_on_few.any() or not base.fine.variance.any()):
         return True
-    if base.fine.size >= SAMPLING.unsized_samples or base.cost > SAMPLING.patience_with_zeros:
+    if base.fine.size >= SAMPLING.unsized_samples or base.cost > SAMPLING.brief_cost:
         return False
     one_stray = (table.bounds[1] - rows.estimate) / base.fine.size
     return bool((one_stray > rows.half_width)[table.passages].any())

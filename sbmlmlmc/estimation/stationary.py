@@ -20,13 +20,8 @@ from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.stationary.burn_in import BurnIn, burn_in
+from sbmlmlmc.tuning.stationary import STATIONARY
 
-_FALSE_ALARM = 1e-3
-"""The chance that the two times are taken to differ, when they do not."""
-_ROUNDING = 1e-5
-"""Of an estimate. Two answers with no sampling error may differ by this."""
-_LONGER, _TRIES = 4.0, 3
-"""While they differ, the burn-in is made so much longer, for up to so many runs in all."""
 _UNKNOWN_BURN_IN = (
     "The checkpoint is from an earlier release, which sometimes took its samples before the "
     "stationary state was reached. They are all kept, but are no longer trusted. To be sure, run "
@@ -72,14 +67,14 @@ def stationary(
         checkpoint.burn_in, answer = asdict(wait), partial(answer, checkpoint=checkpoint)
     is_noisy = not isinstance(options.levels, list) or options.levels[-1]._noisy
     is_noisy = is_noisy or is_random(question.problem.model)
-    for _ in range(1 if checkpoint else _TRIES):
+    for _ in range(1 if checkpoint else STATIONARY.burn_in_tries):
         asked = finite(question, wait)
         result, (check, last) = answer(asked), asked.problem.times[-2:]
         # One solution of the rate equations was shown to rest, so it needs no check.
         unsettled = _unsettled(result, check, last) if is_noisy else []
         if not unsettled or wait.warnings or result.metadata["stopped"]:
             break
-        wait = BurnIn(last, _LONGER * wait.lag)
+        wait = BurnIn(last, STATIONARY.longer_burn_in * wait.lag)
     said = wait.warnings or tuple(
         f"'{name}' still differs between times {check:.4g} and {last:.4g}, so it is not stationary "
         "to this tolerance. Ask for a later, finite time."
@@ -123,12 +118,16 @@ def _at_infinity(result: Estimate, question: Question, asked: Question, **more: 
 def _unsettled(result: Estimate, check: float, last: float) -> list[str]:
     """The quantities whose two answers differ by more than their errors allow."""
     early, late = ([row for row in result._rows if row["time"] == time] for time in (check, last))
-    limit = -ndtri(_FALSE_ALARM / 2 / len(late))
+    limit = -ndtri(STATIONARY.false_difference / 2 / len(late))
     return [
         b["quantity"]
         for a, b in zip(early, late, strict=True)
         if abs(a["estimate"] - b["estimate"])
-        > limit * np.hypot(a["std_error"], b["std_error"]) + _ROUNDING * max(abs(b["estimate"]), 1)
+        > limit * np.hypot(a["std_error"], b["std_error"])
+        + STATIONARY.same_answer * max(abs(b["estimate"]), 1)
         # A path that has yet to make its passage adds the time at which it was stopped.
-        or (b["quantity"].startswith("FirstPassage(") and b.get("share", 1.0) < 1 - _ROUNDING)
+        or (
+            b["quantity"].startswith("FirstPassage(")
+            and b.get("share", 1.0) < 1 - STATIONARY.same_answer
+        )
     ]

@@ -76,7 +76,7 @@ class FixedLeap(ExplicitStep):
         if self.step * limits[1].max() > SAMPLING.stable_step:
             return "its step is unstable"
         error = modes.accumulated_error(self.step, self._order)
-        if self.step * modes.fastest_lasting.max() > 1 or error > SAMPLING.most_mode_error:
+        if self.step * modes.fastest_lasting.max() > 1 or error > SAMPLING.most_log_error:
             return "its step is too long to follow the model's growth or oscillation"
         return ""
 

@@ -10,6 +10,7 @@ from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.search import Route, Search
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
 from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Budget(NamedTuple):
@@ -47,7 +48,7 @@ class Budget(NamedTuple):
         whole = share * (best.price + state.sampling_cost)
         # A forecast from a few paths can be far too high, so the work done limits a head start too.
         head_start = min(
-            max(work, PLANNING.least_head_start), PLANNING.head_start, share * deadline
+            max(work, SAMPLING.first_paths_cost), PLANNING.head_start, share * deadline
         )
         now = max(head_start, share * work)
         first_interval = sum(least_samples(edge.level) * edge.cost() for edge in state.ladder)

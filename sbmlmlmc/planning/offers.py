@@ -86,7 +86,7 @@ class Catalogue:
 
     def stand_in(self, state: State) -> Level | None:
         """The cheapest method that resolves the model, if it costs far less than exact paths."""
-        most = min(PLANNING.stand_in_cost * state.exact_cost, PLANNING.most_path_cost)
+        most = min(PLANNING.stand_in_cost * state.exact_cost, SAMPLING.aside_cost)
         failed = {level.fine for level in state.failures}
         for method in resolving(self._question, self._families(state.is_restricted), most):
             if method not in failed:
@@ -111,9 +111,9 @@ class Catalogue:
         options, goal = self._options, self._options.goal
         ladder = options.levels or goal.target_rmse if is_restricted else None
         must_leap = bool(ladder) or options.choices.sampling == "sobol"
-        most = min(PLANNING.most_candidate_cost * exact_cost, PLANNING.most_path_cost)
+        most = min(PLANNING.most_candidate_cost * exact_cost, SAMPLING.aside_cost)
         if must_leap or options.candidates:
-            most = max(min(exact_cost, PLANNING.most_path_cost), PLANNING.small_path_cost)
+            most = max(min(exact_cost, SAMPLING.aside_cost), PLANNING.small_path_cost)
         families = [
             [x for x in family if (x._path_cost(self._problem) or 0.0) <= most]
             for family in self._families(is_restricted)
@@ -145,9 +145,7 @@ class Catalogue:
         ratio = given.factor if isinstance(given, Ladder) else SAMPLING.rung_ratio
         finer = filter(None, (chain[-1]._finer(ratio**k) for k in range(1, SAMPLING.rungs)))
         onward = [chain[-1]]
-        onward += [
-            x for x in finer if (x._path_cost(self._problem) or 0) <= PLANNING.most_path_cost
-        ]
+        onward += [x for x in finer if (x._path_cost(self._problem) or 0) <= SAMPLING.aside_cost]
         ends: list[_Ends] = list(pairwise(onward))
         # The ladder of an earlier release's checkpoint is kept, with a warning, if it is in doubt.
         if goal.unbiased is True or not self._problem.rounds_alike:

@@ -26,7 +26,7 @@ def precision(state: State, goal: Goal, is_long_run: bool = False) -> Array:
     unseen = unseen / reference.seen.size * reference.level.paths
     if is_long_run or goal.paths:
         many = max(
-            PLANNING.long_run / reference.cost() * reference.level.paths, PLANNING.long_run_paths
+            SAMPLING.long_run / reference.cost() * reference.level.paths, PLANNING.long_run_paths
         )
         allowed = (variance * reference.level.paths + unseen) / (goal.paths or many)
     else:

@@ -67,8 +67,8 @@ class _Preview:
         """In place of slow exact paths, the finest that are quick and resolve the model."""
         problem, method = self._question.problem, self._method
         cost = (method._path_cost(problem) or 0.0) if method == Exact() else 0.0
-        quick = SAMPLING.most_preview_cost / SAMPLING.first_paths
-        most = min(PLANNING.most_candidate_cost * cost, PLANNING.most_path_cost)
+        quick = SAMPLING.aside_cost / SAMPLING.first_paths
+        most = min(PLANNING.most_candidate_cost * cost, SAMPLING.aside_cost)
         others = resolving(self._question, offered_families(problem), most) if cost > quick else []
         if not others:
             return Level(method)
@@ -78,7 +78,7 @@ class _Preview:
 
     def _can_double(self) -> bool:
         is_small = 2 * self._rows.size <= SAMPLING.most_preview_numbers
-        return is_small and 2 * self._cost <= SAMPLING.most_preview_cost
+        return is_small and 2 * self._cost <= SAMPLING.aside_cost
 
     def _doubling(self, stop: Stop | None) -> Samples:
         first, sampler = len(self._rows), make_sampler(self._problem, self._level)

@@ -51,7 +51,7 @@ def with_peaks(system: System, rates: Sequence[Channel] = ()) -> System:
                 f"'{event.name}' cannot be followed: its formula both jumps and moves smoothly in "
                 "time. Ask for that of a count, or record the formula on a fine grid with simulate."
             )
-        risen = apply("lt", symbol(name), formula - SAMPLING.least_rise * apply("abs", formula))
+        risen = apply("lt", symbol(name), formula - SAMPLING.rounding * apply("abs", formula))
         events.append(replace(event, trigger=apply("and", risen, apply("le", slope, 0.0))))
 
     def catching(event: Event) -> Event:

@@ -133,7 +133,7 @@ class Integrator:
                 return False
             if stop is not None and stop.is_set():
                 raise Cancelled
-            job.pause_at = job.cost + SAMPLING.pause_cost
+            job.pause_at = job.cost + SAMPLING.least_batch_cost
             resume()
 
     def keep_steps(self, steps: int, cost: float = math.inf) -> None:

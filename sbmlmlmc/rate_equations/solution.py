@@ -153,13 +153,13 @@ def _within_budget(model: Model, values: Mapping[str, float], end: float) -> Ode
     most = max(SAMPLING.most_kept_numbers // numbers, SAMPLING.least_ode_steps)
     with lock:
         integrator.keep_steps(SAMPLING.least_ode_steps)
-        integrator.keep_steps(most, SAMPLING.look_ahead_cost)
+        integrator.keep_steps(most, SAMPLING.brief_cost)
         return OdeSolution(model._system, integrator, most, end)
 
 
 def _is_usable(solution: OdeSolution) -> bool:
     is_short = len(solution._starts) <= SAMPLING.least_ode_steps
-    return solution.is_complete and (is_short or solution.cost <= SAMPLING.look_ahead_cost)
+    return solution.is_complete and (is_short or solution.cost <= SAMPLING.brief_cost)
 
 
 def _shared(

@@ -63,7 +63,7 @@ class KernelSampler:
         waits = (stop or Stop()).waits if max_cost == math.inf else None
         watch = Watch(job, self.problem, self.level, self.leaps, waits)
         while not advance(
-            job, self.problem, self.level, min(job.cost + SAMPLING.pause_cost, max_cost)
+            job, self.problem, self.level, min(job.cost + SAMPLING.least_batch_cost, max_cost)
         ):
             if stop is not None and stop.is_set():
                 raise Cancelled

@@ -48,9 +48,9 @@ class Watch:
         if job.started != self._started:
             self._started, self._cost, self._time, self._forecasts = job.started, job.cost, time, []
         spent = job.cost - self._cost
-        if spent > SAMPLING.look_ahead_cost and self._level.fine._exact:
+        if spent > SAMPLING.brief_cost and self._level.fine._exact:
             _refuse_if_endless(self._problem, self._leaps)
-        if spent > SAMPLING.stall_window:
+        if spent > SAMPLING.aside_cost:
             cost_rate = spent / (time - self._time) if time > self._time else math.inf
             # Both halves have a clock, and a lone path counts as both.
             self._forecasts.append(cost_rate * (2 * end - time) if time < 2 * end else 0.0)
@@ -72,7 +72,7 @@ class Watch:
         if self._job.first == 0:
             waits.cost += self._job.cost - self._counted
             self._counted = self._job.cost
-        if waits.cost + forecast > SAMPLING.silent_wait:
+        if waits.cost + forecast > SAMPLING.long_run:
             waits.is_told = True
             warn(
                 "This run is slow. At their present speed, the paths under way need about "
@@ -102,7 +102,7 @@ def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
     for level, scheme in leaps:
         job = job_for(problem, level, scheme, key=0, first=0, count=1)
         try:
-            advance(job, problem, level, SAMPLING.look_ahead_cost / (len(leaps) * job.width))
+            advance(job, problem, level, SAMPLING.brief_cost / (len(leaps) * job.width))
         except Explosion as explosion:
             verdict = Explosion(explosion.reaction, explosion.time)
             continue

@@ -9,9 +9,7 @@ from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
-
-SPLIT_OVERHEAD = 1.3
-"""What a split-coupled pair costs, against its halves run alone."""
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 class Sampler(Protocol):
@@ -51,7 +49,7 @@ class Scheme:
     """How many uniforms a path takes. Zero where Sobol points cannot serve."""
     refusal: Callable[[Problem, Level], str | None] = lambda problem, level: None
     """Why this problem or these method values cannot be run so, and what can."""
-    overhead: Callable[[Problem, Level], float] = lambda problem, level: SPLIT_OVERHEAD
+    overhead: Callable[[Problem, Level], float] = lambda problem, level: SAMPLING.split_overhead
     """What a pair costs, against its halves run alone."""
     resumes: bool = False
     """Whether its own sampler can go on from given states. A stepper always can."""

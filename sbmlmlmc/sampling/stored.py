@@ -74,7 +74,7 @@ def absences_of(job: Job, problem: Problem) -> Absences:
     if not _is_examined(job, problem):
         return ()
     system = problem.model._system
-    rows = job.fine.ends.rows[: SAMPLING.examined_paths - job.first]
+    rows = job.fine.ends.rows[: SAMPLING.first_paths - job.first]
     states = rows[:, 1 : 1 + len(system.variables)]
     counts = {*system.reacting, *system.species}
     is_absent = (states <= 0) & [name in counts for name in system.variables]
@@ -89,7 +89,7 @@ def _is_examined(job: Job, problem: Problem) -> bool:
     """A job keeps the ends of all its paths or of none."""
     model = problem.model
     fits = 0 < job.count * len(model._system.variables) <= SAMPLING.most_kept_numbers
-    return model._size_from_start is not None and job.first < SAMPLING.examined_paths and fits
+    return model._size_from_start is not None and job.first < SAMPLING.first_paths and fits
 
 
 def _widened(table: Array, columns: int, filler: float) -> Array:

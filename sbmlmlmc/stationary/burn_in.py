@@ -133,7 +133,7 @@ class _Search:
         self._mean = Influences(replace(problem, model=model, outputs=tuple(outputs)))
         self._equations = Stability(self._mean)
         self._starts, self._solutions = _approaches(
-            self._mean, self._equations, SAMPLING.look_ahead_cost, stop
+            self._mean, self._equations, SAMPLING.brief_cost, stop
         )
         last = self._solutions[-1]
         if last.is_endless and not model._system.until:

@@ -18,8 +18,8 @@ from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.studies.differences import Difference
-from sbmlmlmc.tuning.planning import PLANNING
 from sbmlmlmc.tuning.quantities import QUANTITIES
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 Ways = Sequence[tuple[Question, Options]]
 
@@ -55,7 +55,7 @@ def derivative(
     with suppress(KeyboardInterrupt, OutOfTime):
         for way in ways if ways[1:] else ():
             plans.append(make_plan(*way, runner))
-            if plans[-1]._run_cost < PLANNING.cheap_run:
+            if plans[-1]._run_cost < SAMPLING.brief_cost:
                 break
     best = min(range(len(plans)), key=lambda k: plans[k]._run_cost, default=0)
     result = answer(*ways[best], runner, borrowed=plans[best] if plans else None)

@@ -24,6 +24,7 @@ from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import InlineRunner, Runner
 from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.tuning.planning import PLANNING
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 _MOST_LOSSES = 2
 """Conditions in a row that may lose the executor. One alone may have killed its own workers."""
@@ -114,8 +115,8 @@ class Scan:
     def _looks_cheap(self, k: int) -> bool:
         """A condition is judged by its leader's cost, and a leader by the greatest so far."""
         if self._leaders[k] == k:
-            return max(self._costs.values(), default=math.inf) < PLANNING.cheap_run
-        return self._costs.get(self._leaders[k], math.inf) < PLANNING.cheap_run
+            return max(self._costs.values(), default=math.inf) < SAMPLING.brief_cost
+        return self._costs.get(self._leaders[k], math.inf) < SAMPLING.brief_cost
 
     def _condition(self, k: int) -> Condition:
         options = self._conditions[k].options

@@ -15,20 +15,17 @@ class PlanningTuning:
     than about a fifth slower than they are."""
     bold_share: float = 0.4
     """The same once the plan is twice as quick as plain paths, so that it stays ahead of them."""
-    least_head_start: float = 1.5e8
     head_start: float = 2e9
-    """Between these, exploring may cost as much as all other work, since a long run gains most
-    from an early choice."""
+    """Up to this, exploring may cost as much as all other work, since a long run gains most from an
+    early choice."""
     call_cost: float = 3e6
     """Of one turn of the loop, however few samples it draws."""
     variant_cost: float = 3e7
     """Another coupling, or Sobol points, loads a kernel, which the budget must have room for."""
     worthwhile_gain: float = 0.85
     """A rival is explored only if it promises this share of the best path's cost."""
-    long_run: float = 2e10
-    """Given no tolerance, `plan` supposes one at which exact paths would cost this much."""
     long_run_paths: float = 1e4
-    """Or so many exact paths, if that is more."""
+    """Given no tolerance, `plan` supposes one that takes at least so many exact paths."""
 
     # Trials of an edge.
     most_trial_samples: int = 2048
@@ -43,8 +40,6 @@ class PlanningTuning:
     """Of an exact path. A method that costs more cannot repay its correction."""
     stand_in_cost: float = 0.1
     """Of an exact path, the most for a method that stands in for slow ones in the first trial."""
-    most_path_cost: float = 1e9
-    """A method whose paths take over a second is not worth having."""
     small_path_cost: float = 2e6
     """`target_rmse` keeps to leaps that are this cheap, even where exact paths are cheaper."""
     most_rungs_skipped: int = 2
@@ -91,10 +86,7 @@ class PlanningTuning:
     bisections: int = 11
     """The Lagrange multiplier lies within that factor of its bound, and is found to 0.3%."""
 
-    # Sensitivities and scans.
-    cheap_run: float = 3e8
-    """Other couplings are not compared for a run that costs less, and a scan runs such conditions
-    side by side."""
+    # Scans.
     like_values: float = 2.0
     """Conditions share a plan if no value differs by more than this factor."""
 
@@ -108,8 +100,6 @@ class ValidityTuning:
     """One pair for each vector lane, looked at often enough to show a trough or a pulse."""
     census_times: int = 8
     """A rare path that turns stiff mostly stays so, and fewer looks at it will do."""
-    most_log_ratio: float = 0.5
-    """Between the halves' counts. Corrections that are larger no longer fall at their order."""
     most_deviation: float = 0.2
     """Of a value. Within it a law of ordinary steepness is close to its tangent."""
     most_shift: float = 0.5
@@ -124,8 +114,6 @@ class ValidityTuning:
     """Of a value. A larger change between two of the solver's steps is an event's."""
     most_crossings: int = 8
     """Each takes two more solutions of the rate equations."""
-    most_check_cost: float = 1e9
-    """Of one such solution, or of all the exact runs of an audit."""
     audit_spans: int = 12
     audit_paths: int = 128
     """Spans of time, and the paths for each. They give a law's curvature to about a tenth."""

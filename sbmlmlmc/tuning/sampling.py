@@ -8,21 +8,29 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class SamplingTuning:
+    # What a wait is to the user. Each limits several kinds of work.
+    brief_cost: float = 3e8
+    """It is hardly noticed, so it may be spent unasked: on foreseeing a run, or on a row of zeros.
+    A run that costs no more is not worth tuning."""
+    aside_cost: float = 1e9
+    """The most for one check, preview or approximate path, and between looks at a slow path."""
+    long_run: float = 2e10
+    """A silence this long looks hung. `plan` supposes such a run when it is given no tolerance, and
+    a row that is small beside its noise is given up after it."""
+
     # Steps.
     rung_ratio: float = 3.0
     rungs: int = 14
     """Between the steps that are offered, and how many are. Lester (3.6) finds 3 or 4 best."""
     stable_step: float = 2.0
     """Times the fastest rate. Past it, Euler's rule and the midpoint rule are unstable."""
-    most_mode_error: float = 0.5
-    """In the logarithm or the phase of a mode. Larger errors level off, alike for two steps."""
+    most_log_error: float = 0.5
+    """In the logarithm of a count or a mode, or in a phase. Larger errors level off, and may be
+    alike for two steps."""
 
     # The ODE solution.
     ode_tolerance: float = 1e-5
     """Relative, for each step. Nothing that the solution guides needs more than two digits."""
-    look_ahead_cost: float = 3e8
-    """What may be spent unasked on foreseeing a run. Equations that cost more chatter, or
-    oscillate for too long to be worth solving."""
     most_kept_numbers: int = 2**23
     """Of the solver's steps, or of the ends of paths, that are kept unasked: 64 megabytes."""
     least_ode_steps: int = 2000
@@ -98,18 +106,16 @@ class SamplingTuning:
     division_work: float = 7.0
     function_work: float = 25.0
     """By addition or multiplication, and how many of those a division or a function is worth."""
+    split_overhead: float = 1.3
+    """What a split-coupled pair costs, against its halves run alone, as measured."""
     stiff_steps: float = 2e4
     """A rate rule is stiff if it needs more explicit steps than this, and than firings."""
     most_sobol_dimensions: int = 2048
     """Later coordinates of a path, which matter least, are plain random numbers."""
-    examined_paths: int = 256
-    """At the head of each stream, for the species that they lose. So many tell a share to 3%."""
-    pause_cost: float = 1e7
-    """Between looks at a `Stop`, so that a run ends promptly. Pauses alter no result."""
     crossing_gap: float = 1e-6
     """Of the size of their terms. Sides of an equality that crossed smoothly are far nearer."""
-    least_rise: float = 1e-9
-    """Of a maximum. A smaller rise is the solver's error about a steady state."""
+    rounding: float = 1e-9
+    """Of a value. A smaller rise of a maximum, or a smaller error, comes from the arithmetic."""
 
     # The interval.
     least_samples: int = 32
@@ -129,9 +135,8 @@ class SamplingTuning:
     """Of the tolerance. More would quadruple the run, which another rung seldom does."""
 
     # Statistics.
-    most_preview_cost: float = 1e9
     most_preview_numbers: int = 2**21
-    """A preview stops short of this cost, and of so many recorded values."""
+    """A preview stops short of so many recorded values, which take 16 megabytes."""
     unsized_samples: int = 4096
     """While a row's error tells nothing of its needs, the base level doubles at least up to this
     number, or to `doubling_cost`. A condition that one path in 200 meets is then seen 20 times."""
@@ -172,10 +177,6 @@ class SamplingTuning:
     """Of taking one value of one path into the moments."""
 
     # Runs that would be long.
-    patience_with_zeros: float = 3e8
-    patience_with_small: float = 2e10
-    """What a run may cost before it gives up a relative tolerance for a row of zeros, and for a
-    row that is small beside its noise."""
     settling_cost: float = 3e9
     """With no tolerance given, a row whose own 1% would cost more settles for 1% of its peak, or
     is given up if that is small too."""
@@ -193,13 +194,10 @@ class SamplingTuning:
     """In one exact path: about half an hour."""
     longest_path: float = 3e12
     """About an hour."""
-    silent_wait: float = 2e10
-    """No progress shows within a path, and twenty seconds of that look hung."""
     dearest_firing: float = 3e3
     """If a path costs more for each firing, something else holds it back."""
-    stall_window: float = 1e9
     stalled_windows: int = 3
-    """A path is stopped if its speed predicts `longest_path` in so many windows of this cost."""
+    """A path is stopped if its speed predicts `longest_path` at so many looks in a row."""
 
 
 SAMPLING = SamplingTuning()

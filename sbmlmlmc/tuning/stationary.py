@@ -122,5 +122,14 @@ class StationaryTuning:
     most_exact_walk: float = 1e5
     """Firings of one channel. A longer walk leaps, to stay within a millisecond or so."""
 
+    # The check of the answer against one at an earlier time.
+    false_difference: float = 1e-3
+    """The chance that the two are taken to differ, when they do not."""
+    same_answer: float = 1e-5
+    """Of an estimate. Two answers with no sampling error may differ by this."""
+    longer_burn_in: float = 4.0
+    burn_in_tries: int = 3
+    """While they differ, the burn-in is made so much longer, for up to so many runs in all."""
+
 
 STATIONARY = StationaryTuning()

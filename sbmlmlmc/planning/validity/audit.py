@@ -108,7 +108,7 @@ def _exact_cloud(
         starts=States(np.array([time]), state[None]),
     )
     sampler = make_sampler(short, Level(Exact()))
-    most = VALIDITY.most_check_cost / VALIDITY.audit_spans
+    most = SAMPLING.aside_cost / VALIDITY.audit_spans
     return sampler.sample(key, 0, VALIDITY.audit_paths, stop=stop, max_cost=most).fine
 
 

@@ -11,7 +11,7 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.tuning.planning import VALIDITY
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def ode_rows(
@@ -19,5 +19,5 @@ def ode_rows(
 ) -> Array:
     """By time and output. Raises `SimulationError` or `OverBudget`."""
     sampler = make_sampler(Problem(model, tuple(outputs), times), Level(ODE()))
-    rows = sampler.sample(0, 0, 1, stop=stop, max_cost=VALIDITY.most_check_cost).fine
+    rows = sampler.sample(0, 0, 1, stop=stop, max_cost=SAMPLING.aside_cost).fine
     return np.asarray(np.nan_to_num(rows, posinf=0.0, neginf=0.0).reshape(len(times), -1))

@@ -70,7 +70,7 @@ class Survey:
         counts = slice(len(system.reacting))
         values[..., counts] = np.log1p(np.maximum(values[..., counts], 0.0))
         allowed = VALIDITY.most_deviation * np.abs(values[0].mean(axis=0)).max(axis=0)
-        allowed[counts] = VALIDITY.most_log_ratio
+        allowed[counts] = SAMPLING.most_log_error
         if not (_clear_gap(values) <= allowed).all():
             raise Doubt("its paths differ widely from those of a coarser method")
 
