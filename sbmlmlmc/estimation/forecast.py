@@ -32,7 +32,9 @@ class Stopwatch:
     def note(self, state: State) -> None:
         now = working_time()
         cost = 0.0 if self._cost is None else state.cost - self._cost
-        if cost > SAMPLING.least_batch_cost / 2:
+        # The first samples of a level may have waited for their kernel to load.
+        is_later_round = state.round is not None and state.round.run_cost > 0
+        if cost > (0.0 if is_later_round else SAMPLING.least_batch_cost):
             self._batch_seconds += now - self._last
             self._batch_cost += cost
         else:
@@ -42,7 +44,7 @@ class Stopwatch:
     def seconds(self, cost: float) -> float:
         """Of one core. The count stands, unless no use of the threads fits it to the clock."""
         rate = 1e-9
-        if self._batch_cost > SAMPLING.first_paths_cost:
+        if self._batch_seconds > rate * SAMPLING.first_paths_cost:
             least = self._batch_seconds / self._batch_cost
             rate = min(max(rate, least), least * self._threads)
         return self._other_seconds + rate * cost

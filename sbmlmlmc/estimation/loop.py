@@ -92,7 +92,7 @@ class Loop:
         if best and best.levels != state.path:
             return replace(state, path=best.levels, stops_short=best.stops_short)
         rows = intervals(state, self._goal) if state.is_sampled else None
-        budget = self._budget(state, search, best, rows)
+        budget = self._budget(state, best, rows)
         if best and (controlled := self._with_control(state, best, budget)):
             return controlled
         is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
@@ -142,14 +142,12 @@ class Loop:
             return replace(state, round=opening_round(state, self._goal, self._deadline))
         return None
 
-    def _budget(
-        self, state: State, search: Search, best: Route | None, rows: Intervals | None
-    ) -> Budget:
+    def _budget(self, state: State, best: Route | None, rows: Intervals | None) -> Budget:
         if best and rows and not (best.stops_short or self._is_planning):
             # The search knows neither of outliers, nor that paths may stop early.
             left = min(best.cost, believed_cost(state, rows, self._goal))
             best = best._replace(cost=left, price=left)
-        return Budget.of(state, search, best, self._goal, self._deadline, self._is_planning)
+        return Budget.of(state, best, self._goal, self._deadline, self._is_planning)
 
     def _explored(self, state: State, search: Search, rival: Route, budget: Budget) -> State | None:
         """With a trial of the rival's least known edge, or a check that it may stop short."""

@@ -24,7 +24,9 @@ from sbmlmlmc.results.levels import START, sampling_of
 from sbmlmlmc.runtime.runner import Runner
 
 
-def plan_of(state: State, options: Options, is_long_run: bool = False) -> Plan:
+def plan_of(
+    state: State, options: Options, is_long_run: bool = False, is_timed: bool = True
+) -> Plan:
     """Its graph's weights and variances are in the units of the row that is most demanding."""
     graph, run_cost = nx.DiGraph(), math.inf
     graph.add_nodes_from([START, *(options.candidates or ())])
@@ -50,7 +52,7 @@ def plan_of(state: State, options: Options, is_long_run: bool = False) -> Plan:
     return Plan(
         [level.fine for level in state.path],
         graph,
-        notes_on(state, options, run_cost),
+        notes_on(state, options, run_cost if is_timed else math.inf),
         state.cost - state.sampling_cost,
         subject_of(state.question),
         state.table.layouts,
@@ -63,7 +65,11 @@ def plan_of(state: State, options: Options, is_long_run: bool = False) -> Plan:
 
 
 def first_state(
-    question: Question, options: Options, runner: Runner, borrowed: Plan | None = None
+    question: Question,
+    options: Options,
+    runner: Runner,
+    borrowed: Plan | None = None,
+    deadline: float = math.inf,
 ) -> State:
     """Of a new run, which may keep to a plan.
 
@@ -72,7 +78,7 @@ def first_state(
     """
     plan = options.plan or borrowed
     if plan is None or not plan.levels:
-        return State(question, table_for(question, options, runner))
+        return State(question, table_for(question, options, runner, deadline=deadline))
     is_short = plan._stops_short and not plan.levels[-1]._exact
     if not plan._edges:
         return State(question, table_for(question, options, runner), is_pinned_short=is_short)

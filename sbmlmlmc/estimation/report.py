@@ -32,7 +32,7 @@ def report(state: State, options: Options, ending: str | None, stopwatch: Stopwa
     goal, question, table = options.goal, state.question, state.table
     needed = forecast(state, goal) if ending else Forecast()
     state = narrowest(state, options) if ending else state
-    rows, plan = _rows_so_far(state, goal), plan_of(state, options)
+    rows, plan = _rows_so_far(state, goal), plan_of(state, options, is_timed=not needed.why_unknown)
     said = cautions(state, rows, goal) if rows and state.is_sampled else []
     if state.doubt:
         # The other warnings would speak of the model, from a method that may misread it.

@@ -36,7 +36,8 @@ def opening_round(state: State, goal: Goal, deadline: float, edge: Edge | None =
     edges = [edge] if edge else [edge for edge in state.ladder if not edge.is_sampled]
     draws = []
     for edge in edges:
-        cheap = PLANNING.call_cost / edge.cost() if edge.cost() > 0 else 0.0
+        is_cheap = edge.cost() > 0 and edge.seen.size != 1
+        cheap = PLANNING.call_cost / edge.cost() if is_cheap else 0.0
         unit = 1 if edge.level.sobol_points else LANES
         count = max(
             int(min(cheap, SAMPLING.first_paths) // unit * unit), least_samples(edge.level) // 2
@@ -205,6 +206,8 @@ def _draws(
 
 def _goes_alone(edge: Edge, deadline: float) -> bool:
     """Whether a full set of lanes would leave the user long with no number at all."""
+    if math.isnan(edge.cost()):
+        return deadline < math.inf and edge.level.fine._noisy and edge.level.coarse is None
     cost = LANES * min(edge.predicted_cost, edge.cost()) if edge.seen.size < LANES else 0.0
     is_first = not edge.seen.size and cost > min(SAMPLING.first_number_cost, deadline / 2)
     return edge.level.coarse is None and (is_first or cost > deadline)

@@ -36,7 +36,7 @@ def answer(
     state, ending, stopwatch = None, None, Stopwatch(math.inf if runner.remote else runner.threads)
     try:
         state = checkpoint.resumed(question, options, runner) if checkpoint else None
-        state = state or first_state(question, options, runner, borrowed)
+        state = state or first_state(question, options, runner, borrowed, deadline)
         for state in Loop(state.question, options, runner, deadline).states(state):  # noqa: B020
             stopwatch.note(state)
             if checkpoint:

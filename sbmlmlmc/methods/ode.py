@@ -9,6 +9,7 @@ from sbmlmlmc.errors import OverBudget
 from sbmlmlmc.formulas.expression import draws
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.populations import populations
 from sbmlmlmc.model.states import States
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.lowering import rate_tables_of
@@ -61,6 +62,7 @@ class _OdeSampler:
                 start,
                 problem.times,
                 _TOLERANCE,
+                faint=set().union(*populations(problem.model)),
                 stream=(key, index),
                 labels=labels,
                 units=units,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sbmlmlmc.planning.allocation import least_samples
 from sbmlmlmc.planning.goal import Goal
-from sbmlmlmc.planning.search import Route, Search
+from sbmlmlmc.planning.search import Route
 from sbmlmlmc.planning.state import PLAIN_PATHS, State
 from sbmlmlmc.tuning.planning import PLANNING
 from sbmlmlmc.tuning.sampling import SAMPLING
@@ -28,7 +28,6 @@ class Budget(NamedTuple):
     def of(
         cls,
         state: State,
-        search: Search,
         best: Route | None,
         goal: Goal,
         deadline: float,
@@ -39,9 +38,8 @@ class Budget(NamedTuple):
         spent = state.exploring_cost + sum(edge.wasted_cost for edge in state.edges.values())
         given_up = state.edges.keys() - {PLAIN_PATHS, *state.path}
         spent += math.fsum(state.edges[level].kept.cost for level in given_up)
-        work, run = state.cost - spent, best.cost + state.sampling_cost
-        is_bold = 2 * run < search.plain_cost() or goal.unbiased is False
-        is_bold = is_bold or PLAIN_PATHS not in state.edges
+        work = state.cost - spent
+        is_bold = goal.unbiased is False or PLAIN_PATHS not in state.edges
         share = PLANNING.bold_share if is_bold else PLANNING.exploring_share
         if is_planning:
             work = max(work, PLANNING.exploring_share * best.cost)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.exact import Exact
-from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap, TauLeap
+from sbmlmlmc.methods.tau_leap import TauLeap
 from sbmlmlmc.planning.choices import Choices
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE, Goal
 from sbmlmlmc.planning.ladder import Ladder
@@ -38,6 +38,9 @@ class Options:
         if levels is None or isinstance(levels, Ladder):
             return replace(self, levels=levels)
         if isinstance(levels, Plan):
+            # Sobol points need leaps, which the plan did not find worth having without them.
+            if self.choices.sampling == "sobol" and list(levels.levels) == [Exact()]:
+                return self
             return replace(self, levels=checked_methods(levels.levels, "level"), plan=levels)
         return replace(self, levels=checked_methods(levels, "level"))
 
@@ -72,7 +75,7 @@ class Options:
                 )
         elif self.goal.target_rmse or self.choices.coupling == "common":
             # Any pair of leaps will show whether the choices are sound.
-            methods = [AdaptiveTauLeap(1), leap]
+            methods = [TauLeap(2 * leap.step), leap]
         self.choices.require(question.problem, methods)
 
     def described(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap
@@ -31,6 +32,7 @@ def table_for(
     runner: Runner,
     layouts: Layouts | None = None,
     exact: Method = _EXACT,
+    deadline: float = math.inf,
 ) -> Table:
     """Without `layouts` it draws a preview, by the method `exact` if that is to be exact."""
     method: Method = _FINE_LEAP if options.goal.target_rmse else Exact()
@@ -38,17 +40,17 @@ def table_for(
     method = exact if method == _EXACT else method
     look = foreseen if method._noisy else certain
     unseen = runner.locally(lambda stop: look(question.problem))
-    paths = _Preview(question, method, options, runner)
+    paths = _Preview(question, method, options, runner, PLANNING.bold_share * deadline)
     return Table(question, layouts or layouts_for(question, SAMPLING.first_paths, paths), unseen)
 
 
 class _Preview:
-    """Paths drawn as they are asked for: the usual number, and more while that is cheap."""
+    """Paths drawn as they are asked for: the usual number if time allows, and more if cheap."""
 
     def __init__(
-        self, question: Question, method: Method, options: Options, runner: Runner
+        self, question: Question, method: Method, options: Options, runner: Runner, most_cost: float
     ) -> None:
-        self._question, self._method = question, method
+        self._question, self._method, self._most_cost = question, method, most_cost
         self._problem = replace(question.problem, baseline=None)
         self._key, self._runner = stream_key(options.seed, "preview"), runner
         self._rows, self._cost = np.empty((0, question.problem.rows)), 0.0
@@ -78,11 +80,14 @@ class _Preview:
 
     def _can_double(self) -> bool:
         is_small = 2 * self._rows.size <= SAMPLING.most_preview_numbers
-        return is_small and 2 * self._cost <= SAMPLING.aside_cost
+        return is_small and 2 * self._cost <= min(SAMPLING.aside_cost, self._most_cost)
 
     def _doubling(self, stop: Stop | None) -> Samples:
         first, sampler = len(self._rows), make_sampler(self._problem, self._level)
-        return sampler.sample(self._key, first, first or SAMPLING.first_paths, stop=stop)
+        cost = self._level.fine._path_cost(self._problem) or 1.0
+        affordable = LANES * max(self._most_cost / cost / LANES, 1.0)
+        count = first or int(min(SAMPLING.first_paths, affordable)) // LANES * LANES
+        return sampler.sample(self._key, first, count, stop=stop)
 
 
 def blank_table(question: Question) -> Table:

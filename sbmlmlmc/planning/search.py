@@ -23,7 +23,7 @@ from sbmlmlmc.planning.bounds import Bounds, Load
 from sbmlmlmc.planning.endings import open_endings
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.offers import Offers
-from sbmlmlmc.planning.state import PLAIN_PATHS, State
+from sbmlmlmc.planning.state import State
 from sbmlmlmc.planning.validity.bias import leverage
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.quantities.moments import Array
@@ -107,11 +107,6 @@ class Search:
         if 2 * count > PLANNING.most_trial_samples and not load.trial_cost:
             return math.inf
         return load.trial_cost or count * load.cost + PLANNING.call_cost
-
-    def plain_cost(self) -> float:
-        """Of the whole run on exact paths alone. Zero if that is not known."""
-        load = self.bounds.lower(PLAIN_PATHS) if PLAIN_PATHS in self._state.edges else None
-        return max(load.variance, load.least) * load.cost if load else 0.0
 
     def weights(self, best: Route) -> dict[Level, float]:
         """Of the sampled edges and of those of `best`, as for a run that has drawn nothing yet."""

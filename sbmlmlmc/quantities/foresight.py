@@ -10,6 +10,7 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.jumps import TAIL_CHANCES, FormulaProbe
 from sbmlmlmc.quantities.rare_channels import one_way, rare_firings
 from sbmlmlmc.quantities.rare_draws import rare_draws
+from sbmlmlmc.quantities.rare_survival import rare_survivals
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.rate_equations.solution import OdeSolution, is_foreseeable, ode_solution
 
@@ -47,7 +48,9 @@ def foreseen(problem: Problem) -> Unseen:
         for chance, effect in zip(TAIL_CHANCES, effects, strict=True)
         if effect.any()
     ]
-    rare_events += rare_firings(problem, ode, jump) + rare_draws(problem, ode) if ode else []
+    if ode:
+        rare_events += rare_firings(problem, ode, jump)
+        rare_events += rare_draws(problem, ode) + rare_survivals(problem, ode)
     chances, effects = np.reshape(rare_events, (-1, 2, problem.rows)).transpose(1, 0, 2)
     return Unseen(jump, unit, chances, effects)
 

@@ -36,7 +36,7 @@ _VECTORS = (
 class Integrator:
     """One path of the rate equations. The stream matters only to a model that draws values.
 
-    The variables named in `faint` are held to the relative tolerance alone. `units` has the
+    The variables named in `faint` keep their relative accuracy as they fall. `units` has the
     molecules in one of the file's units, or 1, for all variables but the numbers along a path.
     """
 

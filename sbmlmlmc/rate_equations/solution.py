@@ -20,6 +20,7 @@ from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.bdf import TERMS
 from sbmlmlmc.model.channels import Channels, channels
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.populations import populations
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.system import Reaction, System
 from sbmlmlmc.problems.lowering import rate_tables_of, start_of
@@ -167,7 +168,13 @@ def _shared(
 ) -> tuple[Integrator, threading.Lock]:
     # With no outputs, all problems of a system have the same tables.
     tables = rate_tables_of(Problem(model, (), ()))
-    return _integrator(model._system, tables, tuple(values.items()), end, frozenset(faint))
+    return _integrator(
+        model._system,
+        tables,
+        tuple(values.items()),
+        end,
+        frozenset(faint).union(*populations(model)),
+    )
 
 
 @kept(most=3)

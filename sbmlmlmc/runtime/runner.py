@@ -47,7 +47,7 @@ class Runner:
         self.threads = usable_cores() if workers is None else whole(workers, "workers")
         self._stop = Stop()
         self._deadline = working_time() + (positive(max_seconds, "max_seconds") or math.inf)
-        self._interrupted = False
+        self.interrupted = False
         self.max_seconds = max_seconds
         self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="sbmlmlmc")
         self.progress, self._shows_progress = Progress(progress), progress
@@ -68,7 +68,7 @@ class Runner:
 
     def run(self, tasks: Iterable[Task[_T]], local: bool = False) -> Iterator[_T]:
         """Only a few tasks are ahead at a time. With `local`, they stay in this process."""
-        if self._interrupted:
+        if self.interrupted:
             raise KeyboardInterrupt
         remote = None if local else self.remote
         ahead = 4 * max(remote.threads(), self.threads) if remote else 2 * self.threads + 1
@@ -82,7 +82,7 @@ class Runner:
             while pending:
                 yield self._result(pending, remote)
         except KeyboardInterrupt:
-            self._interrupted = True
+            self.interrupted = True
             raise
         finally:
             for future in pending:

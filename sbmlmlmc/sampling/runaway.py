@@ -61,7 +61,11 @@ class Watch:
 
     def _judge(self, forecast: float, registers: np.ndarray) -> None:
         """`forecast` is the cost of the rest of the path."""
-        method = self._level.fine
+        method, problem = self._level.fine, self._problem
+        # A burst at the start need not last. The rate equations tell, until a path outruns them.
+        foreseen = method._path_cost(problem) if method._exact else None
+        if foreseen and self._job.cost < SAMPLING.forecast_error * foreseen * self._job.width:
+            forecast = min(forecast, foreseen * self._job.width)
         if forecast > SAMPLING.longest_path:
             cause = self._cause(registers, forecast)
             raise SimulationError(f"One path of {method!r} would take an hour or more: {cause}")
@@ -115,7 +119,8 @@ def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
         verdict = ModelError(
             f"One exact path would fire {firings:.1g} times by time {registers[0]:.6g}, when the "
             f"busiest reaction is {_busiest(problem, registers)}. Use a smaller system_size, an "
-            "earlier time or a leaping method."
+            "earlier time or a leaping method. Unless unbiased=True, estimate may also stop short "
+            "of exact paths, where that is valid."
         )
     if verdict:
         raise verdict

@@ -6,6 +6,7 @@ Constants are worked out by the new model, from the draws that are kept.
 """
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -24,7 +25,7 @@ from sbmlmlmc.formulas.expression import (
     symbols,
 )
 from sbmlmlmc.kernels.evaluator import Formulas
-from sbmlmlmc.model.changes import NewEvent
+from sbmlmlmc.model.changes import NewEvent, NewValues
 from sbmlmlmc.model.history import history_of
 from sbmlmlmc.model.lattice import named
 from sbmlmlmc.model.model import Model
@@ -56,6 +57,7 @@ def continued(ends: Ends, source: Model, model: Model, method: Method) -> tuple[
         ends = with_stamps(ends, source, model)
     columns, set_again = _columns(ends, source), _set_again(ends, source)
     kept_formulas = kept_values(ends, source, set_again) | _kept_draws(ends, source, columns)
+    _warn_of_own_values(source, set_again)
     names = _carried(ends, source, model, columns) - set_again
     names.update(symbols(kept_formulas.values()))
     carried = {name: column for name, column in columns.items() if name in names}
@@ -230,6 +232,18 @@ def _events(ends: Ends, source: Model, model: Model) -> tuple[Array, Array]:
         pending[pending[:, EVENT] == place, VALUES + len(event.assignments) :] = 1.0
     _warn_of_spent_events(source, triggers, pending)
     return triggers, pending
+
+
+def _warn_of_own_values(source: Model, set_again: Collection[str]) -> None:
+    """`X + 50` looks like a dose, but is an initial assignment."""
+    moving = moving_in(source._system).intersection(set_again)
+    for change in (x for x in source._changes if isinstance(x, NewValues)):
+        for name, text in change.values.items():
+            if name in moving and isinstance(text, str) and name in re.findall(r"\w+", text):
+                warn(
+                    f"In {text!r}, '{name}' is the value at time zero, and not where each path "
+                    "ended. To change that, use with_event or --event."
+                )
 
 
 def _warn_of_spent_events(source: Model, triggers: Array, pending: Array) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.studies.differences import Difference
+from sbmlmlmc.tuning.planning import PLANNING
 from sbmlmlmc.tuning.quantities import QUANTITIES
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -50,18 +51,30 @@ def derivative(
         factor = factor * difference.value / np.nan_to_num(means.value, nan=1.0)
         tighter = goal.tightened(math.sqrt(1 - (2 * QUANTITIES.share_of_the_mean) ** 2))
     ways = [(replace(q, factor=factor), replace(o, goal=tighter, seed=seed)) for q, o in ways]
-    plans: list[Plan] = []
-    # The runner raises again at once, so the estimate is marked as stopped.
-    with suppress(KeyboardInterrupt, OutOfTime):
-        for way in ways if ways[1:] else ():
-            plans.append(make_plan(*way, runner))
-            if plans[-1]._run_cost < SAMPLING.brief_cost:
-                break
+    plans = _plans(ways, runner) if ways[1:] else []
     best = min(range(len(plans)), key=lambda k: plans[k]._run_cost, default=0)
     result = answer(*ways[best], runner, borrowed=plans[best] if plans else None)
     planning = result.metadata["planning_cost"] + sum(plan._cost for plan in plans)
     result = replace(result, metadata={**result.metadata, "planning_cost": planning})
     return result if means is None else _with_error_of_means(result, means, goal)
+
+
+def _plans(ways: Ways, runner: Runner) -> list[Plan]:
+    """Up to one that is quick enough. Under a deadline, most of the time is kept for the answer."""
+    plans: list[Plan] = []
+    share = runner.max_seconds and PLANNING.bold_share * runner.max_seconds
+    with runner.within(share) if share else nullcontext(runner) as planner:
+        try:
+            for way in ways:
+                plans.append(make_plan(*way, planner))
+                if plans[-1]._run_cost < SAMPLING.brief_cost:
+                    break
+        except KeyboardInterrupt:
+            # The runner raises it again at once, so the estimate is marked as stopped.
+            runner.interrupted = True
+        except OutOfTime:
+            pass
+    return plans
 
 
 def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estimate:
@@ -86,12 +99,14 @@ def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Esti
     """One table for all parameters. Its plan is that of the first."""
     named = list(zip(differences, parts, strict=True))
     totals = {
-        key: sum(p.metadata[key] or 0 for p in parts)
-        for key in ("planning_cost", "sampling_cost", "settled_rows", "seconds_needed")
+        key: sum(p.metadata[key] for p in parts)
+        for key in ("planning_cost", "sampling_cost", "settled_rows")
     }
     why_unknown = next(filter(None, (part._why_time_is_unknown for part in parts)), "")
-    if why_unknown or not totals["seconds_needed"]:
-        totals["seconds_needed"] = None
+    needs = [part.metadata["seconds_needed"] for part in parts]
+    spent = ((p.metadata["planning_cost"] + p.metadata["sampling_cost"]) / 1e9 for p in parts)
+    in_all = sum(need or seconds for need, seconds in zip(needs, spent, strict=True))
+    totals["seconds_needed"] = in_all if any(needs) and not why_unknown else None
     has_bias = any(part.plan._stops_short for part in parts)
     stopped = next(filter(None, (part.metadata["stopped"] for part in parts)), None)
     return replace(

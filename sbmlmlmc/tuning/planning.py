@@ -11,10 +11,9 @@ from dataclasses import dataclass
 class PlanningTuning:
     # What exploring may cost.
     exploring_share: float = 0.12
-    """Of the work, while nothing much better than plain paths is known. A run is then never more
-    than about a fifth slower than they are."""
+    """Of the work. A run is then never more than about a fifth slower than its best path alone."""
     bold_share: float = 0.4
-    """The same once the plan is twice as quick as plain paths, so that it stays ahead of them."""
+    """The same where plain paths are not allowed, not wanted, or too slow for the deadline."""
     head_start: float = 2e9
     """Up to this, exploring may cost as much as all other work, since a long run gains most from an
     early choice."""

@@ -27,7 +27,6 @@ TEXTBOOK = [
 PUBLISHED = ["iwami2012", "wodarz2000", "chan2004", "zhao2013"]
 FOR_SPEED = {
     "A head start for exploring": {"head_start": 0.0},
-    "Bolder exploring once ahead": {"bold_share": 0.12},
     "Only promising rivals are explored": {"worthwhile_gain": 1.0},
     "Guesses err low": {"optimism": 1.0, "class_gain": 1.0},
     "Large Sobol sets": {"sobol_points": (256,)},

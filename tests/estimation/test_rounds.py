@@ -135,5 +135,5 @@ def test_a_forecast_is_in_the_seconds_of_this_machine(monkeypatch, threads, need
     monkeypatch.setattr("sbmlmlmc.estimation.forecast.working_time", lambda: next(clock))
     stopwatch = Stopwatch(threads)
     for cost in (0.0, 2e9):
-        stopwatch.note(SimpleNamespace(cost=cost))
+        stopwatch.note(SimpleNamespace(cost=cost, round=None))
     assert stopwatch.seconds(1e10) == pytest.approx(needed)

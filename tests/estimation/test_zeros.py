@@ -57,3 +57,21 @@ def test_a_rare_draw_is_in_the_interval():
     model = sm.load("=> X; g; X=0; g=0").with_values({"g": "1000*bernoulli(0.002)"})
     run = sm.estimate(model, "X", 1, paths=32, seed=1)
     assert run.value == 0 and run.half_width > 2
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "right"),
+    [
+        ("X => 2 X; X; X => ; k*X; X=1000; k=2; at time > 16: k=0", 32, 1000),
+        ("X => 2 X; X; X => ; X; X=1", 1e5, 1),
+    ],
+)
+def test_the_few_paths_on_which_a_population_survives_are_in_the_interval(text, time, right):
+    """Both models are linear, so the rate equations give the mean."""
+    run = sm.estimate(sm.load(text), "X", time, paths=64, seed=1)
+    assert run.value == 0 and run.half_width > right
+
+
+def test_a_population_that_dies_in_the_rate_equations_too_costs_nothing_more():
+    run = sm.estimate(sm.load("X => 2 X; X; X => ; 2*X; X=100"), "X", 50, paths=256, seed=1)
+    assert run.half_width < 0.02

@@ -203,3 +203,12 @@ def test_a_coefficient_is_fitted_from_earlier_samples():
     edge = edge.plus(edge.level, at_one := batch(edge, 0), is_trial=False).refitted(np.ones(1))
     assert 0 < edge.coefficients[0] < 0.8
     assert batch(edge, 512).terms.variance[0] < 0.7 * at_one.terms.variance.min()
+
+
+def test_sobol_points_serve_a_target_rmse_and_a_plan_that_had_no_leaps():
+    model, right = sm.load("=> X; 1000; X => ; X; X=0"), -1000 * math.expm1(-2)
+    run = sm.estimate(model, "X", 2, target_rmse=1, sampling="sobol", seed=1)
+    assert abs(run.value - right) < 3 and "sobol" in set(run.levels["sampling"])
+    plan = sm.plan(model, "X", 2, tolerance=10, seed=1)
+    run = sm.estimate(model, "X", 2, tolerance=10, levels=plan, sampling="sobol", seed=1)
+    assert list(plan.levels) == [sm.Exact()] and abs(run.value - right) < 2 * run.half_width

@@ -13,10 +13,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_a_long_path_names_its_busiest_reaction_once(monkeypatch):
-    monkeypatch.setattr(runaway, "SAMPLING", replace(runaway.SAMPLING, stall_window=1e6))
+    monkeypatch.setattr(runaway, "SAMPLING", replace(runaway.SAMPLING, aside_cost=1e6))
     model = build({"A": 50, "B": 50}, ["A -> B: 1e5*A", "B -> A: 1e5*B"])
     quiet = sm.simulate(model, 1, seed=1)
-    monkeypatch.setattr(runaway, "SAMPLING", replace(runaway.SAMPLING, silent_wait=1e7))
+    monkeypatch.setattr(runaway, "SAMPLING", replace(runaway.SAMPLING, long_run=1e7))
     with pytest.warns(sm.ModelWarning, match=r"need about .* reaction 'r\d' fires") as caught:
         assert (sm.simulate(model, 1, seed=1).values == quiet.values).all()
     assert len(caught) == 1

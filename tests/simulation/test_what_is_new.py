@@ -246,3 +246,9 @@ def test_a_concentration_is_set_in_the_compartment_as_it_now_is(growth):
     grown = simulate(model, 10, paths=2)
     dosed = simulate(model.with_values({"[Z]": 100}), [10], start=grown)
     assert (dosed["Z"] == round(100 * np.e)).all()
+
+
+def test_a_formula_of_a_species_own_value_is_not_taken_for_a_dose_in_silence():
+    model = sm.load("=> X; 100; X => ; X; X=0")
+    with pytest.warns(sm.ModelWarning, match="value at time zero"):
+        simulate(model.with_values({"X": "X + 50"}), 11, start=simulate(model, 10))

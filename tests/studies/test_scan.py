@@ -148,10 +148,10 @@ def test_a_failing_condition_keeps_the_others():
 def test_like_conditions_share_a_plan(monkeypatch):
     planned, original = [], running.first_state
 
-    def first_state(question, options, runner, borrowed):
+    def first_state(question, options, runner, borrowed, deadline):
         if not borrowed:
             planned.append(question.problem.model._values["k"])
-        return original(question, options, runner, borrowed)
+        return original(question, options, runner, borrowed, deadline)
 
     monkeypatch.setattr(running, "first_state", first_state)
     table = scan({"k": [1, 0.1, 1.9, 0.15, 0.6, 0]})

@@ -24,7 +24,7 @@ from sbmlmlmc.kernels.rate_equations.sums import Sums
 
 UNSOLVABLE, STALLED = 1, 2
 STILL, MOVING, FAINT = range(3)
-"""What a variable is. A faint one is held to the relative tolerance alone."""
+"""What a variable is. The absolute tolerance of a faint one follows it down."""
 
 _SLICE = 1e6
 """Nanoseconds between returns to the driver."""
@@ -36,8 +36,10 @@ _ABSOLUTE = 1e-4
 """The share of a variable's size below which its error is no longer held relative."""
 _LEAST_SIZE = 1e-6
 """Of the median size. A value below it is more likely a stand-in for zero than a scale."""
-_FAINTEST = 1e-120
+_FAINTEST = 1e-280
 """An absolute tolerance that is as good as none."""
+_RESOLVED = 1e3
+"""Absolute tolerances. Below this, a value that rises from zero has no relative accuracy."""
 _SHORTEST = 1e-290
 """A step that fails at this length cannot be cut much further before it underflows."""
 _MOST_FAILURES = 100
@@ -143,6 +145,10 @@ def _try_step(solver: Solver) -> None:
             _interpolate(solver)
             _begin(solver)
     if bdf.end > solver.now:
+        for i in range(bdf.size):
+            value = bdf.polynomials[i * TERMS]
+            if solver.kinds[i] == FAINT and abs(value) > _RESOLVED * bdf.absolute[i]:
+                _follow_down(bdf, i, value)
         if solver.keeps:
             solver.starts[solver.steps], solver.lengths[solver.steps] = solver.now, bdf.step
             count = bdf.size * TERMS
@@ -215,8 +221,14 @@ def _set_tolerances(solver: Solver) -> None:
     for i in range(bdf.size):
         unit = solver.units[i] if solver.units[i] else 1.0
         size = max(least * unit, min(high * unit, abs(solver.state[i])))
-        absolute = max(_ABSOLUTE * bdf.relative * size, _SHORTEST)
-        bdf.absolute[i] = _FAINTEST if solver.kinds[i] == FAINT else absolute
+        bdf.absolute[i] = max(_ABSOLUTE * bdf.relative * size, _SHORTEST)
+        if solver.kinds[i] == FAINT and solver.state[i] != 0.0:
+            _follow_down(bdf, i, solver.state[i])
+
+
+@inline
+def _follow_down(bdf: Bdf, i: int, value: float) -> None:
+    bdf.absolute[i] = min(bdf.absolute[i], max(bdf.relative * abs(value), _FAINTEST))
 
 
 @inline
