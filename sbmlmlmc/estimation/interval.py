@@ -103,6 +103,12 @@ def intervals(state: State, goal: Goal, is_forecast: bool = False) -> Intervals:
     else:
         wanted = _beside_bias(allowed, error, bias / multiplier, clear / multiplier)
         too_biased = (clear / multiplier > SAMPLING.most_bias * allowed) & (allowed > 0) & ~unsized
+        if not state.stops_short and state.path[-1].fine._noisy:
+            # One more path may never make a passage. That is allowed for, as far as it is free.
+            stray = (table.bounds[1] - estimate) / counts[-1, :size]
+            room = np.minimum(SAMPLING.unseen_jumps**0.5 * stray, wanted / SAMPLING.overshoot)
+            is_free = np.isin(np.arange(size), table.passages) & np.isfinite(stray + wanted)
+            error = np.where(is_free, np.maximum(error, room), error)
     return Intervals(
         estimate,
         error,

@@ -118,6 +118,8 @@ class ValidityTuning:
     """Spans of time, and the paths for each. They give a law's curvature to about a tenth."""
     audit_relaxations: float = 3.0
     """Of the slowest mode that is damped. Its variance is then within 0.3% of its limit."""
+    damped_step: float = 10.0
+    """Times a mode's rate. The corrections show the error of a mode that is slower than this."""
     most_audit_firings: float = 2e4
     """In one short exact run. More means counts so large that their noise is normal."""
     least_order: float = 2 / 3

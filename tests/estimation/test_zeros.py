@@ -75,3 +75,10 @@ def test_the_few_paths_on_which_a_population_survives_are_in_the_interval(text, 
 def test_a_population_that_dies_in_the_rate_equations_too_costs_nothing_more():
     run = sm.estimate(sm.load("X => 2 X; X; X => ; 2*X; X=100"), "X", 50, paths=256, seed=1)
     assert run.half_width < 0.02
+
+
+def test_a_passage_allows_for_one_path_that_never_makes_it():
+    """One path in 2,000 falls short during the pulse. The master equation gives the mean."""
+    text = "=> X; 1.71*piecewise(24700, time >= 2.17 && time < 2.17187, 1); X => ; X; X=2"
+    run = sm.estimate(sm.load(text), "FirstPassage(X >= 53)", 2.32, tolerance=0.0095, seed=100711)
+    assert run.converged and abs(run.value - 2.17127772) < run.half_width

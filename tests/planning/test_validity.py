@@ -194,3 +194,9 @@ def test_a_step_of_the_users_that_is_unstable_is_reported(method):
     with warnings.catch_warnings(action="error"):
         sm.simulate(model, 0.05, method=method._finer(100), seed=1)
         sm.simulate(model, 0.05, method=sm.ImplicitLeap(0.01), seed=1)
+
+
+def test_a_fast_transient_that_every_implicit_step_misplaces_joins_the_bias():
+    """Steps from 0.07 to 0.002 are all 5,500 to 9,100 too low, so their corrections are small."""
+    text = "F => B; 33075*F; B => F; 11025*B; => Y; 0.43*B; Y => ; Y; F=938e6; B=0; Y=0"
+    assert 9100 < verdict(text, "Y", 1.79, sm.ImplicitLeap(0.022)).lasting[0] < 3e4

@@ -25,13 +25,14 @@ from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
+from sbmlmlmc.rate_equations.timescales import modes_of
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.planning import VALIDITY
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) -> Array:
-    """By row of the problem, twice what the gaps between the fluxes do. Raises `Doubt`."""
+    """By row, twice what the gaps between the fluxes do, and twice a lag. Raises `Doubt`."""
     model, system = problem.model, problem.model._system
     solution = ode_solution(problem, model)
     assert solution is not None
@@ -56,7 +57,22 @@ def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) 
     starts = dict.fromkeys(corrected.variables[len(system.variables) :], 0.0)
     with_gaps = replace(model, _system=corrected, _values={**model._values, **starts})
     plain, moved = (ode_rows(x, problem.outputs, problem.times, stop) for x in (model, with_gaps))
-    return np.asarray(2 * np.abs(moved - plain).ravel())
+    return np.asarray(2 * (np.abs(moved - plain) + _lag(problem, method._coarseness)).ravel())
+
+
+def _lag(problem: Problem, step: float) -> Array:
+    """By time and output, how far it can move while the slowest mode that is damped relaxes.
+
+    A transient of that mode is misplaced by about so long, whatever the step.
+    """
+    solution, modes = ode_solution(problem, problem.model), modes_of(problem)
+    assert solution is not None and modes is not None
+    rates = np.abs(modes.eigenvalues)
+    slowest = rates[rates * step > VALIDITY.damped_step].min(initial=np.inf)
+    grid = np.linspace(step, step + problem.times[-1], SAMPLING.cells)
+    values = np.nan_to_num(solution.evaluate(problem.outputs, grid), posinf=0.0, neginf=0.0)
+    speeds = np.maximum.accumulate(np.abs(np.diff(values, axis=0)) / (grid[1] - grid[0]))
+    return np.asarray(speeds[np.searchsorted(grid[1:-1], problem.times)] / slowest)
 
 
 def _cloud(
