@@ -59,7 +59,10 @@ def _survival(problem: Problem, ode: OdeSolution, group: frozenset[str], counts:
     changes = ((r.forward, dict(r.change).get(name)) for r in one_way(problem.model._system))
     terms = (law * (mean_of(n) or ZERO) ** 2 for law, n in changes if n is not None)
     noise = ode.evaluate([apply("add", *terms)], ode.times)[:, 0]
-    return float(1 / max(np.trapezoid(np.nan_to_num(noise / counts**2 / 2), ode.times), 1.0))
+    # A solution that has made all its passages stands still.
+    lasts = ode.times <= ode.reached
+    odds = np.trapezoid(np.nan_to_num(noise / counts**2 / 2)[lasts], ode.times[lasts])
+    return float(1 / max(odds, 1.0))
 
 
 def _scaled(
