@@ -13,7 +13,6 @@ Each turn follows from the state alone, so one seed gives one table however a ru
 import math
 from collections.abc import Generator, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 
 from sbmlmlmc.control_variate.weights import setup_cost
@@ -85,18 +84,19 @@ class Loop:
             return opened
         if state.reference is None:
             return self._without_restriction(state)
-        search = Search(state, self._goal, precision(state, self._goal, self._is_long_run))
-        best, offers = search.present(), partial(self._catalogue.offers, state)
-        if len(state.edges) > len(state.path) or not best:
-            best = search.best(offers(), best)
+        search, best = self._best(state)
         if best and best.levels != state.path:
-            return replace(state, path=best.levels, stops_short=best.stops_short)
+            if (settled := self._settled(state, best)).path != state.path:
+                return settled
+            best = search.present()
         rows = intervals(state, self._goal) if state.is_sampled else None
         budget = self._budget(state, best, rows)
         if best and (controlled := self._with_control(state, best, budget)):
             return controlled
         is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
-        rival = search.rival(offers(), best, budget.whole) if is_free or not best else None
+        rival = None
+        if is_free or not best:
+            rival = search.rival(self._catalogue.offers(state), best, budget.whole)
         gain = best.price / rival.price if best and rival else 1.0
         state = replace(state, promised_gain=gain)
         if rival and (explored := self._explored(state, search, rival, budget)):
@@ -115,6 +115,25 @@ class Loop:
         self._reach.check(state, needed, is_settled=not rival)
         coming = next_round(state, rows, self._goal, self._deadline)
         return replace(state, round=coming) if coming else None
+
+    def _best(self, state: State) -> tuple[Search, Route | None]:
+        search = Search(state, self._goal, precision(state, self._goal, self._is_long_run))
+        best = search.present()
+        if len(state.edges) > len(state.path) or not best:
+            best = search.best(self._catalogue.offers(state), best)
+        return search, best
+
+    def _settled(self, state: State, best: Route | None) -> State:
+        """On the first path that the search comes back to.
+
+        The weights depend a little on the path, so two paths may each look worse than the other.
+        """
+        visited = {state.path}
+        while best:
+            state = replace(state, path=best.levels, stops_short=best.stops_short)
+            best = None if state.path in visited else self._best(state)[1]
+            visited.add(state.path)
+        return state
 
     def _opened(self, state: State) -> State | None:
         """What must be known before any search: a first path, and some lone paths."""

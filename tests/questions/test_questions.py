@@ -56,3 +56,9 @@ def test_random_questions(mode):
         assert score.covering * score.promised >= least, table
     assert short.promised >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.15), table
     assert everything.silent >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.9), table
+
+
+def test_two_paths_that_each_look_worse_than_the_other_do_not_stall_the_search():
+    """Here exact paths and a leap's ladder once took turns for ever, and nothing was drawn."""
+    verdict = judge(question(200097))
+    assert verdict.outcome == "silent" and not verdict.wrong
