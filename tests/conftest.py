@@ -6,6 +6,15 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _notice_given():
+    """Whichever test first compiles a kernel must not find the notice in its output."""
+    from sbmlmlmc.kernels.machine import compilation
+
+    with compilation.listening(lambda notice: None):
+        compilation._give_notice()
+
+
 @pytest.fixture(autouse=True)
 def _offline(monkeypatch, tmp_path):
     """No test can reach the real service, or touch the user's cache of models."""

@@ -1,11 +1,11 @@
 """Every entry point, so that all can be compiled ahead of use."""
 
 from collections.abc import Callable
-from typing import Any, get_type_hints
+from typing import Any
 
 from sbmlmlmc.kernels.direct.stepper import direct
 from sbmlmlmc.kernels.evaluator import evaluate_points
-from sbmlmlmc.kernels.machine.compilation import compiled
+from sbmlmlmc.kernels.machine.compilation import ON_DEMAND, compiled, signature_of
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.driver import drive
 from sbmlmlmc.kernels.paths.events import fire_events
@@ -47,8 +47,7 @@ ALONE: tuple[Callable[[Any], None], ...] = (
 
 def compile_all() -> int:
     """Returns how many there are."""
-    entries = [(function, 1) for function in (*ON_LANES_TOO, *ALONE)]
-    entries += [(function, LANES) for function in ON_LANES_TOO]
-    for function, width in entries:
-        compiled(function, next(iter(get_type_hints(function).values())), width)
-    return len(entries)
+    either = [*ON_LANES_TOO, *ON_DEMAND.values()]
+    kernels = [(function, 1) for function in (*either, *ALONE)]
+    kernels += [(function, LANES) for function in either]
+    return len({compiled(function, signature_of(function, width)) for function, width in kernels})

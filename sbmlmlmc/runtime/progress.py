@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from sbmlmlmc.support.durations import duration
@@ -49,8 +51,10 @@ class Progress:
         if self._bar:
             self._bar.update(self._task, description=_Countdown(text, seconds))
 
-    def compiling(self, kernel: str) -> None:
-        self.say(f"Compiling the simulator for first use ({kernel}); see 'sbmlmlmc compile'")
+    @property
+    def printer(self) -> Callable[[str], None] | None:
+        """Prints a line above the bar, if there is one."""
+        return partial(self._bar.console.out, highlight=False) if self._bar else None
 
     def is_due(self) -> bool:
         """Whether the bar has stood long enough to be worth a new reading."""

@@ -1,6 +1,7 @@
 """Runs tasks on threads or an executor, and gives their results in order.
 
-The calling thread only waits, so that Ctrl-C and the deadline reach it at once.
+The calling thread only waits, so that Ctrl-C and the deadline reach it at once. The exception is
+a task that is run `alone`, since starting a thread takes longer than many a whole simulation.
 """
 
 import math
@@ -49,7 +50,7 @@ class Runner:
         self._deadline = working_time() + (positive(max_seconds, "max_seconds") or math.inf)
         self.interrupted = False
         self.max_seconds = max_seconds
-        self._pool = ThreadPoolExecutor(self.threads, thread_name_prefix="sbmlmlmc")
+        self._pool: ThreadPoolExecutor | None = None
         self.progress, self._shows_progress = Progress(progress), progress
 
     def within(self, seconds: float | None) -> "Runner":
@@ -61,7 +62,8 @@ class Runner:
 
     def __exit__(self, kind: object, raised: BaseException | None, traceback: object) -> None:
         self._stop.set()
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        if self._pool:
+            self._pool.shutdown(wait=False, cancel_futures=True)
         self.progress.close()
         if isinstance(raised, Aborted):
             raise raised.error from raised.__cause__
@@ -73,6 +75,7 @@ class Runner:
         remote = None if local else self.remote
         ahead = 4 * max(remote.threads(), self.threads) if remote else 2 * self.threads + 1
         pending: deque[Any] = deque()
+        self._pool = self._pool or ThreadPoolExecutor(self.threads, thread_name_prefix="sbmlmlmc")
         try:
             for task in tasks:
                 future = remote.submit(task) if remote else self._pool.submit(self._here, task)
@@ -94,8 +97,14 @@ class Runner:
         """One task, in this process."""
         return next(self.run([task], local=True))
 
+    def alone(self, task: Task[_T]) -> _T:
+        """One task that nothing runs beside. Without an executor or a deadline, in this thread."""
+        if self.remote or self.max_seconds or self.interrupted:
+            return next(self.run([task]))
+        return self._here(task)
+
     def _here(self, task: Task[_T]) -> _T:
-        with listening(self.progress.compiling):
+        with listening(self.progress.printer):
             return task(self._stop)
 
     def _result(self, pending: deque[Any], remote: Remote | None) -> Any:

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from sbmlmlmc.errors import OverBudget, SimulationError
 from sbmlmlmc.model.states import DUE, Array, States
@@ -130,6 +129,9 @@ def _scores(these: Array, those: Array, *origin: Array) -> Array:
 
     They are compared in their ranks, in the spread of those, and in their distance from an origin.
     """
+    # Importing it takes half a second, which only a search for the stationary state should pay.
+    from scipy.stats import rankdata
+
     values = np.array(np.broadcast_arrays(these, those, *origin))
     values[0] = np.where(np.abs(values[0] - values[1]) < _grain(those), values[1], values[0])
     ranks = rankdata(np.concatenate(values), axis=0).reshape(values.shape)

@@ -13,6 +13,7 @@ from sbmlmlmc.cli import run
 from sbmlmlmc.kernels import catalogue
 from sbmlmlmc.kernels.machine import compilation
 from sbmlmlmc.kernels.machine.record import Record
+from sbmlmlmc.kernels.machine.record_type import call
 from tests.building import example
 
 
@@ -33,6 +34,7 @@ def test_the_catalogue_has_every_entry_point():
             and issubclass(taken[0], Record)
         )
 
+    functions -= set(compilation.ON_DEMAND.values())
     assert set(filter(is_entry, functions)) == {*catalogue.ALONE, *catalogue.ON_LANES_TOO}
 
 
@@ -55,15 +57,56 @@ def idle(record):
     record.calls += 1
 
 
-def test_the_clock_of_max_seconds_stands_still_while_a_named_kernel_compiles():
+def test_the_clock_of_max_seconds_stands_still_while_a_kernel_compiles():
     readings = []
 
-    def listen(name):
+    def listen(notice):
         first = compilation.working_time()
         time.sleep(0.01)
-        readings.extend([name, first, compilation.working_time()])
+        readings.extend([first, compilation.working_time()])
 
+    compilation._give_notice.cache_clear()
     with compilation.listening(listen):
         compilation.Hook(idle, Idle())
-    name, first, second = readings
-    assert name == "test catalogue" and first == second < compilation.working_time()
+    first, second = readings
+    assert first == second < compilation.working_time()
+
+
+class Nested(Record):
+    inner: compilation.Hook
+    wanted: int
+    total: float
+    returned: int
+
+
+@compilation.on_demand
+def tripled(value: float) -> float:
+    return 3 * value
+
+
+def sometimes(record):
+    if record.wanted:
+        record.total = tripled(record.wanted)
+
+
+def outer(record):
+    call(record.inner)
+    record.returned += 1
+
+
+def test_a_kernel_on_demand_is_compiled_when_reached_and_an_interruption_is_raised(monkeypatch):
+    inner = Nested()
+    hook = compilation.Hook(outer, Nested(inner=compilation.Hook(sometimes, inner)))
+
+    def interrupted(*arguments):
+        raise KeyboardInterrupt("while compiling")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compilation, "object_code", interrupted)
+        hook.bound()()
+        inner.wanted = 2
+        with pytest.raises(KeyboardInterrupt, match="while compiling"):
+            hook.bound()()
+    assert (hook.record.returned, inner.total) == (1, 0)
+    hook.bound()()
+    assert (hook.record.returned, inner.total) == (2, 6)

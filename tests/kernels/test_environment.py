@@ -10,6 +10,7 @@ import pytest
 
 from sbmlmlmc.formulas.expression import TIME, symbol
 from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.kernels.machine import disk_cache
 from sbmlmlmc.kernels.machine.disk_cache import _sources
 from tests.shared_data import ROOT
 
@@ -32,16 +33,37 @@ def python(folder, *arguments, **variables):
     )
 
 
+def notices(folder, **variables):
+    """How often a new process that needs two kernels says that it compiles."""
+    program = (
+        "from sbmlmlmc.formulas.expression import TIME, apply\n"
+        "from sbmlmlmc.kernels.evaluator import Formulas\n"
+        "print(*Formulas([apply('abs', TIME)], []).bind({})(-2.0, []))"
+    )
+    done = python(folder, "-c", program, **variables)
+    assert done.stdout == "2.0\n"
+    return done.stderr.count("is compiling its simulator")
+
+
+def test_compiling_is_announced_once_on_standard_error_and_only_the_first_time(tmp_path):
+    assert [notices(tmp_path), notices(tmp_path)] == [1, 0]
+    assert len(list(tmp_path.glob("sbmlmlmc/kernels/*"))) == 2
+
+
+def test_a_damaged_kernel_is_not_loaded(monkeypatch, tmp_path):
+    monkeypatch.setattr(disk_cache, "cache_folder", lambda: tmp_path)
+    disk_cache.store("kernel", b"machine code")
+    assert disk_cache.stored("kernel") == b"machine code"
+    file = tmp_path / "kernel"
+    for damaged in (file.read_bytes().replace(b"code", b"mode"), b""):
+        file.write_bytes(damaged)
+        assert disk_cache.stored("kernel") is None
+
+
 @pytest.mark.verification
 def test_processors_that_share_a_cache_keep_their_own_entries(tmp_path):
-    program = (
-        "from sbmlmlmc.kernels.evaluator import Formulas\n"
-        "from sbmlmlmc.kernels.machine.compilation import listening\n"
-        "with listening(lambda *kernel: print('compiled')): Formulas([], []).bind({})"
-    )
     hosts = [{}, {"NUMBA_CPU_FEATURES": ""}, {"NUMBA_CPU_NAME": "generic"}]
-    said = [python(tmp_path, "-c", program, **host).stdout.strip() for host in 2 * hosts]
-    assert said == 3 * ["compiled"] + 3 * [""]
+    assert [notices(tmp_path, **host) for host in 2 * hosts] == [1, 1, 1, 0, 0, 0]
 
 
 def test_a_disabled_compiler_is_named(tmp_path):

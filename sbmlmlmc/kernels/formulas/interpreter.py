@@ -4,14 +4,14 @@ import math
 
 from sbmlmlmc.kernels.formulas import opcodes as op
 from sbmlmlmc.kernels.formulas.operations import by_library, on_all_lanes, quickly
-from sbmlmlmc.kernels.machine.compilation import inline, kernel
+from sbmlmlmc.kernels.machine.compilation import inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.elementary import fma
 from sbmlmlmc.kernels.machine.lanes import where
 from sbmlmlmc.kernels.machine.record import Ints, Rows
 from sbmlmlmc.kernels.machine.record_type import width_of
 
 
-@kernel
+@on_demand
 def library_function(operation: int, x: float, y: float) -> float:
     """The operations after `POW`, on one lane."""
     if operation == op.FACTORIAL:
@@ -19,11 +19,16 @@ def library_function(operation: int, x: float, y: float) -> float:
     return float(by_library(operation, x, y))
 
 
-@kernel
+@on_demand
+def _quick(operation: int, target: int, a: int, b: int, registers: Rows) -> None:
+    registers[target] = quickly(operation, registers[a], registers[b])
+
+
+@on_demand
 def _uncommon(code: Ints, at: int, registers: Rows) -> None:
     operation, target, a, b = code[at], code[at + 1], code[at + 2], code[at + 3]
     if width_of(registers) > 1 and op.POW <= operation <= op.COS and code[at + op.QUICK]:
-        registers[target] = quickly(operation, registers[a], registers[b])
+        _quick(operation, target, a, b, registers)
     elif operation <= op.POW:
         registers[target] = on_all_lanes(operation, registers[a], registers[b])
     else:

@@ -1,7 +1,7 @@
 """Where compiled kernels are kept between runs.
 
 Numba's own cache watches only the file of the function, and would miss a change in one that it
-calls. Here a kernel's folder is named by a hash of all the kernel source that it imports, so an
+calls. Here a kernel's file is named by a hash of all the kernel source that it imports, so an
 entry is never stale, and it lies in the user's cache, so a read-only installation has one too.
 """
 
@@ -18,11 +18,14 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core import caching
 from numba.core.registry import cpu_target
+
+from sbmlmlmc.errors import Error
+from sbmlmlmc.support.files import atomic_write
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(r"^from sbmlmlmc\.(kernels[\w.]*) import ([\w, ]*)", re.MULTILINE)
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
 
 
 @cache
@@ -53,48 +56,28 @@ def cache_folder() -> Path | None:
     return None
 
 
-def disk_cache(function: Callable[..., None], width: int, on_miss: Callable[[], None]) -> Any:
-    """A Numba cache for one kernel. A cache that cannot be read or written is only a miss."""
-    root = cache_folder()
-    if root is None or not function.__module__.startswith("sbmlmlmc."):
-        on_miss()
-        return caching.NullCache()
+def symbol_for(function: Callable[..., Any], signature: Any) -> str:
+    """A name for the kernel's object code, which changes with all that the code depends on."""
     # The triple, processor and features that Numba compiles for, after its environment variables.
-    # Hosts that differ in one but shared a folder would each throw out the other's entry.
-    host = (sys.version, numba.__version__, cpu_target.target_context.codegen().magic_tuple())
-    digest = hashlib.sha256(repr(host).encode())
+    host = cpu_target.target_context.codegen().magic_tuple()
+    facts = sys.version, numba.__version__, host, function.__module__, str(signature)
+    digest = hashlib.sha256(repr(facts).encode())
     for source in sorted(_sources(function.__module__.removeprefix("sbmlmlmc."))):
         digest.update(source)
-    folder = root / f"{function.__name__}-x{width}-{digest.hexdigest()[:20]}"
+    return f"{function.__name__}_{digest.hexdigest()[:20]}"
 
-    class Locator(caching.InTreeCacheLocator):
-        def get_cache_path(self) -> str:
-            return str(folder)
 
-        def get_source_stamp(self) -> str:
-            return folder.name
+def stored(symbol: str) -> bytes | None:
+    """A file that cannot be read, or is damaged, is only a miss."""
+    if folder := cache_folder():
+        with suppress(OSError):
+            content = (folder / symbol).read_bytes()
+            code, checksum = content[:-_CHECKSUM_SIZE], content[-_CHECKSUM_SIZE:]
+            return code if hashlib.sha256(code).digest() == checksum else None
+    return None
 
-        def ensure_cache_path(self) -> None:
-            with suppress(OSError):
-                super().ensure_cache_path()
 
-    class Storage(caching.CompileResultCacheImpl):
-        _locator_classes = (Locator,)
-
-    class Cache(caching.FunctionCache):
-        _impl_class = Storage
-
-        def load_overload(self, signature: Any, context: Any) -> Any:
-            with suppress(Exception):
-                if (compiled := super().load_overload(signature, context)) is not None:
-                    return compiled
-            on_miss()
-            with suppress(OSError):
-                self.flush()
-            return None
-
-        def save_overload(self, signature: Any, compiled: Any) -> None:
-            with suppress(OSError):
-                super().save_overload(signature, compiled)
-
-    return Cache(function)
+def store(symbol: str, code: bytes) -> None:
+    if folder := cache_folder():
+        with suppress(OSError, Error), atomic_write(folder / symbol) as temporary:
+            temporary.write_bytes(code + hashlib.sha256(code).digest())

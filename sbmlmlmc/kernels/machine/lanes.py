@@ -5,7 +5,7 @@ all lanes at once.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -25,11 +25,11 @@ from sbmlmlmc.kernels.machine.vector_type import (
     to_chunks,
 )
 
-Real: TypeAlias = Any
+Real: TypeAlias = Annotated[Any, "Real"]
 """A float for each lane."""
-Bits: TypeAlias = Any
+Bits: TypeAlias = Annotated[Any, "Bits"]
 """A 64-bit integer for each lane."""
-Mask: TypeAlias = Any
+Mask: TypeAlias = Annotated[Any, "Mask"]
 """A truth value for each lane."""
 
 _I64 = ir.IntType(64)

@@ -1,18 +1,114 @@
-"""A Numba pipeline for functions that only other kernels call.
+"""From a kernel to object code, by as little of Numba as will do, since a first run waits for it.
 
-Numba would optimise each one and emit its machine code, and then do both again in every caller,
-all the way up. Leaving both to the entry point halves the time of the first run.
+Kernels have no arrays, closures or reference counts, so most of Numba's passes would find nothing
+to do. Numba would also optimise each function and emit its machine code, and then do both again in
+every caller. Here that is done once, for the whole of an entry point.
 """
 
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import SimpleNamespace
 from typing import Any
 
+import numba
+from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import CompilerBase
+from numba.core.compiler_machinery import PassManager
+from numba.core.types.functions import BaseFunction
+
+_PASSES = (
+    untyped_passes.TranslateByteCode,
+    untyped_passes.FixupArgs,
+    untyped_passes.IRProcessing,
+    untyped_passes.ReconstructSSA,
+    typed_passes.NopythonTypeInference,
+    typed_passes.PreLowerStripPhis,
+    typed_passes.NativeLowering,
+    typed_passes.NoPythonBackend,
+)
+_resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
+"""For a function and the types of its arguments, the signature and implementation that fit."""
+
+
+def dispatcher(function: Callable[..., Any], is_inline: bool = False) -> Any:
+    return numba.njit(
+        function,
+        forceinline=is_inline,
+        error_model="numpy",
+        fastmath={"contract"},
+        _nrt=False,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        pipeline_class=_Compiler,
+    )
+
+
+def object_code(function: Callable[..., Any], signature: Any, symbol: str) -> bytes:
+    """It defines only `symbol`, which has Numba's calling convention. Hold the compiler's lock."""
+    with _without_collections(), _resolving_calls_once():
+        result = dispatcher(function).get_compile_result(signature)
+    codegen, module = result.target_context.codegen(), result.library._get_module_for_linking()
+    entry = module.get_function(result.fndesc.llvm_func_name)
+    entry.name, entry.linkage = symbol, "external"
+    passes, builder = codegen._module_pass_manager()
+    passes.run(module, builder)
+    for value in (*module.functions, *module.global_variables):
+        if not value.is_declaration and value.name != symbol:
+            value.linkage = "internal"
+    return bytes(codegen._tm.emit_object(module))
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Numba makes so many objects that looking for cycles would take a tenth of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@contextmanager
+def _resolving_calls_once() -> Iterator[None]:
+    """Numba would try every meaning of an operator anew, several times for each use of it."""
+    functions: Any = BaseFunction
+    resolve = functions.get_call_type
+
+    def recall(function: Any, context: Any, args: Any, kws: Any) -> Any:
+        if kws:
+            return resolve(function, context, args, kws)
+        if (key := (function, *args)) not in _resolved:
+            signature = resolve(function, context, args, kws)
+            _resolved[key] = signature, function.get_impl_key(signature)
+        signature, implementation = _resolved[key]
+        function._impl_keys[signature.args] = implementation
+        return signature
+
+    functions.get_call_type = recall
+    try:
+        yield
+    finally:
+        functions.get_call_type = resolve
+
+
+class _Compiler(CompilerBase):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Unbuilt(target.codegen(), "kernel"), *rest)
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = PassManager("kernel")
+        for step in _PASSES:
+            pipeline.add_pass(step)
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Unbuilt(JITCodeLibrary):
-    """Holds intermediate code for linking, and never reaches the execution engine."""
+    """Holds one function's intermediate code, and never reaches the execution engine."""
 
     @property
     def codegen(self) -> Any:
@@ -20,17 +116,30 @@ class _Unbuilt(JITCodeLibrary):
             return SimpleNamespace(set_env=lambda name, environment: None)
         return self._codegen
 
-    def _optimize_final_module(self) -> None:
-        pass
+    def add_llvm_module(self, module: Any) -> None:
+        self._final_module.link_in(module)
 
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
 
-
-class InnerCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _Unbuilt(target.codegen(), "inner"), *rest)
+    def _get_module_for_linking(self) -> Any:
+        """A new module with all that the function calls. What nothing uses may be dropped."""
+        module, libraries = self._final_module.clone(), [self]
+        for library in libraries:
+            if isinstance(library, _Unbuilt):
+                called = [
+                    x for x in dict.fromkeys(library._linking_libraries) if x not in libraries
+                ]
+                libraries += called
+                for x in called:
+                    is_unbuilt = isinstance(x, _Unbuilt)
+                    part = x._final_module if is_unbuilt else x._get_module_for_linking()
+                    module.link_in(part, preserve=True)
+        for function in module.functions:
+            if not function.is_declaration and function.linkage.name == "external":
+                function.linkage = "linkonce_odr"
+        return module

@@ -15,8 +15,12 @@ A field that is not given is a null address, which the kernel must not follow.
 """
 
 import ctypes
+import struct
+from array import array
+from collections.abc import Callable
 from functools import cache
-from typing import Annotated, Any, ClassVar, TypeAlias, get_type_hints
+from types import NoneType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias, get_type_hints
 
 import numpy as np
 from numba import types
@@ -32,98 +36,129 @@ Lanes: TypeAlias = Annotated[Any, "Lanes"]
 
 _cached: Any = cache
 _ARRAYS = {"Floats": "float64", "Ints": "int32", "Longs": "int64"}
+_NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, NoneType: types.none}
+_FLOAT = struct.Struct("d")
 _LINE = 8
 """Words in a cache line. Rows start on one, and no two threads' records share one."""
 
 
 class Record:
-    """`width` is the number of lanes: 1 or `LANES`. Nested records have the same."""
+    """`width` is the number of lanes: 1 or `LANES`. Nested records have the same.
+
+    A short run makes some dozens, so each field's way of being set is chosen with its class.
+    """
 
     scalar: ClassVar[bool] = False
     """True for a record that has one lane, whatever it is nested in."""
+    _layout: ClassVar[dict[str, tuple[int, Any]]]
+    """Each field's place in the table, which starts a cache line before the record, and kind."""
+    _setters: ClassVar[dict[str, Callable[["Record", Any], None]]]
+    _lanes: ClassVar[list[str]]
+    _blank: ClassVar[bytes]
+
+    def __init_subclass__(cls) -> None:
+        hints = get_type_hints(cls, include_extras=True)
+        kinds = {name: _kind(x) for name, x in hints.items() if name not in Record.__annotations__}
+        cls._layout = {name: (_LINE + k, kind) for k, (name, kind) in enumerate(kinds.items())}
+        cls._setters = {name: _setter(name, *field) for name, field in cls._layout.items()}
+        cls._lanes = [name for name, kind in kinds.items() if kind == "Lanes"]
+        cls._blank = bytes(8 * (len(kinds) + 2 * _LINE))
+        for name, (slot, kind) in cls._layout.items():
+            if kind is int or kind is float:
+                setattr(cls, name, _number(slot, kind))
 
     def __init__(self, width: int = 1, /, **values: Any) -> None:
-        layout, lanes = _layout(type(self)), _lane_fields(type(self))
-        table = memoryview(bytearray(8 * (len(layout) + 2 * _LINE)))[8 * _LINE :]
-        views: dict[type, Any] = {int: table.cast("q"), float: table.cast("d")}
-        self.__dict__.update(width=width, _views=views, _address=_address_of(table))
-        if lanes:
-            rows = _aligned(len(lanes), width, np.float64)
-            self.__dict__.update(zip(lanes, rows, strict=True))
-            start = _address_of(rows)
-            for row, name in enumerate(lanes):
-                views[int][layout[name][0]] = start + 8 * width * row
+        fields, table, setters = self.__dict__, array("q", self._blank), self._setters
+        fields["width"], fields["_table"] = width, table
+        fields["_address"] = table.buffer_info()[0] + 8 * _LINE
+        if self._lanes:
+            rows, start = _aligned(len(self._lanes), width, np.float64)
+            for row, name in enumerate(self._lanes):
+                fields[name], table[self._layout[name][0]] = rows[row], start + 8 * width * row
         for name, value in values.items():
-            setattr(self, name, value)
+            setters[name](self, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        slot, kind = _layout(type(self))[name]
-        if kind is int or kind is float:
-            self._views[kind][slot] = kind(value)
-            return
-        if kind == "Lanes":
-            self.__dict__[name][:] = value
-            return
-        if kind in _ARRAYS:
-            value = np.ascontiguousarray(value, _ARRAYS[kind])
-        elif kind in ("Rows", "BitRows"):
-            value = _aligned(value, self.width, np.float64 if kind == "Rows" else np.int64)
-        self.__dict__[name] = value
-        self._views[int][slot] = value._address if isinstance(value, Record) else _address_of(value)
+        self._setters[name](self, value)
 
     def borrow(self, **owners: "Record") -> None:
         """Point at records that outlive this one. A cycle would keep big arrays until a sweep."""
         for name, owner in owners.items():
-            self._views[int][_layout(type(self))[name][0]] = owner._address
+            self._table[self._layout[name][0]] = owner._address
 
-    def __getattr__(self, name: str) -> Any:
-        slot, kind = _layout(type(self)).get(name, (0, None))
-        if kind is not int and kind is not float:
-            raise AttributeError(name)
-        return self._views[kind][slot]
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
 
-def _address_of(array: Any) -> int:
-    try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))
-    except (TypeError, ValueError):
-        # NumPy's slower way also serves an array that is empty or read-only.
-        return int(array.ctypes.data)
+def _kind(annotation: Any) -> Any:
+    return getattr(annotation, "__metadata__", [annotation])[0]
 
 
-def _aligned(rows: int, width: int, dtype: type) -> np.ndarray:
-    memory: np.ndarray = np.zeros(rows * width + 2 * _LINE, dtype)
-    start = -(_address_of(memory) // 8) % _LINE
-    return memory[start : start + rows * width].reshape(rows, width)
+def _number(slot: int, kind: type) -> property:
+    if kind is int:
+        return property(lambda record: record._table[slot])
+    return property(lambda record: _FLOAT.unpack_from(record._table, 8 * slot)[0])
+
+
+def _setter(name: str, slot: int, kind: Any) -> Callable[[Record, Any], None]:
+    dtype = np.dtype(_ARRAYS.get(kind) or ("int64" if kind == "BitRows" else "float64"))
+
+    def set_int(record: Record, value: Any) -> None:
+        record._table[slot] = int(value)
+
+    def set_float(record: Record, value: Any) -> None:
+        _FLOAT.pack_into(record._table, 8 * slot, value)
+
+    def set_lanes(record: Record, value: Any) -> None:
+        record.__dict__[name][:] = value
+
+    def set_array(record: Record, value: Any) -> None:
+        record.__dict__[name] = value = np.ascontiguousarray(value, dtype)
+        record._table[slot] = _address_of(value)
+
+    def set_rows(record: Record, value: Any) -> None:
+        record.__dict__[name], record._table[slot] = _aligned(value, record.width, dtype)
+
+    def set_record(record: Record, value: Any) -> None:
+        record.__dict__[name], record._table[slot] = value, value._address
+
+    setters = {int: set_int, float: set_float, "Lanes": set_lanes}
+    setters |= {"Rows": set_rows, "BitRows": set_rows} | dict.fromkeys(_ARRAYS, set_array)
+    return setters.get(kind, set_record)
+
+
+def _address_of(values: Any) -> int:
+    if values.size and values.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+    # NumPy's slower way also serves an array that is empty or read-only.
+    return int(values.ctypes.data)
+
+
+def _aligned(rows: int, width: int, dtype: Any) -> tuple[np.ndarray, int]:
+    """Zeros, and their address."""
+    memory: Any = np.zeros(rows * width + 2 * _LINE)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    skipped = -address % (8 * _LINE)
+    return np.ndarray((rows, width), dtype, memory, skipped), address + skipped
 
 
 @_cached
-def _layout(record: type) -> dict[str, tuple[int, Any]]:
-    hints = get_type_hints(record, include_extras=True)
-    del hints["scalar"]
-    hints = {name: getattr(kind, "__metadata__", [kind])[0] for name, kind in hints.items()}
-    return {name: (slot, kind) for slot, (name, kind) in enumerate(hints.items())}
-
-
-@_cached
-def _lane_fields(record: type) -> tuple[str, ...]:
-    return tuple(name for name, (_, kind) in _layout(record).items() if kind == "Lanes")
-
-
-@_cached
-def numba_type(record: type[Record], width: int) -> RecordType:
-    width = 1 if record.scalar else width
-    plain: dict[Any, Any] = {
-        int: types.int64,
-        float: types.float64,
-        "Rows": RowsType("real", width),
-        "Lanes": RowsType("real", width),
-        "BitRows": RowsType("bits", width),
-        **{kind: types.CPointer(getattr(types, dtype)) for kind, dtype in _ARRAYS.items()},
-    }
+def numba_type(annotation: Any, width: int) -> Any:
+    """Of a record, one of its fields, or an argument or result of a kernel."""
+    kind = _kind(annotation)
+    if kind in _NUMBERS:
+        return _NUMBERS[kind]
+    if kind in _ARRAYS:
+        return types.CPointer(getattr(types, _ARRAYS[kind]))
+    if kind in ("Rows", "Lanes", "BitRows"):
+        return RowsType("bits" if kind == "BitRows" else "real", width)
+    if kind in ("Real", "Bits", "Mask"):
+        return RowsType(kind.lower(), width).row
+    width = 1 if kind.scalar else width
     fields = {
-        name: (slot, plain[kind] if kind in plain else numba_type(kind, width))
-        for name, (slot, kind) in _layout(record).items()
+        name: (slot, numba_type(field, width))
+        for slot, (name, (_, field)) in enumerate(kind._layout.items())
     }
-    name = f"{record.__module__.rpartition('.')[2]}_{record.__name__}_x{width}"
-    return RecordType(name, fields, set(_lane_fields(record)))
+    name = f"{kind.__module__.rpartition('.')[2]}_{kind.__name__}"
+    return RecordType(name, fields, set(kind._lanes), width)

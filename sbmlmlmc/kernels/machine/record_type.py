@@ -37,9 +37,11 @@ class RowsType(types.Type):
 class RecordType(types.Type):
     """`fields` maps a name to its slot and type. A field in `inline` is its single row."""
 
-    def __init__(self, name: str, fields: dict[str, tuple[int, Any]], inline: set[str]) -> None:
-        self.fields, self.inline = fields, inline
-        super().__init__(name)
+    def __init__(
+        self, name: str, fields: dict[str, tuple[int, Any]], inline: set[str], width: int
+    ) -> None:
+        self.fields, self.inline, self.width = fields, inline, width
+        super().__init__(f"{name}_x{width}")
 
 
 @register_model(LaneWalk)
@@ -181,11 +183,20 @@ def call(typing: Any, hook: Any) -> Any:
 
     def codegen(context: Any, builder: Any, sig: Any, values: Sequence[Any]) -> Any:
         function, record = (builder.load(builder.gep(values[0], [_I64(k)])) for k in range(2))
-        shape = ir.FunctionType(ir.VoidType(), [_I64])
-        builder.call(builder.inttoptr(function, shape.as_pointer()), [record])
-        return context.get_dummy_value()
+        return call_compiled(context, builder, function, types.none(types.int64), [record])
 
     return types.none(hook), codegen
+
+
+def call_compiled(context: Any, builder: Any, address: Any, sig: Any, values: Sequence[Any]) -> Any:
+    """Emits a call of a kernel that was compiled apart. If that gives up, so does its caller."""
+    convention = context.call_conv
+    shape = convention.get_function_type(sig.return_type, sig.args)
+    function = builder.inttoptr(address, shape.as_pointer())
+    status, result = convention.call_function(builder, function, sig.return_type, sig.args, values)
+    with builder.if_then(status.is_python_exc, likely=False):
+        convention.return_exc(builder)
+    return result
 
 
 @intrinsic

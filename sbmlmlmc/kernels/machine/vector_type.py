@@ -23,6 +23,8 @@ SCALARS = {"real": types.float64, "bits": types.int64, "mask": types.boolean}
 
 
 class VectorType(types.Type):
+    width = LANES
+
     def __init__(self, kind: str) -> None:
         self.kind = kind
         super().__init__(f"{kind}_x{LANES}")

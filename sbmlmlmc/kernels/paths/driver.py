@@ -15,7 +15,7 @@ clock. The stepper:
 import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
-from sbmlmlmc.kernels.machine.compilation import kernel
+from sbmlmlmc.kernels.machine.compilation import kernel, on_demand
 from sbmlmlmc.kernels.machine.lanes import (
     Mask,
     count,
@@ -152,7 +152,7 @@ def _has_ended(path: Path) -> Mask:
     return ~live(path) | (path.registers[path.network.until] != 0.0)
 
 
-@kernel
+@on_demand
 def _record_the_rest(job: Job, path: Path, ended: Mask) -> None:
     if path.keeps_ends:
         keep_ends(job, path, ended & live(path))

@@ -3,13 +3,13 @@
 import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
-from sbmlmlmc.kernels.machine.compilation import kernel
+from sbmlmlmc.kernels.machine.compilation import on_demand
 from sbmlmlmc.kernels.machine.lanes import Mask, each, lane_set
 from sbmlmlmc.kernels.machine.record_type import call, lane_rows, width_of
 from sbmlmlmc.kernels.paths.state import Job, Path
 
 
-@kernel
+@on_demand
 def resume(job: Job, path: Path, lanes: Mask) -> None:
     """Give new paths their own clocks and variables. Outputs before a path's start are NaN."""
     starts, outputs = path.starts, path.network.output_count
@@ -29,7 +29,7 @@ def resume(job: Job, path: Path, lanes: Mask) -> None:
         lane_rows(path, "next_output")[0, lane] = job.times[k]
 
 
-@kernel
+@on_demand
 def keep_ends(job: Job, path: Path, lanes: Mask) -> None:
     ends, registers = path.ends, path.network.variable_count + 1
     waiting = lane_set(lanes)
@@ -45,7 +45,7 @@ def keep_ends(job: Job, path: Path, lanes: Mask) -> None:
             ends.rows[at + registers + event] = path.armed[event, lane]
 
 
-@kernel
+@on_demand
 def write_log(job: Job, path: Path, lanes: Mask) -> None:
     network = path.network
     waiting = lane_set(lanes)

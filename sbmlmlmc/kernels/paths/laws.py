@@ -2,7 +2,7 @@
 
 import math
 
-from sbmlmlmc.kernels.machine.compilation import inline, kernel
+from sbmlmlmc.kernels.machine.compilation import inline, on_demand
 from sbmlmlmc.kernels.machine.lanes import Mask, Real, like, some, where
 from sbmlmlmc.kernels.paths.state import BAD_RATE, Path, fail
 
@@ -33,7 +33,7 @@ def total_propensity(path: Path) -> Real:
     return total
 
 
-@kernel
+@on_demand
 def blame_rate(path: Path, lanes: Mask) -> None:
     """Fail on the first channel whose propensity is not a finite number, at least zero."""
     culprit, culprits = 0, lanes

@@ -7,13 +7,13 @@ their increments, which follows a variance or a covariance.
 Here each row has a sum of its own. With many rows, `forward.py` gives the same sums for less.
 """
 
-from sbmlmlmc.kernels.machine.compilation import kernel
+from sbmlmlmc.kernels.machine.compilation import kernel, on_demand
 from sbmlmlmc.kernels.machine.lanes import Mask, lane_set, like, lowest, pick, some, where
 from sbmlmlmc.kernels.machine.record_type import call, lane_rows
 from sbmlmlmc.kernels.paths.state import Job, Path
 
 
-@kernel
+@on_demand
 def update_controls(job: Job, path: Path, due: Mask, new: Mask) -> None:
     """Start those of the new lanes, and take in the noise of the others that are due."""
     if path.carried:
@@ -75,7 +75,7 @@ def _weigh(job: Job, path: Path, due: Mask) -> None:
             path.lag[j] = where(due, 0.0, path.lag[j])
 
 
-@kernel
+@on_demand
 def _add_products(job: Job, path: Path, first_time: int) -> None:
     outputs, count = path.network.output_count, path.product_count
     for k in range(first_time, job.time_count):
@@ -85,7 +85,7 @@ def _add_products(job: Job, path: Path, first_time: int) -> None:
             path.martingale[at] += path.increment[a] * path.increment[b]
 
 
-@kernel
+@on_demand
 def record_controls(job: Job, path: Path, lane: int, k: int) -> None:
     """Those of output time k."""
     outputs, count = path.network.output_count, path.product_count

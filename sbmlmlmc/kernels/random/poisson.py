@@ -6,7 +6,7 @@ comes with an error bound; the rare lane whose bound straddles an integer is set
 
 import math
 
-from sbmlmlmc.kernels.machine.compilation import inline, kernel
+from sbmlmlmc.kernels.machine.compilation import inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.elementary import exp
 from sbmlmlmc.kernels.machine.lanes import (
     Real,
@@ -62,7 +62,7 @@ def _mass(mean: float, n: float) -> float:
     return math.exp(-deviance - series) / math.sqrt(2.0 * math.pi * n)
 
 
-@kernel
+@on_demand
 def _searched(mean: float, u: float, n: float) -> float:
     """The quantile, from a guess n. The nearer tail is summed, so that it keeps its precision."""
     mass = term = _mass(mean, n)

@@ -21,7 +21,7 @@ class Stock(Record):
 
 
 def new_stock() -> Stock:
-    state = np.zeros(STATE_ROWS * LANES)
+    state = np.zeros(STATE_ROWS * LANES, np.int64)
     return Stock(state=state, exponentials=np.zeros(_SIZE), uniforms=np.zeros(_SIZE))
 
 

@@ -49,6 +49,7 @@ _STEP_COST, _VARIABLE_COST, _ITERATION_COST = 70.0, 12.0, 4.0
 
 
 class Bdf(Record):
+    scalar = True
     size: int
     slopes: Sums
     find_slopes: Hook

@@ -2,7 +2,7 @@
 
 import math
 
-from sbmlmlmc.kernels.machine.compilation import Hook, kernel
+from sbmlmlmc.kernels.machine.compilation import Hook, kernel, on_demand
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record
 from sbmlmlmc.kernels.machine.record_type import call
 from sbmlmlmc.kernels.rate_equations.bdf import Bdf, swept, value_at
@@ -17,6 +17,7 @@ _BULGE = 1e-3
 
 
 class Pulses(Record):
+    scalar = True
     margins: int
     """The sums are so many margins, and then the laws that they are in."""
     sums: Sums
@@ -31,7 +32,7 @@ class Pulses(Record):
     """The sums at the ends of the step, and of one part of it."""
 
 
-@kernel
+@on_demand
 def hidden_pulse(pulses: Pulses, bdf: Bdf) -> float:
     """The share of the last step at which a law is in a pulse that neither end saw, or infinity."""
     _look(pulses, bdf, 0.0, pulses.first)

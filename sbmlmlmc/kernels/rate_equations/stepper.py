@@ -6,7 +6,7 @@ costs no step, and only an event, a switch, a landmark or a pulse makes the solv
 
 import math
 
-from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel
+from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record
 from sbmlmlmc.kernels.machine.record_type import call
 from sbmlmlmc.kernels.paths.state import Job, Path
@@ -58,6 +58,7 @@ _PROBE_COST, _BEGIN_COST = 6.0, 40.0
 
 
 class Solver(Record):
+    scalar = True
     job: Job
     path: Path
     bdf: Bdf
@@ -159,7 +160,7 @@ def _try_step(solver: Solver) -> None:
         solver.trouble = UNSOLVABLE
 
 
-@kernel
+@on_demand
 def _check_headway(solver: Solver) -> None:
     rough = solver.rejected > _ROUGH * _WINDOW
     least = _LEAST_ROUGH_HEADWAY if rough else _LEAST_HEADWAY
@@ -257,7 +258,7 @@ def _hand_over(solver: Solver) -> None:
     bdf.cost += solver.job.settle_work + _PROBE_COST * bdf.size
 
 
-@kernel
+@on_demand
 def _find_trigger(solver: Solver, until: float) -> bool:
     """Move `now` to the first change of a trigger, if there is one by then."""
     low = high = solver.now

@@ -5,7 +5,7 @@ Only its own state decides either, so a leap has one law alone, as a fine half, 
 
 import math
 
-from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel
+from sbmlmlmc.kernels.machine.compilation import Hook, inline, on_demand
 from sbmlmlmc.kernels.machine.lanes import (
     Mask,
     Real,
@@ -74,7 +74,7 @@ def propensity(leap: Leap, channel: int) -> Real:
     return leap.rates.registers[leap.path.network.propensity[channel]]
 
 
-@kernel
+@on_demand
 def choose_step(leap: Leap) -> None:
     """Set `end` in the lanes that are due, and clear `due`."""
     path = leap.path
@@ -119,7 +119,7 @@ def _adaptive_step(leap: Leap) -> Real:
     return 1.0 / rate
 
 
-@kernel
+@on_demand
 def complete(leap: Leap, lanes: Mask, work: Floats) -> None:
     """Apply the step's firings in these lanes, and make them due."""
     path, effects = leap.path, leap.effects
