@@ -8,6 +8,7 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.expression import CONDITIONS
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import Labels
+from sbmlmlmc.model.system import System
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.moment_statistics import (
     CoefficientOfVariation,
@@ -28,8 +29,8 @@ from sbmlmlmc.support.caching import kept
 
 
 @kept(most=1)
-def path_captions(model: Model, variables: tuple[str, ...]) -> Captions:
-    captions = {}
+def path_captions(system: System, variables: tuple[str, ...]) -> Captions:
+    model, captions = Model("", system, {}), {}
     for text in variables:
         # The text of a path number cannot be read back if a name in it has a comma.
         with suppress(InputError):

@@ -15,6 +15,11 @@ def _factorial(x: float) -> float:
     return math.nan if not x >= 0 else math.inf if x > 170 else math.gamma(x + 1)
 
 
+def _divide(x: Any, y: Any) -> Any:
+    """Python's own division is far quicker on numbers, but it raises at zero."""
+    return x / y if type(y) is float and y else np.divide(x, y)
+
+
 def _logical(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *args: reduce(operation, [arg != 0 for arg in args])
 
@@ -29,7 +34,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "xor": _logical(operator.xor),
     "not": lambda x: x == 0,
     "sub": operator.sub,
-    "div": np.divide,
+    "div": _divide,
     "pow": np.power,
     "rem": np.fmod,
     "lt": operator.lt,
@@ -45,6 +50,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float], time: float = 0.0) -> list[float]:
     """The value of each formula, by IEEE rules: nothing raises. A random draw gives NaN."""
+    if not roots:
+        return []
     known: dict[Expr, float] = {}
     with np.errstate(all="ignore"):
         for node in postorder(roots):

@@ -20,7 +20,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, Self, TypeVar
 from weakref import WeakValueDictionary
 
@@ -171,16 +171,23 @@ def postorder(roots: Iterable[_N], skip: Callable[[_N], bool] | None = None) -> 
     """Each node once, after its operands. Nodes to `skip` are neither listed nor entered."""
     order: list[_N] = []
     seen: set[_N] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
+    # Each node that has been entered, with the siblings that come after it.
+    entered: list[tuple[_N, Iterator[_N]]] = []
+    waiting = iter(list(roots))
+    while True:
+        for node in waiting:
+            if node not in seen and not (skip and skip(node)):
+                seen.add(node)
+                if node.args:
+                    entered.append((node, waiting))
+                    waiting = iter(node.args)
+                    break
+                order.append(node)
+        else:
+            if not entered:
+                return order
+            node, waiting = entered.pop()
             order.append(node)
-        elif node not in seen and not (skip and skip(node)):
-            seen.add(node)
-            stack.append((node, True))
-            stack.extend([(arg, False) for arg in reversed(node.args)])
-    return order
 
 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:

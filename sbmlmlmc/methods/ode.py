@@ -77,7 +77,7 @@ class _OdeSampler:
             rows.append(solution.rows)
             ends += filter(None, [ends_of(solution._job, problem)])
             cost += solution.cost
-        values = np.broadcast_to(rows, (count, problem.rows)).copy()
+        values = np.array(rows) if len(rows) == count else np.repeat(rows, count, axis=0)
         joined = States.joined(ends).part(first, count) if ends else None
         return Samples(values, None, None, cost, ends=joined)
 

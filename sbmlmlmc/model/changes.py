@@ -107,7 +107,7 @@ class NewValues:
                 derived.pop(name, None)
             if other := counterpart(system, name):
                 derived[other] = conversion(system, other)
-        new = derive(given, derived)
+        new = derive(given, derived, system)
         if formulas or not system.settable.issuperset(self.values):
             system = with_starts(system, derived)
         for name in formulas:

@@ -29,6 +29,8 @@ _MOST_PROBED = 4
 _TRACE = number(1e-300)
 """As a need, any amount above zero."""
 _ZERO_OR_NAN = Range(0.0, 0.0, may_be_nan=True)
+_SIGNS = Range(1.0, 1.0), POSITIVE, NOT_NEGATIVE, ANY
+"""What may be known of a constant. Each holds those before it."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,8 @@ def _facts_of(system: System) -> _Facts:
 
 def _amounts(model: ModelData, *others: ModelData) -> dict[Expr, Expr]:
     """The value of each constant stoichiometry on which the models agree."""
-    amounts = _facts_of(model._system).amounts
+    if not (amounts := _facts_of(model._system).amounts):
+        return {}
     columns = zip(*(evaluate(amounts, m._values) for m in {model, *others}), strict=True)
     return {
         amount: number(values[0] + 0.0)
@@ -108,27 +111,31 @@ def channels(model: ModelData, *others: ModelData) -> Channels:
 
     With `others`, which share the system, the channels serve those too.
     """
-    system = model._system
-    facts, amounts = _facts_of(system), _amounts(model, *others)
-    columns = zip(*(evaluate(facts.atoms, m._values) for m in {model, *others}), strict=True)
-    signs = tuple(_sign(system, *pair) for pair in zip(facts.atoms, columns, strict=True))
-    return _analysed(system, signs, tuple(amounts.items()))
+    signs = _signs(model)
+    for other in others:
+        signs = tuple(map(max, signs, _signs(other)))
+    return _analysed(model._system, signs, tuple(_amounts(model, *others).items()))
 
 
-def _sign(system: System, atom: Expr, values: tuple[float, ...]) -> Range:
-    # X / V - 1 is a count less one only if V is one.
-    if atom.value in system.compartments and set(values) == {1.0}:
-        return Range(1.0, 1.0)
-    if all(value >= POSITIVE.low for value in values):
-        return POSITIVE
-    return NOT_NEGATIVE if all(value >= 0 for value in values) else ANY
+@kept()
+def _signs(model: ModelData) -> tuple[int, ...]:
+    """For each atom, the first of `_SIGNS` that holds it."""
+    atoms, compartments = _facts_of(model._system).atoms, model._system.compartments
+    signs = []
+    for atom, value in zip(atoms, evaluate(atoms, model._values), strict=True):
+        # X / V - 1 is a count less one only if V is one.
+        if value == 1 and atom.value in compartments:
+            signs.append(0)
+        else:
+            signs.append(1 if value >= POSITIVE.low else 2 if value >= 0 else 3)
+    return tuple(signs)
 
 
 @kept(_KEPT_FOR_A_SYSTEM)
 def _analysed(
-    system: System, signs: tuple[Range, ...], amounts: tuple[tuple[Expr, Expr], ...]
+    system: System, signs: tuple[int, ...], amounts: tuple[tuple[Expr, Expr], ...]
 ) -> Channels:
-    ranges = dict(zip(_facts_of(system).atoms, signs, strict=True))
+    ranges = {atom: _SIGNS[k] for atom, k in zip(_facts_of(system).atoms, signs, strict=True)}
     return Channels(_Analysis(system, ranges, dict(amounts)).channels())
 
 

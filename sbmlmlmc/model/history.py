@@ -6,7 +6,7 @@ the file, is known by a fingerprint of its content.
 """
 
 import hashlib
-import uuid
+import secrets
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
@@ -24,7 +24,7 @@ _DIGITS = 16
 def history_of(model: ModelData) -> History:
     """With a stamp on every value that was set, every event, and every draw of the start."""
     stamped, given = model._history or History(), given_values(model)
-    values = {name: fingerprint([], name, value) for name, value in given.items()}
+    values = {x: stamped.values.get(x) or fingerprint([], x, value) for x, value in given.items()}
     events: dict[str, str] = {}
     for event in model._system.events:
         stamp = stamped.events.get(event.name) or _event_print(event)
@@ -112,4 +112,4 @@ def _event_print(event: Event) -> str:
 
 
 def _new_stamp() -> str:
-    return uuid.uuid4().hex[-_DIGITS:]
+    return secrets.token_hex(_DIGITS // 2)

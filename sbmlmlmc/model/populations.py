@@ -15,16 +15,15 @@ from sbmlmlmc.support.caching import kept
 
 def populations(model: Model) -> list[frozenset[str]]:
     """Such as dividing cells, or the exposed and the infectious together."""
-    amounts = [amount for reaction in model._system.reactions for _, amount in reaction.change]
-    return _populations(model._system, tuple(evaluate(amounts, model._values)))
+    return _populations(model._system, tuple(evaluate(model._system.amounts, model._values)))
 
 
 @kept(most=2)
 def _populations(system: System, amounts: tuple[float, ...]) -> list[frozenset[str]]:
-    remaining = iter(amounts)
+    values = dict(zip(system.amounts, amounts, strict=True))
     directions: list[tuple[Expr, dict[str, float]]] = []
     for reaction in system.reactions:
-        change = {name: next(remaining) for name, _ in reaction.change}
+        change = {name: values[amount] for name, amount in reaction.change}
         directions.append((reaction.forward, change))
         if reaction.backward is not None:
             directions.append((reaction.backward, {name: -n for name, n in change.items()}))

@@ -55,6 +55,7 @@ def moved_for_totals(model: ModelData) -> list[str]:
     return [x for x, n in rounded_counts(model).items() if n != max(round(model._values[x]), 0)]
 
 
+@kept()
 def discrete_start(model: ModelData) -> Mapping[str, float]:
     """The model's values with its counts rounded.
 

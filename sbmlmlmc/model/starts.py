@@ -6,26 +6,42 @@ from dataclasses import replace
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import Expr, dependents, draws, symbol
 from sbmlmlmc.formulas.inlining import Inliner
-from sbmlmlmc.model.system import System
+from sbmlmlmc.model.system import System, Terms
+from sbmlmlmc.support.caching import kept
 
 
-def derive(values: Mapping[str, float], derived: Mapping[str, Expr]) -> dict[str, float]:
-    """The values, with those that follow from others worked out."""
-    formulas = Inliner(derived.get).many([symbol(name) for name in derived])
+def derive(
+    values: Mapping[str, float], derived: Mapping[str, Expr], system: System | None = None
+) -> dict[str, float]:
+    """The values, with those that follow from others worked out.
+
+    A loop that gives the system has the formulas put together only once.
+    """
+    formulas = _kept_inlined(system, tuple(derived.items())) if system else _inlined(derived)
     return {**values, **dict(zip(derived, evaluate(formulas, values), strict=True))}
+
+
+def _inlined(derived: Mapping[str, Expr]) -> list[Expr]:
+    return Inliner(derived.get).many([symbol(name) for name in derived])
+
+
+@kept(most=2)
+def _kept_inlined(system: System, derived: Terms) -> list[Expr]:
+    return _inlined(dict(derived))
 
 
 def random_starts(derived: Mapping[str, Expr]) -> dict[str, Expr]:
     """The starting values that depend on a draw, over those that do not."""
     if not draws(derived.values()):
         return {}
-    whole = Inliner(derived.get).many([symbol(name) for name in derived])
+    whole = _inlined(derived)
     random = dependents(whole, lambda node: node.op == "draw")
     formulas = {x: derived[x] for x, f in zip(derived, whole, strict=True) if f in random}
     return dict(zip(formulas, Inliner(formulas.get).many(list(formulas.values())), strict=True))
 
 
-def free_values(system: System) -> dict[str, str]:
+@kept()
+def free_values(system: System) -> Mapping[str, str]:
     """Each name that no rule or sum decides, and what holds its value: `X` for `[X]`."""
     holders = {x: x for x, formula in system.observables.items() if formula.value == x}
     return holders | {f"[{x}]": x for x in system.volumes if x in holders}

@@ -47,6 +47,8 @@ class States:
 
     def part(self, first: int, count: int) -> States:
         """A row for each of these paths."""
+        if (first, count) == (self.first, len(self)) and len(self.triggers) == count:
+            return self
         rows = (first - self.first + np.arange(count)) % len(self)
         return replace(self.select(rows), first=first)
 
@@ -67,6 +69,8 @@ class States:
     @classmethod
     def joined(cls, parts: Sequence[States]) -> States:
         """Of consecutive paths."""
+        if len(parts) == 1:
+            return parts[0]
         pending = np.concatenate([part.pending for part in parts])
         firsts = np.cumsum([0, *map(len, parts[:-1])])
         pending[:, PATH] += np.repeat(firsts, [len(part.pending) for part in parts])

@@ -156,6 +156,11 @@ class System:
         return dict.fromkeys(name for reaction in self.reactions for name, _ in reaction.change)
 
     @cached_property
+    def amounts(self) -> list[Expr]:
+        """Those by which reactions change variables, each once."""
+        return list(dict.fromkeys(amount for r in self.reactions for _, amount in r.change))
+
+    @cached_property
     def digest(self) -> str:
         """A hash of all that decides a result, the same in every process."""
         roots: list[Expr] = []

@@ -26,9 +26,8 @@ def conserved_totals(model: ModelData) -> list[Weights]:
 
 @kept()
 def _fixed_amounts(system: System) -> list[Expr]:
-    amounts = dict.fromkeys(amount for r in system.reactions for _, amount in r.change)
     variables = set(system.variables)
-    return [x for x in amounts if not draws([x]) and variables.isdisjoint(symbols([x]))]
+    return [x for x in system.amounts if not draws([x]) and variables.isdisjoint(symbols([x]))]
 
 
 @kept(most=2)

@@ -4,10 +4,16 @@ from collections.abc import Sequence
 
 from sbmlmlmc.formulas.expression import ZERO, Expr, postorder, symbol, symbols
 from sbmlmlmc.model.system import System
+from sbmlmlmc.support.caching import kept
 
 
 def upstream(system: System, outputs: Sequence[Expr]) -> set[str]:
     """The names whose values can reach the outputs."""
+    return set(_upstream(system, tuple(outputs)))
+
+
+@kept(most=2)
+def _upstream(system: System, outputs: tuple[Expr, ...]) -> list[str]:
     causes: dict[str, list[Expr]] = {}
     for reaction in system.reactions:
         # A reaction also waits for what it takes.
@@ -26,4 +32,4 @@ def upstream(system: System, outputs: Sequence[Expr]) -> set[str]:
         new = postorder(waiting, seen.__contains__)
         seen.update(new)
         waiting = [f for node in new if node.op == "symbol" for f in causes.get(node.value, ())]
-    return set(symbols(node for node in seen if not node.args))
+    return symbols(node for node in seen if not node.args)

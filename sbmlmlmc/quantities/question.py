@@ -84,7 +84,7 @@ class Question:
 def checked_moments(times: Any) -> tuple[float, ...]:
     """As `checked_times`, but the last may be infinite."""
     given = listed(times, "time")
-    finite = [t for t in given if not (isinstance(t, numbers.Real) and t == math.inf)]
+    finite = [t for t in given if not (isinstance(t, (float, numbers.Real)) and t == math.inf)]
     checked = checked_times(finite) if finite else ()
     return (*checked, math.inf) if len(finite) < len(given) else checked
 

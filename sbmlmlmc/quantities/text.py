@@ -22,6 +22,8 @@ _LIKENESS = 0.75
 
 def quantity_of(given: Any) -> Quantity:
     """With every text that is one call, at any depth, made into its object."""
+    if isinstance(given, str) and "(" not in given:
+        return given
     if isinstance(given, str):
         calls = list(calls_in(given))
         is_one_call = calls and given[calls[0][0] : calls[0][1]] == given.strip()

@@ -14,7 +14,14 @@ from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.linearised import Linearised
 from sbmlmlmc.kernels.rate_equations.pattern import Pattern, pattern_of
 from sbmlmlmc.kernels.rate_equations.pulses import Pulses
-from sbmlmlmc.kernels.rate_equations.sums import Point, Term, new_point, sum_table, sums_at
+from sbmlmlmc.kernels.rate_equations.sums import (
+    Point,
+    SumTable,
+    Term,
+    new_point,
+    sum_table,
+    sums_at,
+)
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.support.caching import kept
 
@@ -48,15 +55,18 @@ class Equations:
         self._steep, self._margins = sum_table(assembler, len(steep), steep), len(margins)
         self._read_steeply = [places[name] for name in symbols(laws) if name in places]
         self._file = assembler.finish()
+        self._setup = SumTable(code=self._file.setup)
 
     @cached_property
     def transposed(self) -> Pattern:
         return pattern_of(self.size, self.columns, self.rows)
 
     def point(self, values: Mapping[str, float]) -> Point:
-        return new_point(self._file.filled(values), self._file.setup)
+        return new_point(self._file.filled(values), self._setup)
 
     def pulses(self, point: Point) -> Pulses:
+        if not self._margins:
+            return Pulses()
         find, read = sums_at(point, self._steep), self._read_steeply
         rows = {name: np.zeros(self._steep.count) for name in ("first", "last", "before", "after")}
         return Pulses(

@@ -31,6 +31,8 @@ _VECTORS = (
     *("absolute", "carries", "weights", "work"),
     *("predicted", "predicted_slope", "correction", "last_correction"),
 )
+_FIRST_ROOM = 256
+"""Steps. Few solutions of a small system keep more."""
 
 
 class Integrator:
@@ -56,7 +58,6 @@ class Integrator:
         self.equations = equations = equations_of(tables)
         size, end, point = equations.size, times[-1], equations.point(values)
         slopes, jacobian = sums_at(point, equations.slopes), sums_at(point, equations.jacobian)
-        triggers = sums_at(point, equations.triggers)
         fixed, each = SAMPLING.solver_setup_cost
         bdf = Bdf(
             size=size,
@@ -72,12 +73,12 @@ class Integrator:
             cost=fixed + each * len(point.registers),
             **{name: np.zeros(size) for name in _VECTORS},
         )
-        kinds = np.full(size, stepper.STILL)
+        kinds = [stepper.STILL] * size
         for name, place in equations.moving.items():
             kinds[place] = stepper.FAINT if name in faint else stepper.MOVING
-        sizes = np.ones(size)
+        sizes = [1.0] * size
         if units and not units.keys().isdisjoint(equations.moving):
-            sizes = np.array([units.get(name, 0.0) for name in tables.variables], float)
+            sizes = [units.get(name, 0.0) for name in tables.variables]
         self.solver = stepper.Solver(
             bdf=bdf,
             end=end,
@@ -86,15 +87,11 @@ class Integrator:
             units=sizes,
             landmarks=landmarks(tables, values, end),
             pulses=equations.pulses(point),
-            triggers=triggers.record,
-            find_triggers=triggers,
-            watches=bool(tables.triggers) and (tables.time_dependent or bool(equations.watched)),
-            watched_count=len(equations.watched),
-            watched=equations.watched,
-            starts=np.empty(0),
-            lengths=np.empty(0),
-            polynomials=np.empty((0, size, TERMS)),
         )
+        if tables.triggers and (tables.time_dependent or equations.watched):
+            solver, triggers = self.solver, sums_at(point, equations.triggers)
+            solver.watches, solver.triggers, solver.find_triggers = True, triggers.record, triggers
+            solver.watched_count, solver.watched = len(equations.watched), equations.watched
         self._job = job = new_job(tables, 1, times, 1)
         self._path = job.fine = job.coarse = new_path(job, tables, values, None, False)
         self.solver.borrow(job=job, path=self._path)
@@ -139,15 +136,24 @@ class Integrator:
     def keep_steps(self, steps: int, cost: float = math.inf) -> None:
         """Like `run`, but the solver keeps each step's polynomials, and a failure just ends it."""
         solver = self.solver
-        solver.keeps = True
+        if not solver.keeps:
+            self._make_room(min(steps, _FIRST_ROOM))
+            solver.keeps = True
         with suppress(SimulationError):
             while not self.run(None, min(steps, len(solver.starts)), cost):
                 if solver.steps >= steps or self.cost >= cost:
                     return
-                room = min(steps, 4 * solver.steps + 1)
-                for name in ("starts", "lengths", "polynomials"):
-                    full = getattr(solver, name)
-                    setattr(solver, name, np.resize(full, (room, *full.shape[1:])))
+                self._make_room(min(steps, 4 * solver.steps + 1))
+
+    def _make_room(self, steps: int) -> None:
+        # The room is read from `starts`, so that grows last, in case of Ctrl-C.
+        solver = self.solver
+        shapes = {"polynomials": (solver.bdf.size, TERMS), "lengths": (), "starts": ()}
+        for name, shape in shapes.items():
+            larger = np.empty((steps, *shape))
+            if solver.steps:
+                larger[: solver.steps] = getattr(solver, name)[: solver.steps]
+            setattr(solver, name, larger)
 
     def _failure(self) -> SimulationError:
         """Names the variable that holds the step back, or whose slope is not finite."""

@@ -18,7 +18,10 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 def landmarks(tables: Tables, values: Mapping[str, float], end: float) -> Array:
     """Increasing times inside (0, end), then infinity."""
-    return _landmarks(tables, tuple((name, values[name]) for name in _parts(tables)[1]), end)
+    parts, constants = _parts(tables)
+    if not parts:
+        return np.array([np.inf])
+    return _landmarks(tables, tuple((name, values[name]) for name in constants), end)
 
 
 @kept()

@@ -35,7 +35,7 @@ class OdeSolution:
 
     def __init__(self, system: System, integrator: Integrator, steps: int, end: float) -> None:
         """Of at most that many steps. One that has ended early stands still until `end`."""
-        solver, self._variables = integrator.solver, system.variables
+        solver, self._system, self._variables = integrator.solver, system, system.variables
         self.equations, self.values = integrator.equations, integrator.values
         count = min(steps, solver.steps)
         self._starts, self._lengths = solver.starts[:count], solver.lengths[:count]
@@ -46,7 +46,7 @@ class OdeSolution:
         """When it did so."""
         self._final = integrator.state
         self.has_ended_early = self.reached < end
-        last = np.unique([solver.now, max(solver.now, end)]) if self.is_complete else np.empty(0)
+        last = sorted({solver.now, max(solver.now, end)}) if self.is_complete else []
         self.times: Array = np.concatenate([self._starts, last])
         """The edges of the solver's steps. Unlike an even grid, they resolve every pulse."""
         self.cost = integrator.cost
@@ -74,14 +74,15 @@ class OdeSolution:
     @cached_property
     def step_states(self) -> Array:
         """The same at each of `times`, as the solver had them."""
-        last = np.tile(self._final, (len(self.times) - len(self._starts), 1))
-        return np.vstack([self._polynomials[:, :, 0], last])[:, : len(self._variables)]
+        states, steps = np.empty((len(self.times), len(self._final))), len(self._starts)
+        states[:steps], states[steps:] = self._polynomials[:, :, 0], self._final
+        return states[:, : len(self._variables)]
 
     def evaluate(
         self, formulas: Sequence[Expr], times: Array, before_events: bool = False
     ) -> Array:
         """The formulas, a row for each time."""
-        evaluator = Formulas(formulas, self._variables).bind(self.values)
+        evaluator = _assembled(self._system, tuple(formulas)).bind(self.values)
         return evaluator.many(times, self.states(times, before_events))
 
     def jacobian_entries(self, times: Array, states: Array | None = None) -> Array:
@@ -95,6 +96,11 @@ class OdeSolution:
         parts = np.maximum(np.nan_to_num(middles, posinf=0.0), 0.0) * np.diff(self.times)[:, None]
         parts[self.times[1:] > self.reached] = 0.0
         return np.vstack([np.zeros(len(rates)), parts.cumsum(axis=0)])
+
+
+@kept(most=8)
+def _assembled(system: System, formulas: tuple[Expr, ...]) -> Formulas:
+    return Formulas(formulas, system.variables)
 
 
 @kept()

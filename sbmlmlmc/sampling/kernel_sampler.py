@@ -19,6 +19,9 @@ from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of
 from sbmlmlmc.tuning.sampling import SAMPLING
 
+_MOMENT = 1e6
+"""Counted nanoseconds. To share out so little work among threads would take longer than it does."""
+
 
 @dataclass(frozen=True)
 class KernelSampler:
@@ -41,6 +44,21 @@ class KernelSampler:
         job = job_for(problem, level, self.scheme, key, first, count)
         for _ in self._pauses(job, stop, max_cost):
             pass
+        return self._samples(job)
+
+    def head(self, key: int, count: int, stop: Stop | None, goes_on: bool) -> Samples | int:
+        """Those of the first `count` lone paths that start within a moment.
+
+        If they have not all ended by then, it gives only their number, unless it `goes_on`. That
+        repeats the very same moment, so no path is drawn anew for having been long.
+        """
+        job = job_for(self.problem, self.level, self.scheme, key, 0, count)
+        if not advance(job, self.problem, self.level, _MOMENT):
+            if not goes_on:
+                return job.started
+            job.count = job.started
+            for _ in self._pauses(job, stop, math.inf):
+                pass
         return self._samples(job)
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:
@@ -78,7 +96,7 @@ class KernelSampler:
         if job.paired and fine_control is not None:
             control = fine_control - job.coarse.controls
         return Samples(
-            fine=job.fine.values,
+            fine=job.fine.values[: job.count],
             coarse=job.coarse.values if job.paired else None,
             control=control,
             fine_control=fine_control,

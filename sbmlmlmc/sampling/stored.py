@@ -1,5 +1,7 @@
 """States of paths, to and from the kernels' records."""
 
+from itertools import compress
+
 import numpy as np
 
 from sbmlmlmc.errors import SimulationError
@@ -59,30 +61,33 @@ def ends_of(job: Job, problem: Problem) -> States | None:
     ends, system = job.fine.ends, problem.model._system
     registers = 1 + job.fine.network.variable_count
     width = VALUES + max((len(event.assignments) for event in system.events), default=0)
-    pending = ends.pending[: ends.pending_count, :width]
+    rows, pending = ends.rows[: job.count], ends.pending[: ends.pending_count, :width]
     return States(
-        ends.rows[:, 0],
-        ends.rows[:, 1 : 1 + len(system.variables)],
-        ends.rows[:, registers : registers + len(system.events)],
-        pending[np.argsort(pending[:, PATH], kind="stable")],
+        rows[:, 0],
+        rows[:, 1 : 1 + len(system.variables)],
+        rows[:, registers : registers + len(system.events)],
+        pending[pending[:, PATH].argsort(kind="stable")],
         job.first,
     )
 
 
 def absences_of(job: Job, problem: Problem) -> Absences:
     """A path that has met its condition for ending has told what was asked, and lacks nothing."""
-    if not _is_examined(job, problem):
+    if not (job.fine.keeps_ends and _is_examined(job, problem)):
         return ()
     system = problem.model._system
-    rows = job.fine.ends.rows[: SAMPLING.first_paths - job.first]
+    rows = job.fine.ends.rows[: min(job.count, SAMPLING.first_paths - job.first)]
     states = rows[:, 1 : 1 + len(system.variables)]
     counts = {*system.reacting, *system.species}
     is_absent = (states <= 0) & [name in counts for name in system.variables]
     if system.until is not None and is_absent.any():
         until = Formulas([system.until], system.variables).bind(problem.model._values)
         is_absent &= until.many(rows[:, 0].copy(), states.copy()) == 0
-    names = np.array(system.variables, object)
-    return tuple(tuple(names[row]) for row in is_absent)
+    # Most paths are alike, so each pattern of absences is spelt out once.
+    size, flags = len(system.variables), is_absent.tobytes()
+    patterns = [flags[at : at + size] for at in range(0, len(flags), size)]
+    names = {x: tuple(compress(system.variables, x)) for x in set(patterns)}
+    return tuple(map(names.__getitem__, patterns))
 
 
 def _is_examined(job: Job, problem: Problem) -> bool:

@@ -4,7 +4,9 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,10 +18,10 @@ from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.methods.dispatch import can_resume, make_sampler, sample_leg
 from sbmlmlmc.model.states import Array, States
-from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Absences, Problem, Samples, Stop
 from sbmlmlmc.results.trajectories import Trajectories, tidy_pieces
-from sbmlmlmc.runtime.runner import Runner
+from sbmlmlmc.runtime.runner import Runner, Task
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.simulation.ends import Ends
 from sbmlmlmc.simulation.replay import starting_draws
@@ -46,7 +48,7 @@ class Recorder:
         if keeps_ends and not can_resume(request.method):
             raise InputError(f"{request.method!r} has no ends to go on from. Use Exact().")
         self._request, self._runner = request, runner
-        self._problem = replace(request.problem, keeps_ends=keeps_ends)
+        self._problem = replace(request.problem, keeps_ends=True) if keeps_ends else request.problem
         self._ends: list[States] = []
         self._warnings: dict[str, None] = {}
         self._absences: Absences = ()
@@ -65,7 +67,7 @@ class Recorder:
             values = np.empty((paths, len(times), len(request.names)))
             for first, _, block in self._blocks():
                 values[first : first + len(block)] = block
-        names, captions = request.names, path_captions(request.model, request.names)
+        names, captions = request.names, path_captions(request.model._system, request.names)
         return Trajectories(values, times, names, request.metadata, self.ends, captions)
 
     def pieces(self) -> Iterator[pd.DataFrame]:
@@ -107,26 +109,48 @@ class Recorder:
         teller = Teller()
         teller.tell(warnings_before(problem, [method]))
         yield from (self._firings if self._request.every_firing else self._batches)(problem)
-        plain = replace(problem, model=self._request.model)
-        teller.tell([*self._warnings, *warnings_after(plain, method, self._absences, self._cost)])
+        teller.tell(self._warnings)
+        if self._absences:
+            plain = replace(problem, model=self._request.model)
+            teller.tell(warnings_after(plain, method, self._absences, self._cost))
 
     def _batches(self, problem: Problem) -> Iterator[_Block]:
-        # Batches depend on the request alone, so that workers cannot change the paths.
-        paths, times = self._request.paths, np.array(self._problem.times)
-        shared = min(paths // (_LEAST_BATCHES * LANES), SAMPLING.paths_for_a_lane)
-        size = LANES * max(shared, paths // (_USUAL_BATCHES * LANES), 1)
-        size = min(size, _MOST_BATCH_PATHS, max(_BATCH_NUMBERS // problem.rows, 1))
-        firsts = range(0, paths, size)
-        tasks = (self._task(problem, first, min(size, paths - first)) for first in firsts)
-        for samples, first in zip(self._runner.run(tasks), firsts, strict=True):
+        first, times = 0, np.array(self._problem.times)
+        for samples in self._samples(problem):
             self._note(samples, first + len(samples.fine))
             yield first, times, samples.fine.reshape(len(samples.fine), len(times), -1)
+            first += len(samples.fine)
 
-    def _task(self, problem: Problem, first: int, count: int) -> Callable[[Stop | None], Samples]:
+    def _samples(self, problem: Problem) -> Iterator[Samples]:
+        """Batches depend on the request and counted cost, so workers cannot change the paths."""
+        paths, runner = self._request.paths, self._runner
+        shared = min(paths // (_LEAST_BATCHES * LANES), SAMPLING.paths_for_a_lane)
+        most = min(paths, _MOST_BATCH_PATHS, max(_BATCH_NUMBERS // problem.rows, 1))
+        size = min(LANES * max(shared, paths // (_USUAL_BATCHES * LANES), 1), most)
+        if size == paths:
+            yield runner.alone(self._task(sample_leg, problem, 0, paths))
+            return
+        begun, heads = 0, []
+        if size < most and isinstance(self._request.sampler, KernelSampler):
+            # Short paths are all done in a moment, and others show how many make a batch.
+            head = runner.alone(self._task(partial(_head, False), problem, 0, most))
+            if isinstance(head, Samples):
+                yield head
+                begun = most
+            else:
+                begun, heads = head, [self._task(partial(_head, True), problem, 0, most)]
+            size = max(size, begun // LANES * LANES)
+        if heads or begun < paths:
+            firsts = range(begun, paths, size)
+            rest = (self._task(sample_leg, problem, x, min(size, paths - x)) for x in firsts)
+            yield from runner.run(chain(heads, rest))
+
+    def _task(
+        self, draw: Callable[..., Any], problem: Problem, first: int, count: int
+    ) -> Task[Any]:
         if problem.starts and self._runner.remote:
             problem = replace(problem, starts=problem.starts.part(first, count))
-        request = self._request
-        return partial(sample_leg, problem, request.method, request.key, first, count)
+        return partial(draw, problem, self._request.method, self._request.key, first, count)
 
     def _firings(self, problem: Problem) -> Iterator[_Block]:
         """One path after another in this process, since a path is not held whole."""
@@ -147,6 +171,21 @@ class Recorder:
         self._runner.progress.advance(done, paths, f"{done:,} of {paths:,} paths")
 
 
+def _head(
+    goes_on: bool,
+    problem: Problem,
+    method: Method,
+    key: int,
+    first: int,
+    count: int,
+    stop: Stop | None,
+) -> Samples | int:
+    """`KernelSampler.head`, in a form that can be sent to a worker."""
+    sampler = make_sampler(problem, Level(method))
+    assert isinstance(sampler, KernelSampler) and first == 0
+    return sampler.head(key, count, stop, goes_on)
+
+
 def _next_part(parts: Iterator[Samples], stop: Stop | None) -> Samples | None:
     return next(parts, None)
 
@@ -159,6 +198,7 @@ def _check_memory(numbers: int) -> None:
         )
 
 
+@cache
 def _memory() -> int:
     """The machine's memory in bytes, or a modest guess where it does not say."""
     try:

@@ -48,7 +48,8 @@ class PathRequest:
         if extended._system.until:
             extended = replace(extended, _system=replace(extended._system, until=None))
         ends, starts, paths = _ends_of(start), None, whole(paths, "paths")
-        make_sampler(Problem(extended, outputs, times), Level(method))
+        self.sampler = make_sampler(Problem(extended, outputs, times), Level(method))
+        """Of the plain problem. Making it checks the method."""
         if ends and not can_resume(method):
             raise InputError(f"{method!r} cannot take paths up where they ended. Use Exact().")
         if ends:

@@ -26,7 +26,7 @@ def checked_times(times: Any) -> tuple[float, ...]:
     """In increasing order, each once."""
     given = listed(times, "time")
     for time in given:
-        if not (isinstance(time, numbers.Real) and 0 <= float(time) < math.inf):
+        if not (isinstance(time, (float, numbers.Real)) and 0 <= float(time) < math.inf):
             raise InputError(f"A time must be a finite number that is not negative, not {time!r}.")
     return tuple(sorted({float(time) for time in given}))
 

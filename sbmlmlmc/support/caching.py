@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 _F = TypeVar("_F", bound=Callable[..., Any])
+_NONE = object()
 
 
 class _Results(dict[Any, Any]):
@@ -26,12 +27,13 @@ def kept(most: int | None = None) -> Callable[[_F], _F]:
             results = owner.__dict__.get("_kept")
             if type(results) is not _Results:
                 results = owner.__dict__["_kept"] = _Results()
-            earlier = results.get(function, {})
-            if args in earlier:
-                return earlier[args]
+            if function in results and (result := results[function].get(args, _NONE)) is not _NONE:
+                return result
             result = function(owner, *args)
-            latest = [*results.get(function, {}).items(), (args, result)]
-            results[function] = dict(latest[-most:] if most else latest)
+            latest = {**results.get(function, {}), args: result}
+            if most and len(latest) > most:
+                del latest[next(iter(latest))]
+            results[function] = latest
             return result
 
         return cast(_F, recall)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.formulas import opcodes
-from sbmlmlmc.kernels.formulas.assembler import Assembler, Code
+from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
@@ -87,11 +87,11 @@ def sum_table(
     )
 
 
-def new_point(registers: np.ndarray, setup: Code) -> Point:
-    """With the formulas of constants worked out."""
+def new_point(registers: np.ndarray, setup: SumTable) -> Point:
+    """With the formulas of constants worked out, by a table that has only their code."""
     point = Point(registers=len(registers))
     point.registers[:, 0] = registers
-    hook = sums_at(point, SumTable(code=setup))
+    hook = sums_at(point, setup)
     hook.bound()()
     return point
 
