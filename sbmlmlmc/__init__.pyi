@@ -22,6 +22,7 @@ from .methods.exact import Exact as Exact
 from .methods.hybrid import Hybrid as Hybrid
 from .methods.implicit_leap import ImplicitLeap as ImplicitLeap
 from .methods.langevin import Langevin as Langevin
+from .methods.master_equation import MasterEquation as MasterEquation
 from .methods.midpoint_leap import MidpointLeap as MidpointLeap
 from .methods.next_reaction import NextReaction as NextReaction
 from .methods.ode import ODE as ODE

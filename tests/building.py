@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from unittest.mock import patch
 
 import libsbml
 
@@ -15,6 +16,11 @@ from sbmlmlmc.sbml.formulas import parse_formula
 @cache
 def example(name):
     return sm.load(f"example:{name}")
+
+
+def always_sampling():
+    """Within this, the defaults never choose the master equation, so the samplers are tested."""
+    return patch("sbmlmlmc.api.keywords._may_solve", return_value=False)
 
 
 def document(

@@ -5,6 +5,20 @@ import pytest
 # Idle BLAS threads would spin on the cores that the tests need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+SAMPLER_TESTS = {"conformance", "estimation", "planning", "runtime", "stationary"}
+
+
+@pytest.fixture(autouse=True)
+def _sampling(request):
+    """These folders test the samplers, often on models that the master equation could solve."""
+    if request.path.parent.name not in SAMPLER_TESTS:
+        yield
+        return
+    from tests.building import always_sampling
+
+    with always_sampling():
+        yield
+
 
 @pytest.fixture(autouse=True, scope="session")
 def _notice_given():

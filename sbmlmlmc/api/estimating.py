@@ -6,11 +6,13 @@ from typing import Unpack
 
 from sbmlmlmc.api.keywords import Estimating, Planning, options_from, runner_from, spread
 from sbmlmlmc.diagnostics.run import Teller, warnings_before
+from sbmlmlmc.errors import InputError
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.running import answer
 from sbmlmlmc.estimation.stationary import burn_in_for, finite
+from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import checked_methods
 from sbmlmlmc.planning.plan import Plan
@@ -28,7 +30,8 @@ def estimate(
 ) -> Estimate:
     """The mean of each quantity at each time, with a confidence interval.
 
-    Ctrl-C and `max_seconds` return the estimate so far, marked as not converged.
+    Ctrl-C and `max_seconds` return the estimate so far, marked as not converged. Where sampling
+    would be slow and the model is small, it is solved by `MasterEquation` instead.
 
     Args:
         model: From `load`.
@@ -41,6 +44,8 @@ def estimate(
     options, question, store = options_from(keywords), Question.of(model, quantities, times), None
     options.check(question)
     if (checkpoint := keywords["checkpoint"]) is not None:
+        if options.solves:
+            raise InputError("MasterEquation() draws no paths, so it has no checkpoint to keep.")
         store = Checkpoint(checkpoint, question, options, keywords["seed"] is not None)
         options = replace(options, seed=store.seed)
     teller = Teller()
@@ -75,7 +80,9 @@ def plan(
     options.check(question)
     if candidates is not None:
         options = replace(options, candidates=checked_methods(candidates, "candidate"))
-        for method in (x for x in options.candidates or () if x._is_custom()):
+        for method in (
+            x for x in options.candidates or () if x._is_custom() or x == MasterEquation()
+        ):
             options.choices.require(question.problem, [method])
     with runner_from(keywords) as runner:
         if question.is_steady:

@@ -60,7 +60,8 @@ class GivenLevels(TypedDict, total=False):
     levels: Annotated[
         Method | Sequence[Method] | Plan | Ladder | None,
         None,
-        "Methods from coarse to fine, a `Plan` or a `Ladder`. By default, they are planned.",
+        "Methods from coarse to fine, a `Plan`, a `Ladder` or `MasterEquation()`. By default, they "
+        "are planned.",
     ]
 
 
@@ -167,7 +168,17 @@ def spread(function: _F) -> _F:
 def options_from(keywords: Mapping[str, Any]) -> Options:
     goal, choices = _picked(Goal, keywords), _picked(Choices, keywords)
     warn(*goal.warnings())
-    return Options(goal, choices, seed_number(keywords["seed"])).with_levels(keywords.get("levels"))
+    options = Options(goal, choices, seed_number(keywords["seed"]), may_solve=_may_solve(keywords))
+    return options.with_levels(keywords.get("levels"))
+
+
+def _may_solve(keywords: Mapping[str, Any]) -> bool:
+    """A user who says anything of how to sample gets samples."""
+    if any(keywords.get(name) is not None for name in ("levels", "paths", "target_rmse")):
+        return False
+    return (
+        bool(keywords["control_variate"]) and keywords["coupling"] == keywords["sampling"] == "auto"
+    )
 
 
 def runner_from(keywords: Mapping[str, Any]) -> Runner:

@@ -19,7 +19,7 @@ from sbmlmlmc.petab.scanning import ProblemScan
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question, checked_moments
 from sbmlmlmc.results.captions import ATTRIBUTE
-from sbmlmlmc.runtime.provenance import provenance
+from sbmlmlmc.runtime.provenance import plain, provenance
 from sbmlmlmc.studies.conditions import read_conditions
 from sbmlmlmc.studies.conditions.cells import Refusal
 from sbmlmlmc.studies.scan_table import ScanRows, labelled, tidy_table
@@ -39,7 +39,8 @@ def scan(
     """Estimates under several conditions, with a row for each condition, quantity and time.
 
     A condition that fails has its message in the `error` column. `max_seconds` is for each
-    condition. The table's `attrs` hold its provenance. `plot_scan` draws it.
+    condition. The table's `attrs` hold its provenance, and `solved` there lists the conditions
+    that the master equation answered, if any. `plot_scan` draws it.
 
     Args:
         model: A `Model`. In its place, the YAML file of a PEtab problem brings its own model and
@@ -74,6 +75,8 @@ def scan(
     tidy.attrs = provenance(model, options.seed, described(question, options))
     captions = estimate_captions(model, question, table.columns[1:])
     tidy.attrs |= {"stopped": stopped, ATTRIBUTE: captions.as_plain()}
+    if rows.solved:
+        tidy.attrs["solved"] = plain([labels[k] for k in sorted(rows.solved)])
     return tidy
 
 
@@ -94,6 +97,8 @@ def _of_problem(
     asked["times"] = times and [time if time < math.inf else "inf" for time in times]
     settings = asked | options.described() | options.described_goal()
     tidy.attrs = provenance(planned.names.model, options.seed, settings) | {"stopped": stopped}
+    if rows.solved:
+        tidy.attrs["solved"] = [planned.places[k] for k in sorted(rows.solved)]
     varied = tidy.columns[1 : tidy.columns.get_loc("quantity")]
     tidy.attrs[ATTRIBUTE] = estimate_captions(planned.names.model, None, varied).as_plain()
     return tidy

@@ -1,17 +1,21 @@
 """Derivatives of means with respect to parameters."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
 from sbmlmlmc.api.keywords import Differentiating, options_from, runner_from, spread
 from sbmlmlmc.diagnostics.run import Teller, warnings_before
-from sbmlmlmc.errors import InputError
+from sbmlmlmc.errors import InputError, SimulationError
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.report import described
 from sbmlmlmc.estimation.stationary import stationary
+from sbmlmlmc.master_equation.meter import Unsolvable
+from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.statistic import Statistic
@@ -20,6 +24,7 @@ from sbmlmlmc.studies.derivatives import derivative, joined, scaling_means
 from sbmlmlmc.studies.differences import Difference
 from sbmlmlmc.studies.time_shares import TimeShares
 from sbmlmlmc.support.arguments import listed, positive
+from sbmlmlmc.tuning.master_equation import MASTER
 
 
 @spread
@@ -31,6 +36,7 @@ def sensitivity(
     *,
     step: float | Mapping[str, float] | None = None,
     scaled: bool = False,
+    levels: MasterEquation | None = None,
     **keywords: Unpack[Differentiating],
 ) -> Estimate:
     """The derivative of each quantity's mean by each parameter, from coupled paths.
@@ -47,8 +53,12 @@ def sensitivity(
             5% of the value. The table reports it.
         scaled: Give d ln(mean) / d ln(parameter): the percentage by which the mean changes for
             each percent of the parameter.
+        levels: `MasterEquation()` solves the model at both values, with no sampling.
     """
-    options, question = options_from(keywords), Question.of(model, quantities, times)
+    options = options_from({**keywords, "levels": levels})
+    if not (levels is None or options.solves):
+        raise InputError("A sensitivity plans its own levels. Give MasterEquation(), or none.")
+    question = Question.of(model, quantities, times)
     replace(options, choices=replace(options.choices, coupling="auto")).check(question)
     for statistic in (q for q in question.quantities if isinstance(q, Statistic)):
         raise InputError(
@@ -59,27 +69,34 @@ def sensitivity(
     settings = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
     teller = Teller()
 
-    def answer(asked: Question) -> Estimate:
-        ways = [difference.ways(asked, options) for difference in differences]
+    def answer(asked: Question, how: Options) -> Estimate:
+        ways = [difference.ways(asked, how) for difference in differences]
         teller.tell(warnings_before(asked.problem))
         means = None
         if scaled:
-            (means,) = shares.run([partial(scaling_means, asked, options)], more=len(ways))
+            (means,) = shares.run([partial(scaling_means, asked, how)], more=len(ways))
         parts = [partial(derivative, *pair, means) for pair in zip(differences, ways, strict=True)]
         result = joined(differences, shares.run(parts))
         metadata = provenance(model, options.seed, described(asked, options) | settings)
         metadata |= {**result.metadata, "default_tolerance": options.goal.is_default}
         return replace(result, metadata=metadata)
 
-    with runner_from(keywords) as runner:
-        shares = TimeShares(runner)
+    def stationary_answer() -> Estimate:
+        if options.may_solve:
+            budget = 2 * MASTER.stationary_budget  # There are two models to solve.
+            solving = replace(options.with_levels(MasterEquation()), solving_budget=budget)
+            with suppress(Unsolvable, SimulationError):
+                if (solved := answer(question, solving)).converged:
+                    return solved
         # A step from zero can open a slow reaction, which the model itself does not have.
         far = [x.high for x in differences if x.step > abs(x.value) / 2]
-        result = (
-            stationary(question, options, runner, answer, variants=far)
-            if question.is_steady
-            else answer(question)
-        )
+        at_finite_times = partial(answer, how=replace(options, may_solve=False))
+        return stationary(question, options, runner, at_finite_times, variants=far)
+
+    with runner_from(keywords) as runner:
+        shares = TimeShares(runner)
+        is_sampled_late = question.is_steady and not options.solves
+        result = stationary_answer() if is_sampled_late else answer(question, options)
     teller.tell(result._warnings)
     return result
 

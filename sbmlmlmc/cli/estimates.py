@@ -67,6 +67,9 @@ def sensitivity(
     ] = None,
     scaled: Annotated[bool, Option("--scaled", help="d log(mean) / d log(parameter).")] = False,
     max_seconds: options.MaxSeconds = None,
+    levels: Annotated[
+        str | None, Option(help="MasterEquation, to solve and not sample. Default: planned.")
+    ] = None,
 ) -> int:
     """Estimate how means change with parameters."""
     model, varied = source.load(), [name for text in parameter for name in parsing.pieces(text)]
@@ -83,6 +86,7 @@ def sensitivity(
             step=step,
             scaled=scaled,
             max_seconds=max_seconds,
+            levels=parsing.levels(levels),
             **accuracy.keywords() | how,
         )
     return _report(result, targets)
@@ -170,6 +174,8 @@ def scan(
     origin = {key: value for key, value in table.attrs.items() if key != ATTRIBUTE}
     targets.deliver([table], origin)
     targets.draw(lambda: sm.plot_scan(table), table)
+    if solved := len(table.attrs.get("solved", ())):
+        tell(f"The master equation solved {solved} of the conditions, with no sampling.")
     failed = table.loc[table["error"] != "", "condition"].nunique()
     if failed:
         tell(f"{failed} of {table['condition'].nunique()} conditions failed: see the error column.")

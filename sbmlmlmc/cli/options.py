@@ -247,7 +247,10 @@ class AccuracyOptions(ToleranceOptions):
 @dataclass
 class LevelOptions:
     levels: Annotated[
-        str | None, Option(help="Such as 'TauLeap(0.1),Exact()' or 'Ladder(3)'. Default: planned.")
+        str | None,
+        Option(
+            help="Such as 'TauLeap(0.1),Exact()', 'Ladder(3)' or MasterEquation. Default: planned."
+        ),
     ] = None
     target_rmse: Annotated[
         float | None, Option(help="Use tau-leaping alone, to this root mean square error.")

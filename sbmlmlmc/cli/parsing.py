@@ -181,7 +181,8 @@ def method(text: str, load: Loader | None = None, others: Mapping[str, Any] | No
     """Such as `ssa`, `TauLeap(0.1)` or `Hybrid(0.01, r1, r2)`. `load` reads `Reduced(file)`."""
     from sbmlmlmc.methods.registry import methods
 
-    kinds, call = {**methods(), **(others or {})}, _CALL.fullmatch(text)
+    kinds = {**methods(), "MasterEquation": sm.MasterEquation, **(others or {})}
+    call = _CALL.fullmatch(text)
     name = call[1] if call else text
     name = "Exact" if name.lower() in ("gillespie", "ssa") else name
     kind = next((kind for known, kind in kinds.items() if known.lower() == name.lower()), None)

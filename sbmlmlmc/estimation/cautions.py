@@ -12,7 +12,7 @@ from sbmlmlmc.estimation.rounds import given_up
 from sbmlmlmc.planning.goal import Goal
 from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.histogram import Histogram
-from sbmlmlmc.quantities.statistic import Mean
+from sbmlmlmc.quantities.statistic import Mean, Statistic
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -71,25 +71,29 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
             most = shares[places] + noise[table.cells[places]]
             if most.min() < SAMPLING.low_share:
                 worst = places[most.argmin()]
-                later = ", or a later time" if statistic._is_capped else ""
-                yield (
-                    f"The bins of {table.columns.names[worst]} hold only "
-                    f"{100 * shares[worst]:.2g}% of paths. Give wider edges{later}."
-                )
-        elif shares[places[-1]] == 0:
-            yield (
-                f"No path reached '{statistic._operands[0].condition}' by time "
-                f"{question.problem.times[-1]:.6g}, so '{statistic}' is only a lower bound. "
-                "Ask for a later time."
-            )
+                yield bins_warning(statistic, table.columns.names[worst], shares[worst])
         elif shares[places[-1]] < statistic._least_share(SAMPLING.low_share):
-            yield (
-                f"Only {100 * shares[places[-1]]:.2g}% of paths reach "
-                f"'{statistic._operands[0].condition}' by time {question.problem.times[-1]:.6g}. "
-                f"The rest count as that time, so '{statistic}' understates the "
-                f"{'mean time' if isinstance(statistic, Mean) else 'passage times'}. "
-                "Ask for a later one."
-            )
+            yield passage_warning(statistic, question.problem.times[-1], shares[places[-1]])
+
+
+def bins_warning(histogram: Histogram, row_name: str, share: float) -> str:
+    later = ", or a later time" if histogram._is_capped else ""
+    return f"The bins of {row_name} hold only {100 * share:.2g}% of paths. Give wider edges{later}."
+
+
+def passage_warning(statistic: Statistic, time: float, share: float) -> str:
+    """Of a passage that only this share of the paths has made by the last time."""
+    condition = statistic._operands[0].condition
+    if share == 0:
+        return (
+            f"No path reached '{condition}' by time {time:.6g}, so '{statistic}' is only a lower "
+            "bound. Ask for a later time."
+        )
+    return (
+        f"Only {100 * share:.2g}% of paths reach '{condition}' by time {time:.6g}. "
+        f"The rest count as that time, so '{statistic}' understates the "
+        f"{'mean time' if isinstance(statistic, Mean) else 'passage times'}. Ask for a later one."
+    )
 
 
 def _unsized(state: State, rows: Intervals) -> Iterator[str]:
@@ -120,12 +124,23 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
             f"{_first_of(state, zeros)} was zero on every path, so its size is at most about "
             f"{rows.half_width[zeros][0]:.2g}. That is only an upper bound, and cannot meet a "
             "relative tolerance. To narrow it, give an absolute tolerance."
+            + _time_for_rare_event(state, rows, goal, int(zeros.argmax()))
         )
     if (small := where & ~zeros).any():
         yield (
             f"{_first_of(state, small)} is too near zero, beside its noise, for a relative "
             "tolerance. Its interval holds. To narrow it, give an absolute tolerance."
         )
+
+
+def _time_for_rare_event(state: State, rows: Intervals, goal: Goal, row: int) -> str:
+    """What plain exact paths would take, were a probability as large as its upper bound."""
+    bound = rows.half_width[row]
+    if not (state.table.is_probability[row] and bound > 0 and state.exact_cost > 0):
+        return ""
+    paths = bound / goal.errors(rows.half_width, state.table.owners)[row] ** 2
+    seconds = paths * state.exact_cost / 1e9
+    return f" Sampling it to the relative tolerance would take at least {duration(seconds)}."
 
 
 def _few_paths(state: State, rows: Intervals) -> Iterator[str]:

@@ -55,6 +55,7 @@ class Estimate(PickledByReleases):
     """The provenance, such as the `seed`, `system_size` and `options`.
 
     `stopped` is `"max_seconds"` or `"interrupted"` if the run was cut short, and else None.
+    If the master equation was solved, `states` is their number.
     """
     _warnings: tuple[str, ...] = ()
     _captions: Captions = field(default_factory=Captions)
@@ -134,12 +135,18 @@ class Estimate(PickledByReleases):
             return plot_levels(self.levels, variables, ax)
         options, holds_bias = self.metadata["options"], self.plan._stops_short
         interval = interval_words(options["confidence"], holds_bias if self._is_inexact else None)
+        interval = "error bound" if self._is_solved else interval
         scaled = options.get("scaled", False)
         return plot_estimates(self._table, self._captions, interval, scaled, variables, ax)
 
     @property
     def _is_inexact(self) -> bool:
         return self.biased and bool(self.plan.levels) and not self.plan.levels[-1]._exact
+
+    @property
+    def _is_solved(self) -> bool:
+        """Whether the master equation gave every row."""
+        return "states" in self.metadata and not any(level["paths"] for level in self._levels)
 
     def _remarks(self) -> list[str]:
         stopped = {"interrupted": "Interrupted.", "max_seconds": "Out of time."}
@@ -148,8 +155,11 @@ class Estimate(PickledByReleases):
         is_searching = "burn_in" in self.metadata and not burn_in
         is_inside = self.plan._stops_short
         needed, settled = self.metadata.get("seconds_needed"), self.metadata.get("settled_rows")
+        states = self.metadata.get("states")
         remarks = {
-            "No tolerance was given, so the aim was 1%.": self.metadata["default_tolerance"],
+            "No tolerance was given, so the aim was 1%.": self.metadata["default_tolerance"]
+            and not (self._is_solved and self.converged),
+            "The master equation solved some of the rows.": states and not self._is_solved,
             f"To save time, {settled} of the rows settled for 1% of their curve's peak.": settled,
             stopped.get(self.metadata["stopped"], ""): self.metadata["stopped"],
             "The tolerance was NOT reached.": not self.converged,
@@ -159,6 +169,7 @@ class Estimate(PickledByReleases):
             ),
             "The stationary state had not been found yet, so there is no estimate.": is_searching,
             "Not every level was sampled, so there is no estimate.": not is_searching
+            and states is None
             and (not self._levels or any(level["paths"] < 1 for level in self._levels)),
             "BIASED: the method only approximates the model's random firings, and the interval "
             "leaves out that error.": self._is_inexact and not (is_difference or is_inside),
@@ -178,6 +189,11 @@ class Estimate(PickledByReleases):
         confidence = f"{100 * self.metadata['options']['confidence']:g}% intervals"
         paths = sum(level["paths"] for level in self._levels)
         size = f"system_size={self.metadata['system_size']:.6g}"
+        if self._is_solved:
+            return (
+                f"Solution of the master equation on {self.metadata['states']:,} states, at "
+                f"{size}. The intervals bound its error."
+            )
         return f"Estimate with {confidence}, from {paths:,} paths, at {size}."
 
     def _heading(self) -> str:

@@ -11,7 +11,7 @@ Each turn follows from the state alone, so one seed gives one table however a ru
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -62,9 +62,11 @@ class Loop:
         deadline: float = math.inf,
         is_planning: bool = False,
         is_long_run: bool = False,
+        on_forecast: Callable[[float], None] | None = None,
     ) -> None:
         self._options, self._goal, self._runner = options, options.goal, runner
-        self._catalogue, self._reach = Catalogue(question, options), Reach(options, runner)
+        self._catalogue = Catalogue(question, options)
+        self._reach = Reach(options, runner, on_forecast)
         self._deadline, self._is_planning, self._is_long_run = deadline, is_planning, is_long_run
 
     def states(self, state: State) -> Iterator[State]:

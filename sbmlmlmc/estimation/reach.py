@@ -1,5 +1,7 @@
 """What is said or refused when a run would be very long."""
 
+from collections.abc import Callable
+
 from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.planning.options import Options
@@ -15,15 +17,21 @@ class OutOfReach(Exception):
 
 
 class Reach:
-    def __init__(self, options: Options, runner: Runner) -> None:
+    """`on_forecast` hears of each cost first, since there may be another way to answer."""
+
+    def __init__(
+        self, options: Options, runner: Runner, on_forecast: Callable[[float], None] | None = None
+    ) -> None:
         self._goal, self._has_deadline = options.goal, bool(runner.max_seconds)
-        self._has_warned = False
+        self._has_warned, self._on_forecast = False, on_forecast
 
     def check(self, state: State, needed: float, is_settled: bool) -> None:
         """Before the best path is sampled. `needed` is the cost that is surely still to come.
 
         Raises `OutOfReach` or `InputError`.
         """
+        if self._on_forecast:
+            self._on_forecast(needed)
         last = state.ladder[-1]
         has_fallback = self._goal.unbiased is not True and state.reference not in (None, last)
         if last.level.fine._exact and not last.is_sampled and has_fallback:

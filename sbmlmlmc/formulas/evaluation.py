@@ -59,14 +59,14 @@ def evaluate(roots: Sequence[Expr], values: Mapping[str, float], time: float = 0
     return [known[root] for root in roots]
 
 
-def on_arrays(formula: Expr, values: Mapping[str, Any]) -> Any:
+def on_arrays(formula: Expr, values: Mapping[str, Any], time: Any = 0.0) -> Any:
     """The same for each element. An array is let go once nothing is left to read it."""
     order = postorder([formula])
     known: dict[Expr, Any] = {}
     last_reader = {operand: node for node in order for operand in node.args}
     with np.errstate(all="ignore"):
         for node in order:
-            known[node] = np.asarray(_value(node, known, values, 0.0), float)
+            known[node] = np.asarray(_value(node, known, values, time), float)
             for operand in {x for x in node.args if last_reader[x] is node}:
                 del known[operand]
     return known[formula]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from sbmlmlmc.kernels.banded import factorise, substitute
 from sbmlmlmc.kernels.direct.stepper import direct
 from sbmlmlmc.kernels.evaluator import evaluate_points
 from sbmlmlmc.kernels.machine.compilation import ON_DEMAND, compiled, signature_of
@@ -42,6 +43,8 @@ ALONE: tuple[Callable[[Any], None], ...] = (
     add_up,
     sweep_back,
     step_forward,
+    factorise,
+    substitute,
 )
 
 

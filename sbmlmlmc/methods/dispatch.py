@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError, suggest
+from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.methods.registry import couplings, methods, scheme_for, schemes
 from sbmlmlmc.methods.tau_leap import ALONE, AdaptiveTauLeap
 from sbmlmlmc.problems.levels import Level, Method
@@ -79,6 +80,11 @@ def unsupported(problem: Problem, level: Level) -> str | None:
     for method in (level.fine, level.coarse or level.fine):
         if not isinstance(method, Method) or type(method) is Method:
             return f"{method!r} is not a method. Give one such as Exact() or TauLeap(0.1)."
+        if isinstance(method, MasterEquation):
+            return (
+                "MasterEquation() draws no paths. Give it alone, as the levels of estimate, scan "
+                "or sensitivity."
+            )
         if method._is_custom() and (clash := _built_in_namesake(method)):
             return f"A method of your own may neither be called {clash} nor derive from it."
     if level.coarse is not None and level.coupling not in couplings():

@@ -6,6 +6,7 @@ from typing import Any
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.methods.exact import Exact
+from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.methods.tau_leap import TauLeap
 from sbmlmlmc.planning.choices import Choices
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE, Goal
@@ -14,6 +15,7 @@ from sbmlmlmc.planning.plan import Plan
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.support.arguments import listed
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,15 @@ class Options:
     """The one that the levels came from."""
     candidates: list[Method] | None = None
     """In place of those that the methods offer."""
+    may_solve: bool = False
+    """Whether the master equation may take the place of sampling, though it was not asked for."""
+    solving_budget: float = SAMPLING.long_wait
+    """The most that the master equation may cost."""
+
+    @property
+    def solves(self) -> bool:
+        """Whether the master equation was asked for."""
+        return self.levels == [MasterEquation()]
 
     def with_levels(self, levels: Any) -> "Options":
         if self.goal.paths:
@@ -52,6 +63,13 @@ class Options:
     def check(self, question: Question) -> None:
         """Refuse what is not sound, before any work."""
         self.goal.check(len(question.quantities))
+        if self.solves:
+            if self.goal.paths or self.goal.target_rmse or self.choices.sampling == "sobol":
+                raise InputError(
+                    "MasterEquation() draws no paths, so it takes no paths, target_rmse or Sobol "
+                    "points. Give a tolerance."
+                )
+            return
         if self.goal.paths and not (isinstance(self.levels, list) and len(self.levels) == 1):
             raise InputError(
                 "paths counts the paths of one method. For a ladder, give a tolerance."

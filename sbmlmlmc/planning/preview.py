@@ -90,6 +90,15 @@ class _Preview:
         return sampler.sample(self._key, first, count, stop=stop)
 
 
+def least_preview_cost(question: Question) -> float:
+    """Of one set of exact paths, if a statistic needs a preview."""
+    problem = question.problem
+    nothing = np.empty((0, len(problem.times), len(problem.outputs)))
+    if not any(x.statistic._preview_paths(nothing, SAMPLING.first_paths) for x in question.asked):
+        return 0.0
+    return LANES * (Exact()._path_cost(problem) or 0.0)
+
+
 def blank_table(question: Question) -> Table:
     """For a run that was stopped before it could look."""
     layouts = layouts_for(question, 2, lambda paths: np.zeros((1, question.problem.rows)))

@@ -51,6 +51,12 @@ class MomentStatistic(Statistic):
         read = _moments_in([self._formula])
         return list(dict.fromkeys([*read, *((output,) for x in read for output in x)]))
 
+    @property
+    def _divisors(self) -> list[int]:
+        """The places among `_moments` of those that the formula divides by."""
+        denominators = (node.args[1] for node in postorder([self._formula]) if node.op == "div")
+        return list(map(self._moments.index, _moments_in(denominators)))
+
     def _value(self, point: Array) -> Any:
         """The formula, given a row for each of `_moments`."""
         values = {moment(*x): row for x, row in zip(self._moments, point, strict=True)}
@@ -131,9 +137,8 @@ class MomentStatistic(Statistic):
             ends = [moments(columns + step), moments(columns - step)]
             error += np.maximum(*(abs(self._value(end) - estimate) for end in ends))
             moment_errors += abs(ends[0] - centre) / means.multiplier
-        denominators = (node.args[1] for node in postorder([self._formula]) if node.op == "div")
-        divisors = list(map(self._moments.index, _moments_in(denominators)))
-        unsized = (abs(centre) < SAMPLING.clear_errors * moment_errors)[divisors].sum(axis=0) > 0
+        is_near_zero = abs(centre) < SAMPLING.clear_errors * moment_errors
+        unsized = is_near_zero[self._divisors].sum(axis=0) > 0
         estimate = np.where(np.isfinite(estimate), estimate, np.nan)
         return Answers(estimate, np.where(unsized, np.inf, error / means.multiplier), unsized)
 

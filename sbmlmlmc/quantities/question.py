@@ -43,6 +43,8 @@ class Question:
     """Multiplies the rows of the table, which are then differences between two models."""
     unaffected: tuple[int, ...] = ()
     """The quantities that read nothing in which those two models differ."""
+    pair: Problem | None = None
+    """The quantities' outputs on those two models, however `problem` couples them."""
 
     @classmethod
     def of(cls, model: Any, quantities: Any, times: Any) -> Question:
@@ -78,7 +80,7 @@ class Question:
 
     def detached(self) -> Question:
         """Without the solutions and weights that its problem has kept, which may be large."""
-        return replace(self, problem=replace(self.problem))
+        return replace(self, problem=replace(self.problem), pair=None)
 
 
 def checked_moments(times: Any) -> tuple[float, ...]:

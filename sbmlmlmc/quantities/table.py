@@ -76,13 +76,9 @@ class Table:
         for asked, places in zip(self._asked, self._places, strict=True):
             if isinstance(asked.statistic, Conditional):
                 self.unseen = self.unseen.conditioned(*places.T)
-        ranges = [_range(a.bounding, problem.model) for a in self._asked]
-        bounds = (
-            a.statistic._bounds(Range(0.0, times[row.time]) if is_capped else ranges[q])
-            for (a, row), q, is_capped in zip(rows, self.owners, capped, strict=True)
-        )
-        self.bounds = np.array([(x if question.factor is None else ANY)[:2] for x in bounds]).T
+        self.bounds = row_bounds(question, self.owners, times[self.time_places])
         """The least and the most that each row of the table can be."""
+        self.is_probability = (self.bounds.T == (0.0, 1.0)).all(axis=1) & ~capped
 
     def _columns(
         self, question: Question, rows: list[tuple[Asked, TableRow]], parts: list[list[TableRow]]
@@ -181,6 +177,17 @@ def _places(parts: list[list[TableRow]]) -> Iterator[Indices]:
         later = rest + np.arange(count * others).reshape(count, others)
         yield np.column_stack([first + np.arange(count), later])
         first, rest = first + count, rest + count * others
+
+
+def row_bounds(question: Question, owners: Indices, times: Array) -> Array:
+    """The least and the most that rows of these quantities can be, at these times."""
+    ranges = [_range(asked.bounding, question.problem.model) for asked in question.asked]
+    bounds = []
+    for q, time in zip(owners.tolist(), times.tolist(), strict=True):
+        statistic = question.asked[q].statistic
+        operand = Range(0.0, time) if statistic._is_capped else ranges[q]
+        bounds.append((statistic._bounds(operand) if question.factor is None else ANY)[:2])
+    return np.array(bounds).T
 
 
 def _range(formula: Expr, model: Model) -> Range:

@@ -31,7 +31,7 @@ def scaling_means(question: Question, options: Options, runner: Runner) -> Estim
     tolerance = QUANTITIES.share_of_the_mean * goal.tightest
     tight = Goal(None, tolerance, goal.confidence, unbiased=goal.unbiased)
     choices, seed = replace(options.choices, coupling="auto"), stream_key(options.seed, "means")
-    means = answer(question, Options(tight, choices, seed), runner)
+    means = answer(question, replace(options, goal=tight, choices=choices, seed=seed), runner)
     for row in means._rows:
         if row["ci_low"] <= 0 <= row["ci_high"]:
             more = ", or allow more time" if means.metadata["stopped"] else ""
@@ -78,15 +78,18 @@ def _plans(ways: Ways, runner: Runner) -> list[Plan]:
 
 
 def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estimate:
-    """The two runs are independent, so their relative errors add in squares."""
+    """Two sampled runs are independent, so their relative errors add in squares. Bounds add."""
     table, value = result.to_frame(), np.ravel(result.value)
     leverage = np.abs(value / np.ravel(means.value))
-    width = np.hypot(result.half_width, leverage * means.half_width)
+    combine = np.add if result._is_solved or means._is_solved else np.hypot
+    width = combine(result.half_width, leverage * means.half_width)
     table["std_error"] = np.hypot(table["std_error"], leverage * means.to_frame()["std_error"])
     table["ci_low"], table["ci_high"] = value - width, value + width
-    assert result.plan._table is not None
-    allowed = goal.errors(np.abs(value), result.plan._table.owners, np.ones(1))
-    met = (width <= allowed) | (value == 0)
+    owners = np.arange(len(table)) // table["time"].nunique()
+    met = (width <= goal.errors(np.abs(value), owners, np.ones(1))) | (value == 0)
+    if result._is_solved and goal.is_default:
+        # The means are as good as exact, and a derivative of zero is excused from the default.
+        met |= means._is_solved
     rows = tuple(
         {key: new[key] for key in old}
         for old, new in zip(result._rows, table.to_dict("records"), strict=True)
@@ -107,6 +110,8 @@ def joined(differences: Sequence[Difference], parts: Sequence[Estimate]) -> Esti
     spent = ((p.metadata["planning_cost"] + p.metadata["sampling_cost"]) / 1e9 for p in parts)
     in_all = sum(need or seconds for need, seconds in zip(needs, spent, strict=True))
     totals["seconds_needed"] = in_all if any(needs) and not why_unknown else None
+    if states := [part.metadata["states"] for part in parts if part._is_solved]:
+        totals["states"] = max(states)
     has_bias = any(part.plan._stops_short for part in parts)
     stopped = next(filter(None, (part.metadata["stopped"] for part in parts)), None)
     return replace(

@@ -77,8 +77,10 @@ class Difference:
         read = ([problem.outputs[k] for k in asked.outputs] for asked in question.asked)
         causes = (upstream(problem.model._system, outputs) for outputs in read)
         unaffected = tuple(q for q, names in enumerate(causes) if changed.isdisjoint(names))
-        question = replace(question, unaffected=unaffected)
         pair = Problem(high, problem.outputs, problem.times, baseline=low)
+        question = replace(question, unaffected=unaffected, pair=pair)
+        if options.solves:
+            return [(question, options)]
         on_lattice = problem.model._system.lattice is not None
         couplings = _LATTICE_COUPLINGS if on_lattice else ("split", "common")
         ways = []

@@ -32,6 +32,8 @@ class ScanRows:
         self._conditions, self._places, self._strict = conditions, places, strict
         self._rows: dict[int, Rows] = {}
         self._teller = Teller()
+        self.solved: set[int] = set()
+        """The conditions that the master equation answered."""
 
     def fill(self, workers: int | None, executor: Any, progress: bool) -> str | None:
         """Runs the conditions, and returns why it stopped early, if it did."""
@@ -52,6 +54,8 @@ class ScanRows:
     def _enter(self, k: int, outcome: Outcome) -> None:
         if not isinstance(outcome, Error):
             self._teller.tell(outcome._warnings, f"In {self._places[k]}, and perhaps others: ")
+            if outcome._is_solved:
+                self.solved.add(k)
         elif self._strict:
             raise type(outcome)(f"In {self._places[k]}: {outcome}")
         self._rows[k] = self._rows_of(k, outcome)

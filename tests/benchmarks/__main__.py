@@ -3,6 +3,7 @@
 import argparse
 import os
 import warnings
+from contextlib import nullcontext
 from importlib import import_module
 
 PARTS = [
@@ -12,6 +13,7 @@ PARTS = [
     "headline",
     "published",
     "statistics",
+    "master_equation",
     "heuristics",
     "overhead",
     "output_times",
@@ -22,6 +24,8 @@ PARTS = [
     "scaling",
     "pipelines",
 ]
+AS_A_USER_RUNS = {"published", "overhead", "master_equation"}
+"""The other parts measure multilevel Monte Carlo, even where the master equation would win."""
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -30,4 +34,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for part in parser.parse_args().parts or PARTS:
         print(f"\n## {part}", flush=True)
-        import_module(f"tests.benchmarks.{part}").main()
+        # NumPy must not be imported before its threads are set.
+        from tests.building import always_sampling
+
+        with nullcontext() if part in AS_A_USER_RUNS else always_sampling():
+            import_module(f"tests.benchmarks.{part}").main()

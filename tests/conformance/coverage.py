@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import sbmlmlmc as sm
-from tests.building import build, example
+from tests.building import always_sampling, build, example
 from tests.conformance.laws import TELEGRAPH_FANO, telegraph, telegraph_law
 from tests.conformance.short_ladders import problems
 from tests.references import GENE_EXPRESSION, birth_death_law, schlogl_law
@@ -31,7 +31,7 @@ class Case:
     def covered(self, tolerance, seeds):
         """How many of the seeds' intervals hold the exact value."""
         options = {"tolerance": tolerance, "workers": 1, **self.options}
-        with warnings.catch_warnings(action="ignore", category=sm.ModelWarning):
+        with warnings.catch_warnings(action="ignore", category=sm.ModelWarning), always_sampling():
             runs = (
                 sm.estimate(self.model, self.quantity, self.end, seed=k, **options) for k in seeds
             )

@@ -1,6 +1,7 @@
 """Nominal 95% intervals hold the exact value that often."""
 
 import warnings
+from contextlib import suppress
 
 import pandas as pd
 import pytest
@@ -14,6 +15,21 @@ from tests.shared_data import ROOT
 RUNS = 200
 LEAST = stats.binom.ppf(1e-4, RUNS, 0.95)
 TRAPS = ROOT / "tests" / "traps"
+
+
+@pytest.mark.verification
+@pytest.mark.filterwarnings("ignore::sbmlmlmc.ModelWarning")
+def test_the_master_equation_agrees_with_each_exact_value_that_it_can_check():
+    """Some of the values are published to six digits."""
+    checked = 0
+    for name, case in cases().items():
+        options = {"levels": sm.MasterEquation(), "relative_tolerance": 1e-6, "max_seconds": 2}
+        with suppress(sm.ModelError):
+            run = sm.estimate(case.model, case.quantity, case.end, **options)
+            if run.converged:
+                assert run._rows[0]["estimate"] == pytest.approx(case.exact, rel=3e-6), name
+                checked += 1
+    assert checked > len(cases()) / 2
 
 
 @pytest.mark.verification

@@ -1,6 +1,7 @@
 """Asks random questions, and compares the package's intervals with the right answers.
 
-The exit status is 1 if a run crashed, or was converged, silent and wrong by three half-widths.
+The exit status is 1 if a run crashed, or was converged, silent and wrong by three half-widths, or
+if an interval of the master equation did not hold the right answer.
 """
 
 import argparse
@@ -29,7 +30,7 @@ def _arguments(argv):
     add("--first", type=int, default=0, help="the first seed")
     add("--count", type=int, default=1000, help="the number of questions")
     add("--seeds", type=int, nargs="+", help="ask these, in place of --first and --count")
-    add("--modes", type=partial(_names, MODES), default=list(MODES), help="default,cheapest")
+    add("--modes", type=partial(_names, MODES), default=list(MODES), help=",".join(MODES))
     add("--only", type=partial(_names, MOTIFS), metavar="MOTIF", help="skip other motifs' seeds")
     add("--processes", type=int, default=1)
     add("--slow", type=float, default=5, help="report runs that take more seconds of CPU")
@@ -49,7 +50,7 @@ def _seeds(arguments):
 
 def _report(verdict, slow):
     label = f"WRONG by {verdict.miss:.3g} half-widths" if verdict.wrong else verdict.outcome
-    if label == "silent":
+    if label == "silent" or (label in ("refused", "unconverged") and verdict.mode == "solved"):
         if verdict.seconds < slow:
             return
         label = "slow"

@@ -1,6 +1,7 @@
 """The package's intervals hold the right answers to random questions."""
 
 import json
+from functools import cache
 
 import pytest
 from scipy import stats
@@ -8,7 +9,7 @@ from scipy import stats
 import sbmlmlmc as sm
 from tests.questions.__main__ import main
 from tests.questions.generator import motif_of, question
-from tests.questions.verdicts import MODES, Score, judge, summary
+from tests.questions.verdicts import SAMPLING_MODES, Score, judge, summary
 
 FALSE_ALARM = 1e-3  # The chance that a right package fails one of the thresholds on shares.
 
@@ -28,7 +29,7 @@ def test_a_question_depends_on_its_seed_alone(tmp_path):
 def test_a_few_questions_are_answered_rightly(tmp_path, capsys):
     seeds = [str(first_seed(x)) for x in ("small_inputs", "household", "small_toggle", "logistic")]
     output = tmp_path / "runs.jsonl"
-    assert main(["--seeds", *seeds, "--modes", "default", "--output", str(output)]) == 0
+    assert main(["--seeds", *seeds, "--modes", "sampled", "--output", str(output)]) == 0
     runs = [json.loads(line) for line in output.read_text().splitlines()]
     assert [run["outcome"] for run in runs] == ["silent"] * len(seeds)
     assert "motif household" in capsys.readouterr().out
@@ -43,11 +44,31 @@ def test_a_coarse_step_is_caught():
     assert Score.of([verdict]).covering < 1
 
 
+def test_a_second_opinion_is_heard():
+    asked = question(first_seed("small_inputs"))
+    opinion = judge(asked, "solved").opinion
+    assert not judge(asked, opinion=opinion).wrong
+    assert judge(asked, opinion=[row._replace(value=2 * row.value + 1) for row in opinion]).wrong
+
+
+@cache
+def solved(seed):
+    return judge(question(seed), "solved", max_seconds=0.5)
+
+
 @pytest.mark.verification
 @pytest.mark.statistics
-@pytest.mark.parametrize("mode", MODES)
+def test_the_master_equation_holds_every_right_answer():
+    verdicts = [solved(seed) for seed in range(200)]
+    assert not [x.text for x in verdicts if x.wrong or x.outcome == "crashed"]
+    assert sum(x.solved for x in verdicts) >= stats.binom.ppf(FALSE_ALARM, len(verdicts), 0.25)
+
+
+@pytest.mark.verification
+@pytest.mark.statistics
+@pytest.mark.parametrize("mode", SAMPLING_MODES)
 def test_random_questions(mode):
-    verdicts = [judge(question(seed), mode) for seed in range(200)]
+    verdicts = [judge(question(seed), mode, solved(seed).opinion) for seed in range(200)]
     table = summary(verdicts)
     assert not [x.text for x in verdicts if x.wrong or x.outcome == "crashed"], table
     everything, short = Score.of(verdicts), Score.of([x for x in verdicts if x.short])

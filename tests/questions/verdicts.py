@@ -4,15 +4,24 @@ import math
 import time
 import warnings
 from collections import defaultdict
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 from unittest.mock import patch
 
 import sbmlmlmc as sm
 from sbmlmlmc.kernels.machine import compilation
+from tests.building import always_sampling
 from tests.questions.generator import question
+from tests.questions.laws import Row
 
-MODES = {"default": {}, "cheapest": {"unbiased": False}}
+MODES = {
+    "solved": {"levels": sm.MasterEquation(), "max_seconds": 2},
+    "default": {},
+    "sampled": {},
+    "cheapest": {"unbiased": False},
+}
+SAMPLING_MODES = "sampled", "cheapest"  # In these the master equation is never chosen.
 GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
 # The warning that some paths made no passage in time is about the question, and says nothing
 # against the interval. It counts as a warning, but excuses no wrong answer.
@@ -39,10 +48,22 @@ class Verdict:
     covered: float = 0  # The share of its rows whose intervals hold the right answer.
     miss: float = 0  # The worst row's error, in half-widths.
     seconds: float = 0
+    solved: bool = False  # Whether the master equation answered.
+    rough: bool = False  # Whether the right answer is itself from sampled paths.
 
     @property
     def wrong(self):
+        """An interval of the master equation is a bound, which holds even if it is wide."""
+        if self.solved:
+            return self.miss > (GROSS if self.rough else 1)
         return self.promised and self.miss > GROSS
+
+    @property
+    def opinion(self):
+        """The master equation's rows, if it answered."""
+        if not (self.solved and self.promised):
+            return None
+        return [Row(x, 0, width) for x, width in zip(self.estimates, self.half_widths, strict=True)]
 
 
 def miss(row, estimate, half_width):
@@ -59,13 +80,15 @@ def _deadlines_in_cpu_time():
     return patch.object(compilation, "time", SimpleNamespace(monotonic=time.process_time))
 
 
-def judge(asked, mode="default", **options):
+def judge(asked, mode="sampled", opinion=None, **options):
+    """The answer must agree with a second `opinion` too, which may be sharper than the first."""
     options = {**MODES[mode], **options}
     labels = asked.seed, asked.motif, asked.kind, mode, math.inf in asked.times
     right = [row.value for row in asked.answer]
     verdict = Verdict(*labels, asked.case.trap, asked.text(**options), right)
     began, result = time.process_time(), None
-    with warnings.catch_warnings(record=True) as said, _deadlines_in_cpu_time():
+    choice = always_sampling() if mode in SAMPLING_MODES else nullcontext()
+    with warnings.catch_warnings(record=True) as said, _deadlines_in_cpu_time(), choice:
         warnings.simplefilter("always")
         try:
             arguments = asked.case.network.model, asked.quantity.text, asked.times
@@ -92,6 +115,8 @@ def judge(asked, mode="default", **options):
         verdict.levels = str(list(result.plan.levels))
         verdict.short = not result.plan.levels[-1]._exact
     table = result.to_frame()
+    verdict.solved = bool(result.metadata.get("states"))
+    verdict.rough = any(row.std_error for row in asked.answer)
     misses, hits = [], []
     for row, line in zip(asked.answer, table.itertuples(), strict=True):
         below, above = line.estimate - line.ci_low, line.ci_high - line.estimate
@@ -99,15 +124,24 @@ def judge(asked, mode="default", **options):
         verdict.half_widths.append(max(below, above))
         misses.append(miss(row, line.estimate, max(below, above)))
         hits.append(miss(row, line.estimate, above if row.value > line.estimate else below) <= 1)
+    misses += map(miss, opinion or (), verdict.estimates, verdict.half_widths)
     verdict.miss, verdict.covered = max(misses), sum(hits) / len(hits)
     return verdict
+
+
+def judge_modes(asked, modes):
+    """If the mode "solved" comes first, it gives the others a second opinion."""
+    verdicts = []
+    for mode in modes:
+        verdicts.append(judge(asked, mode, verdicts[0].opinion if verdicts else None))
+    return verdicts
 
 
 def judge_seed(modes, cache, seed):
     """The verdicts, and the seconds spent on the question and its right answer."""
     began = time.process_time()
     asked = question(seed, cache)
-    verdicts = [judge(asked, mode) for mode in modes]
+    verdicts = judge_modes(asked, modes)
     return verdicts, time.process_time() - began - sum(x.seconds for x in verdicts)
 
 
@@ -147,6 +181,7 @@ def summary(verdicts):
     """A table of scores: in all, for ladders that stop short, by motif and by kind."""
     groups = defaultdict(list, {"all": verdicts})
     groups["stopping short"] = [x for x in verdicts if x.short]
+    groups["master equation"] = [x for x in verdicts if x.solved]
     groups["stationary"] = [x for x in verdicts if x.stationary]
     groups["traps"] = [x for x in verdicts if x.trap]
     for label in ("motif", "kind"):

@@ -1,0 +1,138 @@
+"""Expectations and distributions of formulas under a law, with their errors."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sbmlmlmc.errors import SimulationError
+from sbmlmlmc.formulas.expression import Expr
+from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
+from sbmlmlmc.master_equation.polynomials import polynomial
+from sbmlmlmc.master_equation.projection import Law
+from sbmlmlmc.master_equation.propagation import ROUNDING
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.tuning.master_equation import MASTER
+
+
+class Bounded(NamedTuple):
+    """A number, and the two parts of its error."""
+
+    value: float
+    truncation: float = 0.0
+    numerical: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return self.truncation + self.numerical
+
+
+class Marginal(NamedTuple):
+    """The distribution of a formula of the state."""
+
+    values: Array
+    """Increasing."""
+    chances: Array
+    errors: Array
+    leak: float
+
+
+def expectation(law: Law, formula: Expr, name: str) -> Bounded:
+    """It is infinite if an integral grows for ever. `name` is for messages."""
+    chain = law.stretch.space.chain
+    value = truncation = numerical = 0.0
+    for monomial, coefficient in polynomial(formula, chain.integrals).items():
+        weights, errors = _weights(law, chain.monomials.index(monomial))
+        factors = _on_states(law, coefficient, name)
+        term, error = float(factors @ weights), float(np.abs(factors) @ errors)
+        spread = _spread(law, coefficient, factors)
+        if monomial and law.time == math.inf:
+            # Nothing bounds what a path that leaks would add. It is taken to be like the others.
+            spread *= _if_little_leaks(law, MASTER.tail_ratio * np.abs(weights).sum())
+            # An integral that never ends grew by a third in the last of the limit's three steps.
+            if error > abs(term) / 4 > 0:
+                return Bounded(math.copysign(math.inf, term), _if_little_leaks(law, 0.0))
+        else:
+            for rate in (chain.integrals[integral] for integral in monomial):
+                spread *= 2 * law.time * _spread(law, rate, _evaluated(law, rate))
+        value, numerical = value + term, numerical + error
+        truncation += law.leak * spread if law.leak and not math.isnan(spread) else 0.0
+    if abs(value) < MASTER.negligible:
+        return Bounded(0.0, truncation, numerical + abs(value))
+    return Bounded(value, truncation, numerical)
+
+
+def marginal(law: Law, formula: Expr, name: str) -> Marginal:
+    weights, errors = _weights(law, 0)
+    is_held = (weights != 0) | (errors != 0)
+    values, places = np.unique(_on_states(law, formula, name)[is_held], return_inverse=True)
+    chances, errors = (np.bincount(places, x[is_held]).astype(float) for x in (weights, errors))
+    return Marginal(values, chances, errors, law.leak)
+
+
+def _weights(law: Law, column: int) -> tuple[Array, Array]:
+    """One column, and its errors. These include the rounding of a sum over the states."""
+    size, weights = law.stretch.space.size, law.weights
+    values = weights.values[:size, column]
+    rounding = weights.rounding and weights.rounding + math.sqrt(size) * ROUNDING
+    return values, weights.errors[:size, column] + rounding * np.abs(values)
+
+
+def _evaluated(law: Law, formula: Expr, states: Array | None = None) -> Array:
+    space = law.stretch.space
+    states = space.states if states is None else states
+    law.stretch.meter.spend(10 * MASTER.call_cost + 10 * MASTER.entry_cost * states.shape[1])
+    return np.asarray(space.chain.evaluate([formula], states, law.time)[0])
+
+
+def _on_states(law: Law, formula: Expr, name: str) -> Array:
+    """It may be undefined only where no path is."""
+    space, values = law.stretch.space, _evaluated(law, formula)
+    is_undefined = ~np.isfinite(values)
+    chances = np.abs(law.weights.values[: space.size, 0]) * is_undefined
+    if chances.sum() > MASTER.negligible:
+        raise SimulationError(
+            f"'{name}' reads NaN or infinity at time {law.time:.6g}, where "
+            f"{space.chain.described(space.states[:, chances.argmax()])}. That has probability "
+            f"{chances.max():.2g}. Conditional can leave such paths out."
+        )
+    return np.where(is_undefined, 0.0, values)
+
+
+def _spread(law: Law, formula: Expr, on_states: Array) -> float:
+    """How much a unit of probability that is in doubt could change the formula's mean.
+
+    Where nothing bounds the formula, paths that leave the box are supposed to end no more than
+    twice as far from the mean as its edge is.
+    """
+    if not law.leak:
+        return 0.0
+    if law.is_whole and not law.escaped:
+        return _width(on_states)
+    space, chain = law.stretch.space, law.stretch.space.chain
+
+    def given(node: Expr) -> Range | None:
+        if node.op != "symbol":
+            return None
+        if node.value not in chain.places:
+            return Range(chain.values[node.value], chain.values[node.value])
+        return NOT_NEGATIVE if node.value in chain.model._system.reacting else ANY
+
+    low, high, _ = range_of(formula, given)
+    if math.isfinite(high - low):
+        return max(high, 0.0) - min(low, 0.0)
+    near = np.hstack([space.states, space.exits])
+    centre = space.states @ law.weights.values[: space.size, :1]
+    with np.errstate(invalid="ignore"):
+        far = _evaluated(law, formula, 2 * near - centre)
+    return _if_little_leaks(law, max(_width(on_states), _width(far)) or 1.0)
+
+
+def _width(values: Array) -> float:
+    """Of their range, which is taken to hold zero."""
+    finite = values[np.isfinite(values)]
+    return float(finite.max(initial=0.0) - finite.min(initial=0.0))
+
+
+def _if_little_leaks(law: Law, bound: float) -> float:
+    return bound if law.leak < MASTER.most_leak else math.inf

@@ -1,0 +1,137 @@
+"""The generator of a truncated chain, and solves with it.
+
+It acts on weights, which have a row for each state. Their first column is the probability. Each
+other is the expectation of a monomial in the integrals, over the paths that are in that state.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from sbmlmlmc.kernels.banded import Band, factorise, substitute
+from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.polynomials import Monomial
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.tuning.master_equation import MASTER
+
+
+class Envelope(NamedTuple):
+    """The states that can be left, in an order that keeps their transitions near the diagonal."""
+
+    order: NDArray[np.intp]
+    flows: Any
+    """Among those states, in that order."""
+    first: NDArray[np.intp]
+    last: NDArray[np.intp]
+
+    @property
+    def entries(self) -> int:
+        return int((self.last - self.first + 1).sum())
+
+    @property
+    def factor_cost(self) -> float:
+        widths = self.last - np.arange(len(self.last), dtype=float)
+        return float(MASTER.elimination_cost * widths @ widths + 3 * self.solve_cost)
+
+    @property
+    def solve_cost(self) -> float:
+        return 3 * MASTER.call_cost + MASTER.entry_cost * (self.entries + 15 * len(self.order))
+
+
+class Generator:
+    """`targets` and `rates` are by channel and state. States from there up to `size` are sinks."""
+
+    def __init__(
+        self,
+        targets: NDArray[np.int32],
+        rates: Array,
+        size: int,
+        integrands: Mapping[str, Array],
+        monomials: Sequence[Monomial],
+    ) -> None:
+        channels, states = targets.shape
+        starts = channels * np.minimum(np.arange(size + 1, dtype=np.int32), states)
+        by_source = sparse.csc_array((rates.T.flatten(), targets.T.flatten(), starts), (size, size))
+        by_source.eliminate_zeros()
+        self.flows = by_source.tocsr()
+        """The rate from each state, a column, to each other, a row."""
+        self.outflow = np.zeros(size)
+        self.outflow[:states] = rates.sum(axis=0)
+        self.fastest = float(self.outflow.max(initial=0.0))
+        self.size, self.columns = size, len(monomials)
+        self.feeds = [
+            (
+                column,
+                monomials.index(x[:k] + x[k + 1 :]),
+                np.pad(integrands[name], (0, size - states)),
+            )
+            for column, x in enumerate(monomials)
+            for k, name in enumerate(x)
+        ]
+        """A column of the weights, an earlier one, and the rate at which that adds to it."""
+
+    @cached_property
+    def envelope(self) -> Envelope:
+        live = np.flatnonzero(self.outflow)
+        flows = self.flows[live][:, live]
+        ranks = reverse_cuthill_mckee((flows + flows.T).tocsr(), True) if len(live) else live
+        flows, places = flows[ranks][:, ranks].tocoo(), np.arange(len(live))
+        flows.sum_duplicates()
+        last = places.copy()
+        np.maximum.at(last, np.minimum(flows.row, flows.col), np.maximum(flows.row, flows.col))
+        last = np.maximum.accumulate(last)
+        return Envelope(live[ranks], flows, np.searchsorted(last, places), last)
+
+
+class Resolvent:
+    """An implicit Euler step, which gives the weights after an exponential time of that mean."""
+
+    def __init__(self, generator: Generator, step: float, meter: Meter) -> None:
+        self._generator, self._meter, self.step = generator, meter, step
+        envelope = generator.envelope
+        if envelope.entries > MASTER.most_factor_entries:
+            raise Unsolvable.because(
+                f"a linear solve on its {generator.size:,} states needs {envelope.entries:,} "
+                f"numbers, and the limit is {MASTER.most_factor_entries:,.0f}"
+            )
+        meter.spend(envelope.factor_cost + 20 * MASTER.call_cost)
+        self._order, self._absorbing = envelope.order, np.flatnonzero(generator.outflow == 0)
+        self._absorbed = generator.flows[self._absorbing]
+        origin = np.cumsum(envelope.last - envelope.first + 1) - envelope.last - 1
+        entries, flows = np.zeros(envelope.entries), envelope.flows
+        entries[origin[flows.col] + flows.row] = flows.data
+        self._band = Band(
+            size=len(self._order),
+            first=envelope.first,
+            last=envelope.last,
+            origin=origin,
+            entries=entries,
+            exits=self._absorbed.sum(axis=0)[self._order] + 1 / step,
+            vector=np.zeros(len(self._order)),
+        )
+        self._hooks = Hook(factorise, self._band), Hook(substitute, self._band)
+        self._hooks[0].bound()()
+        self._substitute = self._hooks[1].bound()
+        self._cost = envelope.solve_cost
+
+    def __call__(self, weights: Array) -> Array:
+        self._meter.spend(self._cost * weights.shape[1])
+        result, vector = np.array(weights, order="F"), self._band.vector
+        for column, values in enumerate(result.T):
+            for target, source, rate in self._generator.feeds:
+                if target == column:
+                    values += self.step * rate * result[:, source]
+            vector[:] = values[self._order]
+            self._substitute()
+            # The solution is the time spent in each state, which feeds the absorbing ones.
+            values[self._order] = vector
+            if self._absorbed.nnz:
+                values[self._absorbing] += self._absorbed @ values
+            values[self._order] = vector / self.step
+        return result

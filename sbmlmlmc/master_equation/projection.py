@@ -1,0 +1,202 @@
+"""The master equation of a chain within one box, from time zero through each switch."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sbmlmlmc.formulas.expression import symbols
+from sbmlmlmc.master_equation.chain import Chain, Mask
+from sbmlmlmc.master_equation.events import settled, triggers
+from sbmlmlmc.master_equation.limit import limit
+from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.propagation import (
+    ROUNDING,
+    Accuracy,
+    Propagator,
+    Weights,
+    with_changing_rates,
+)
+from sbmlmlmc.master_equation.start import starting_states
+from sbmlmlmc.master_equation.states import Box, Indices, StateSpace, is_inside
+from sbmlmlmc.master_equation.switches import inputs_in, mesh, switch_times
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.tuning.master_equation import MASTER
+
+_FOR_EVER = 1e300
+"""The latest time at which a switch is looked for."""
+_OPEN_SPANS = 16
+"""Kept at once in the search for the next switch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """From one switch up to the next."""
+
+    space: StateSpace
+    begin: float
+    end: float
+    switches_before: int
+    accuracy: Accuracy
+    meter: Meter
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        return self.propagator_for(self.space.rates(self.begin))
+
+    def propagator_for(self, rates: Array) -> Propagator:
+        # Magnus's weights can make a rate slightly negative, where it changes quickly.
+        propensities = rates[: len(self.space.targets)]
+        np.maximum(propensities, 0.0, out=propensities)
+        return Propagator(self.space.generator(rates), self.accuracy, self.meter)
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """The solution at one time. Each probability is too low, by no more than `leak` in all."""
+
+    stretch: Stretch
+    time: float
+    weights: Weights
+    """The sinks are empty."""
+    escaped: float
+    """The probability of having left the box."""
+    is_whole: bool
+    """Whether every state that can be reached has been listed."""
+
+    @property
+    def leak(self) -> float:
+        return self.escaped + self.weights.lost
+
+
+class Projection:
+    """`horizon` is the latest time that will be asked for. It notes what its laws have shown."""
+
+    def __init__(
+        self, chain: Chain, box: Box, horizon: float, accuracy: Accuracy, meter: Meter
+    ) -> None:
+        self.chain, self._box, self._accuracy, self._meter = chain, box, accuracy, meter
+        self._horizon = min(horizon, _FOR_EVER)
+        self._is_endless = horizon == math.inf
+        self._inputs = inputs_in(chain.rates, chain.places)
+        if self._is_endless and self._inputs:
+            raise Unsolvable.because("a rate changes with time, and the time asked is infinite")
+        self._scheduling = [x for x in symbols(chain.switches) if x in chain.places]
+        self.leaks: dict[bytes, tuple[float, Mask, Box]] = {}
+        """For each set of faces: what has crossed it, the set, and a box around where that went."""
+        self.most_states = self.most_halvings = 0
+        self.most_leak = self.lingering = 0.0
+
+    @cached_property
+    def start(self) -> Law:
+        chain = self.chain
+        states, chances, lost = starting_states(chain, self._accuracy.tail, self._meter)
+        values = np.zeros((len(chances), len(chain.monomials)))
+        values[:, 0] = chances
+        armed = np.array([event.initial_value for event in chain.events], bool)
+        armed = np.repeat(armed[:, None], len(chances), axis=1)
+        rounding = 1e3 * ROUNDING if len(chances) > 1 else 0.0
+        weights = Weights(values, 0 * values, rounding, lost)
+        return self._entered(settled(chain, states, armed, 0.0, True), weights, 0.0, None)
+
+    def advanced(self, law: Law, time: float) -> Law:
+        """To a later time, with the events of that instant."""
+        while law.stretch.end <= time and law.stretch.end < math.inf:
+            law = self._switched(self._within_stretch(law, law.stretch.end))
+        return self._within_stretch(law, time)
+
+    def _within_stretch(self, law: Law, time: float) -> Law:
+        stretch, space, weights = law.stretch, law.stretch.space, law.weights
+        if time == law.time:
+            return law
+        if time == math.inf:
+            weights, self.lingering = limit(space, space.rates(stretch.begin), weights, self._meter)
+        elif self._inputs:
+            edges = mesh(self._inputs, self.chain.values, law.time, math.nextafter(time, 0))
+            edges[-1], halvings = time, self._accuracy.halvings
+            weights = with_changing_rates(
+                weights, edges, space.rates, stretch.propagator_for, halvings
+            )
+        else:
+            age = law.time - stretch.begin
+            weights = stretch.propagator.advanced(weights, time - law.time, age)
+        sunk = np.abs(weights.values[space.size :, 0]) + weights.errors[space.size :, 0]
+        weights.values[space.size :] = weights.errors[space.size :] = 0.0
+        self._note_leaks(sunk, space.sink_faces, space.exits, space.exit_sinks)
+        return self._noted(
+            replace(law, time=time, weights=weights, escaped=law.escaped + sunk.sum())
+        )
+
+    def _switched(self, law: Law) -> Law:
+        chain, space = self.chain, law.stretch.space
+        states, is_live = space.states.copy(), ~chain.has_ended(space.states)
+        armed = triggers(chain, states[:, is_live], law.stretch.begin)
+        states[:, is_live] = settled(chain, states[:, is_live], armed, law.time, True)
+        return self._entered(states, law.weights.mapped(lambda x: x[: space.size]), law.time, law)
+
+    def _entered(self, states: Array, weights: Weights, time: float, before: Law | None) -> Law:
+        """The law that begins a stretch, from weights on states that may repeat or lie outside."""
+        inside = is_inside(self.chain, self._box, states)
+        faces, sinks = np.unique(self._box.crossed(states[:, ~inside]), axis=1, return_inverse=True)
+        outside = np.abs(weights.values[~inside, 0]) + weights.errors[~inside, 0]
+        sunk = np.bincount(sinks.ravel(), outside).astype(float)
+        self._note_leaks(sunk, faces, states[:, ~inside], sinks.ravel())
+        seeds, count = states[:, inside], before.stretch.switches_before + 1 if before else 0
+        schedule = self._schedule(seeds)
+        end = self._next_switch(schedule, time, count)
+        space = StateSpace(self.chain, self._box, seeds, time, min(end, self._horizon), self._meter)
+        self._schedule(space.states)
+        places = space.places_of(seeds)
+
+        def moved(values: Array) -> Array:
+            result = np.zeros((space.size + space.sink_faces.shape[1], values.shape[1]))
+            np.add.at(result, places, values[inside])
+            return result
+
+        stretch = Stretch(space, time, end, count, self._accuracy, self._meter)
+        escaped = (before.escaped if before else 0.0) + outside.sum()
+        is_whole = before.is_whole if before else not weights.lost
+        is_whole = is_whole and bool(inside.all()) and not space.exits.size
+        return self._noted(Law(stretch, time, weights.mapped(moved), escaped, is_whole))
+
+    def _schedule(self, states: Array) -> dict[str, float]:
+        """The variables that are compared with the time, such as when the next dose is due."""
+        live, schedule = states[:, ~self.chain.has_ended(states)], {}
+        for name in self._scheduling:
+            values = live[self.chain.places[name]]
+            if (values != values[:1]).any():
+                raise Unsolvable.because(
+                    f"{self.chain.labels.called(name)} is random, and is compared with a formula "
+                    "of the time"
+                )
+            schedule[name] = float(values[0]) if len(values) else 0.0
+        return schedule
+
+    def _next_switch(self, schedule: dict[str, float], time: float, count: int) -> float:
+        switches = self.chain.switches
+        if not switches or time >= self._horizon:
+            return math.inf
+        if count > (
+            most := MASTER.most_switches_ever if self._is_endless else MASTER.most_switches
+        ):
+            raise Unsolvable.because(f"its inputs or events switch over {most:,} times")
+        self._meter.spend(200 * MASTER.call_cost * len(switches))
+        values = {**self.chain.values, **schedule}
+        times, reached = switch_times(switches, values, time, self._horizon, _OPEN_SPANS)
+        if len(times):
+            return float(times[0])
+        return reached if reached < self._horizon else math.inf
+
+    def _note_leaks(self, amounts: Array, faces: Mask, exits: Array, sinks: Indices) -> None:
+        for sink in np.flatnonzero(amounts):
+            key, went = faces[:, sink].tobytes(), exits[: len(self._box.low), sinks == sink]
+            before, _, box = self.leaks.get(key, (0.0, None, self._box))
+            box = Box(np.minimum(box.low, went.min(axis=1)), np.maximum(box.high, went.max(axis=1)))
+            self.leaks[key] = before + amounts[sink], faces[:, sink], box
+
+    def _noted(self, law: Law) -> Law:
+        self.most_states = max(self.most_states, law.stretch.space.size)
+        self.most_halvings = max(self.most_halvings, law.weights.most_halvings)
+        self.most_leak = max(self.most_leak, law.leak)
+        return law

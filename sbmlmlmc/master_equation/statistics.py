@@ -1,0 +1,244 @@
+"""The rows of a table, for each kind of statistic, from the laws of one projection."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+
+from sbmlmlmc.formulas.expression import Expr
+from sbmlmlmc.master_equation.chain import Chain
+from sbmlmlmc.master_equation.expectations import Bounded, Marginal, expectation, marginal
+from sbmlmlmc.master_equation.path_numbers import is_made
+from sbmlmlmc.master_equation.polynomials import needs_distribution
+from sbmlmlmc.master_equation.projection import Law, Projection
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.quantities.histogram import Histogram
+from sbmlmlmc.quantities.moment_statistics import MomentStatistic
+from sbmlmlmc.quantities.quantile import Quantile
+from sbmlmlmc.quantities.statistic import Statistic
+from sbmlmlmc.tuning.master_equation import MASTER
+from sbmlmlmc.tuning.sampling import SAMPLING
+
+_PILOT_TAIL = 1 / (2 * SAMPLING.first_paths)
+"""Default bins are laid over the range that the pilot paths of a sampled histogram would have."""
+_PASSAGE_PRECISION = 1e-7
+"""Of the search for a quantile of a passage time, relative to that time."""
+
+
+class Row(NamedTuple):
+    time: float
+    answer: Bounded
+    share: float = math.nan
+    """Of the paths, those that made the passage, or that the histogram holds."""
+    label: Mapping[str, float] = {}
+
+
+class Wanted:
+    """A statistic of some outputs of a problem."""
+
+    def __init__(self, statistic: Statistic, outputs: Sequence[Expr]) -> None:
+        self.statistic, self._name = statistic, str(statistic)
+        self._is_distribution = isinstance(statistic, Histogram | Quantile)
+        self._made = is_made(outputs[0]) if statistic._is_capped else None
+        self.is_of_passage_law = self._is_distribution and statistic._is_capped
+        self.outputs = [] if self.is_of_passage_law else list(outputs)
+        """What its chain must have."""
+        self.outputs += [self._made] if self._made else []
+        self.products = [(outputs[i], outputs[j]) for i, j in statistic._products]
+
+    def check(self, chain: Chain) -> None:
+        if self._is_distribution and len(chain.monomials) > 1:
+            raise needs_distribution(chain.outputs[self.outputs[0]], chain.integrals)
+
+    def read(self, law: Law) -> Row | Marginal:
+        """What it needs of the law at one of the times asked."""
+        formulas = [law.stretch.space.chain.outputs[output] for output in self.outputs]
+        if self._is_distribution and not self._made:
+            return marginal(law, formulas[0], self._name)
+        if isinstance(self.statistic, MomentStatistic):
+            answer = _of_moments(self.statistic, formulas, law)
+        else:
+            answer = expectation(law, formulas[0], self._name)
+        return Row(law.time, answer, self._share(law).value if self._made else math.nan)
+
+    def rows(self, readings: list, times: Sequence[float], projection: Projection) -> list[Row]:
+        """From what `read` gave at each time."""
+        statistic = self.statistic
+        if isinstance(statistic, Quantile) and self._made:
+            return _passage_quantiles(statistic.probability, readings, projection, self._share)
+        if isinstance(statistic, Histogram) and self._made:
+            return _passage_histogram(statistic, readings, projection, self._share)
+        if isinstance(statistic, Quantile):
+            quantiles = (_quantile(x, statistic.probability) for x in readings)
+            return list(map(Row, times, quantiles))
+        if isinstance(statistic, Histogram):
+            return _histogram(statistic, readings, times)
+        return readings
+
+    def _share(self, law: Law) -> Bounded:
+        return expectation(law, law.stretch.space.chain.outputs[self.outputs[-1]], self._name)
+
+
+@np.errstate(all="ignore")
+def _of_moments(statistic: MomentStatistic, formulas: Sequence[Expr], law: Law) -> Bounded:
+    """Each statistic is monotone in each moment, so its extremes are at corners of their bounds."""
+    name = str(statistic)
+    means = {x[0]: expectation(law, formulas[x[0]], name) for x in statistic._moments if not x[1:]}
+
+    def moment(i: int, j: int | None = None) -> Bounded:
+        if j is None:
+            return means[i]
+        a, b = means[i], means[j]
+        if not math.isfinite(a.value + b.value):
+            return Bounded(math.inf if i == j else math.nan, a.truncation + b.truncation)
+        value, truncation, numerical = expectation(
+            law, (formulas[i] - a.value) * (formulas[j] - b.value), name
+        )
+        # The centres are themselves in doubt.
+        rounding = a.numerical * b.numerical
+        doubt = a.error * b.error - rounding if a.error and b.error else 0.0
+        return Bounded(value, truncation + doubt, numerical + rounding)
+
+    values, truncation, numerical = np.transpose([moment(*x) for x in statistic._moments])
+    value = float(statistic._value(values))
+    if not math.isfinite(value):
+        # It divides by zero, or a moment is infinite. More states may yet change that.
+        is_zero = (values == 0) | ~np.isfinite(values)
+        is_sure = (truncation[is_zero] <= MASTER.negligible).all()
+        is_endless = np.isinf(values).any()
+        return Bounded(value if is_endless else math.nan, 0.0 if is_sure else math.inf)
+    signs = np.array(list(product((-1, 1), repeat=len(values)))).T
+
+    def error(errors: Array) -> float:
+        if (errors >= np.abs(values))[statistic._divisors].any():
+            return math.inf
+        corners = statistic._value(values[:, None] + signs * errors[:, None])
+        return float(np.nan_to_num(np.abs(corners - value), nan=math.inf, posinf=math.inf).max())
+
+    whole, rounding = error(truncation + numerical), error(numerical)
+    return Bounded(value, whole - rounding if whole > rounding else 0.0, rounding)
+
+
+def _quantile(law: Marginal, probability: float) -> Bounded:
+    below, error = np.cumsum(law.chances), law.errors.sum()
+    values = np.append(law.values, math.inf)
+
+    def crossing(level: float) -> float:
+        return float(values[np.append(below >= level, True).argmax()]) if level > 0 else -math.inf
+
+    value = crossing(probability - error)
+    low, high = (crossing(probability + sign * (error + law.leak)) for sign in (-1, 1))
+    width = max(value - low, high - value) if math.isfinite(value) else math.inf
+    return Bounded(value, width, 0.0) if law.leak > error else Bounded(value, 0.0, width)
+
+
+def _histogram(statistic: Histogram, laws: list[Marginal], times: Sequence[float]) -> list[Row]:
+    usual = [np.zeros(0)]
+    for law in laws:
+        below = np.cumsum(law.chances)
+        usual.append(law.values[(below > _PILOT_TAIL) & (below - law.chances < 1 - _PILOT_TAIL)])
+    seen = np.concatenate(usual)
+    edges = statistic._layout(seen if len(seen) else np.zeros(1), np.array(times))
+    rows = []
+    for time, law in zip(times, laws, strict=True):
+        # A histogram of NumPy's would take differences of a running sum, and lose the tails.
+        bins = np.searchsorted(edges, law.values, "right") - (law.values == edges[-1])
+        chances, errors = (np.bincount(bins, x, len(edges) + 1)[1:-1] for x in law[1:3])
+        rows += _bins(time, edges, list(map(Bounded, chances, [law.leak] * len(edges), errors)))
+    return rows
+
+
+def _bins(time: float, edges: Sequence[float], answers: Sequence[Bounded]) -> list[Row]:
+    share = sum(answer.value for answer in answers)
+    return [
+        Row(time, answer, share, {"bin_low": low, "bin_high": high})
+        for (low, high), answer in zip(pairwise(edges), answers, strict=True)
+    ]
+
+
+_Share = Callable[[Law], Bounded]
+"""The probability that a passage has been made."""
+
+
+def _passage_histogram(
+    statistic: Histogram, made: list[Row], projection: Projection, share: _Share
+) -> list[Row]:
+    """A bin holds its lower edge, and no passage at the very time that is asked."""
+    times, seen = [row.time for row in made], np.zeros(0)
+    if not isinstance(statistic.bins, Sequence):
+        # Of all time, the bins cover the passages that are made, and not the wait for the others.
+        whole = 1.0 if times[-1] < math.inf else made[-1].share
+        levels = whole * _PILOT_TAIL, whole * (1 - _PILOT_TAIL)
+        search = partial(_first_time, projection, times[-1], _PILOT_TAIL)
+
+        def has_reached(level: float, law: Law) -> bool:
+            return share(law).value >= level
+
+        seen = np.array([search(partial(has_reached, level))[1] for level in levels])
+    edges = statistic._layout(seen, np.array(times))
+    tops = [*edges[:-1], math.nextafter(edges[-1], math.inf)]
+    law, before = projection.start, {}
+    for time in sorted({min(top, time) for top in tops for time in times}):
+        before[time] = Bounded(0.0)
+        if time > 0:
+            law = projection.advanced(law, math.nextafter(time, 0) if time < math.inf else time)
+            before[time] = share(law)
+    rows = []
+    for time in times:
+        ends = [before[min(top, time)] for top in tops]
+        chances = [
+            Bounded(b.value - a.value, b.truncation, a.numerical + b.numerical)
+            if a is not b
+            else Bounded(0.0)
+            for a, b in pairwise(ends)
+        ]
+        rows += _bins(time, edges, chances)
+    return rows
+
+
+def _passage_quantiles(
+    probability: float, made: list[Row], projection: Projection, share: _Share
+) -> list[Row]:
+    """The passage time is capped at each time that is asked, and so is its quantile."""
+    last = made[-1].answer
+
+    def bracket(sign: int) -> tuple[float, float]:
+        def has_reached(answer: Bounded) -> bool:
+            return answer.value + sign * answer.error >= probability
+
+        if not has_reached(last):
+            return math.inf, math.inf
+        search = partial(_first_time, projection, made[-1].time, _PASSAGE_PRECISION)
+        return search(lambda law: has_reached(share(law)))
+
+    earliest, latest = bracket(1), bracket(-1)
+    rows = []
+    for row in made:
+        low, high = min(earliest[0], row.time), min(latest[1], row.time)
+        value = min((low + high) / 2 if high < math.inf else earliest[1], row.time)
+        width = max(value - low, high - value) if low < high else 0.0
+        is_leak = last.truncation > last.numerical and latest != earliest
+        answer = Bounded(value, width, 0.0) if is_leak else Bounded(value, 0.0, width)
+        rows.append(row._replace(answer=answer))
+    return rows
+
+
+def _first_time(
+    projection: Projection, end: float, precision: float, holds: Callable[[Law], bool]
+) -> tuple[float, float]:
+    """Times between which a condition on the law comes to hold. It is taken to hold at `end`."""
+    early, late = projection.start, end
+    if holds(early):
+        return 0.0, 0.0
+    fastest = early.stretch.space.rates(0.0).sum(axis=0).max(initial=0.0)
+    first = 1 / fastest if fastest > 0 else min(end, 1.0)
+    while early.time < (1 - precision) * late:
+        middle = min(4 * early.time or first, (early.time + late) / 2)
+        if not early.time < middle < late:
+            break
+        law = projection.advanced(early, middle)
+        early, late = (early, middle) if holds(law) else (law, late)
+    return early.time, late

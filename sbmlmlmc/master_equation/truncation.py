@@ -1,0 +1,93 @@
+"""The first box for a chain, and the next one when too much has leaked."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sbmlmlmc.master_equation.chain import Chain
+from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.master_equation.projection import Projection
+from sbmlmlmc.master_equation.states import Box, make_room
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.rate_equations.solution import first_steps
+from sbmlmlmc.tuning.master_equation import MASTER
+
+
+def first_box(chain: Chain, horizon: float, meter: Meter) -> Box:
+    """Around the ODE solution. A chain that is plainly too large is refused here, at no cost.
+
+    The ODE solution is no guide to a chain that ends at a passage, which noise may make far sooner.
+    """
+    jumps = _jumps(chain)
+    freedom = np.linalg.matrix_rank(jumps) if jumps.size else 0
+    seen = np.nan_to_num([[chain.values[name] for name in chain.bounded]])
+    if not chain.deciding:
+        seen = np.vstack([seen, _ode_states(chain, {}, horizon)])
+        make_room(chain, _fewest_states(seen[:, chain.is_count], freedom), meter, "some")
+    if horizon == math.inf and not chain.deciding:
+        seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
+    low, high = np.floor(seen.min(axis=0)), np.ceil(seen.max(axis=0))
+    deviations, molecules = MASTER.margin
+    low -= np.floor(deviations * np.sqrt(np.abs(low)) + molecules)
+    high += np.floor(deviations * np.sqrt(np.abs(high)) + molecules)
+    if horizon == math.inf:
+        # However seldom a population dies out, that decides its stationary state.
+        low[chain.is_count] = 0.0
+    return Box(np.where(chain.is_count, np.maximum(low, 0.0), low), high)
+
+
+def widened(box: Box, projection: Projection, allowed: float) -> Box:
+    """Moves the faces through which more than their share of the allowed leak has gone."""
+    leaks = projection.leaks.values()
+    leaking = [(faces, reach) for amount, faces, reach in leaks if amount * len(leaks) > allowed]
+    if not leaking:
+        return box
+    is_low, is_high = np.any([faces for faces, _ in leaking], axis=0).reshape(2, -1)
+    growth = max(2 ** (1 / min(len(leaking), (is_low | is_high).sum())), MASTER.least_growth)
+    step = np.ceil((growth - 1) * (box.high - box.low))
+    low = np.min([box.low - step * is_low, *(reach.low for _, reach in leaking)], axis=0)
+    high = np.max([box.high + step * is_high, *(reach.high for _, reach in leaking)], axis=0)
+    return Box(np.where(projection.chain.is_count, np.maximum(low, 0.0), low), high)
+
+
+def _jumps(chain: Chain) -> Array:
+    """By channel and bounded variable. An amount that varies counts as none."""
+    jumps = np.zeros((len(chain.channels), len(chain.bounded)))
+    for row, channel in zip(jumps, chain.channels, strict=True):
+        for name, amount in channel.change:
+            row[chain.places[name]] = amount.value if amount.op == "number" else 0.0
+    return jumps
+
+
+def _ode_states(chain: Chain, start: dict[str, float], horizon: float) -> Array:
+    """By step and bounded variable. There may be none."""
+    model = replace(chain.model, _values={**chain.values, **start})
+    solution = first_steps(model, horizon, MASTER.ode_steps)
+    if solution is None:
+        return np.empty((0, len(chain.bounded)))
+    states = solution.step_states[:, list(map(model._system.variables.index, chain.bounded))]
+    states = np.where(chain.is_count, np.maximum(states, 0.0), states)
+    return np.asarray(states[np.isfinite(states).all(axis=1)])
+
+
+def _fewest_states(counts: Array, freedom: int) -> float:
+    """Those that the likeliest paths visit, which are several times fewer than a solution needs.
+
+    Conservation laws fix all but so many counts, so only the smallest are taken to vary.
+    """
+    free = np.sort(counts, axis=1)[:, :freedom]
+    spread = np.log1p(4 * np.minimum(free, np.sqrt(free))).sum(axis=1).max()
+    return math.exp(min(spread, 700.0))
+
+
+def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list[Array]:
+    """Where the rate equations end after each reaction has fired as often as it could."""
+    ends, rest = [], seen[-1]
+    most = MASTER.dispersal * max(seen[:, chain.is_count].max(initial=0.0), 1.0)
+    for jump in np.unique(jumps, axis=0):
+        meter.spend(MASTER.ode_steps * MASTER.call_cost / 4)
+        firings = (rest[jump < 0] / -jump[jump < 0]).min(initial=most)
+        start = dict(zip(chain.bounded, (rest + firings * jump).tolist(), strict=True))
+        ends.append(_ode_states(chain, start, math.inf)[-1:])
+    return ends

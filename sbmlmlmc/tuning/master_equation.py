@@ -1,0 +1,87 @@
+"""The tuned numbers of the master equation.
+
+Costs are counted nanoseconds of one core.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MasterEquationTuning:
+    # When it is chosen in place of sampling.
+    slow_sampling: float = 3e9
+    """A run that is forecast to cost less than this is sampled."""
+    share_of_sampling: float = 0.2
+    """Of that forecast, the most that an attempt may cost. One that fails is then little missed."""
+    stationary_budget: float = 1e9
+    """For a stationary state. Finding a burn-in costs about as much."""
+    rescue_budget: float = 5e9
+    """For what sampling has failed to answer, such as a probability that no path met."""
+    most_unasked: float = 6e10
+    """However slow sampling would be, a minute is the longest that its forecast is held back."""
+
+    # Limits.
+    most_numbers: float = 3e7
+    """States times the numbers that each needs. With their copies, that is about 1 GB."""
+    most_factor_entries: float = 1e8
+    """Of a banded factorisation, which is 800 MB."""
+    most_switches: int = 4096
+    """Of a formula in time or in a random draw. Each switch in time needs a generator."""
+    most_switches_ever: int = 256
+    """A model whose inputs switch more often than this is taken to have no stationary state."""
+
+    # Accuracy.
+    relative_aim: float = 1e-6
+    spare_cost: float = 1.5e8
+    """Once the tolerance is met, this much more may be spent on six digits. Nobody notices it."""
+    negligible: float = 1e-100
+    """A smaller number counts as zero, and the stationary state is taken after one over this many
+    firings. Its square and cube, which second moments need, are still floats."""
+    most_leak: float = 1e-8
+    """A quantity with no bound has an interval only once less than this has left the states. Paths
+    that leave are supposed not to go far, which is safe only if they are very few."""
+    tail_ratio: float = 1e3
+    """Of the stationary probability beyond an edge to that on it. It covers a tail that falls by
+    0.1% with each molecule."""
+    lingering_firings: float = 1e12
+    """A stationary state that takes more firings to reach is one that nobody will see."""
+
+    # The truncation.
+    margin: tuple[float, float] = (8.0, 4.0)
+    """Poisson deviations, and molecules. Such a count passes them with a chance of about 1e-12."""
+    least_growth: float = 1.25
+    """Of a count's range in one round. Otherwise a round aims to double the states."""
+    greatest_gain: float = 1e-6
+    """The most by which one round aims to cut the leak."""
+    first_tail: float = 1e-20
+    """What is left out of a Poisson series or a random start, until a smaller leak is wanted."""
+    ode_steps: int = 1000
+    """Of the rate equations, which only suggest the first truncation."""
+    dispersal: float = 100.0
+    """Other basins are sought from up to this multiple of the counts, as for a burn-in."""
+    ray_states: int = 8192
+    """Looked at in one go along each reaction, where the search would otherwise creep."""
+
+    # Steps in time.
+    step_tolerances: tuple[float, ...] = (1e-9, 1e-11, 1e-13)
+    """For an implicit step, in probability, from the first try to what rounding allows."""
+    input_variation: float = 0.25
+    """Of its whole range, the most that a smooth input changes within one step."""
+    most_halvings: int = 12
+    """Of such steps. They are of order four, so more would only meet rounding."""
+
+    # Counted costs, as measured.
+    call_cost: float = 1e4
+    """Of one call to NumPy, SciPy or a kernel, with the Python around it."""
+    entry_cost: float = 1.5
+    elimination_cost: float = 0.4
+    """Of using a stored entry of a matrix, and of updating one in a factorisation."""
+    transition_cost: float = 120.0
+    """Of finding where one reaction leads from one state."""
+    least_state_cost: float = 4e3
+    """Of a whole solution, for each state. A search stops at what the budget could then solve."""
+    solves_per_doubling: float = 60.0
+    """The implicit solves that are expected each time that the time doubles."""
+
+
+MASTER = MasterEquationTuning()
