@@ -66,6 +66,7 @@ class PathNumbers:
         self.integrals: dict[str, Expr] = {}
         """The rate of each."""
         self._images: dict[Expr, Expr] = {}
+        self._flags: dict[Expr, Expr] = {}
 
     def rewritten(self, formula: Expr) -> Expr:
         for node in postorder([formula], self._images.__contains__):
@@ -113,29 +114,32 @@ class PathNumbers:
             return fallen and apply("not", fallen)
         if self._is_passage(number):
             is_early = apply(other, TIME, level)
-            made = self._ever(apply("and", is_early, self._flag_of(number)), number.args[0])
-            return apply("not", apply("or", is_early, made))
+            # The flag is 1 if the passage was made early, and 2 once it is too late for that.
+            outcome = apply("select", is_early, self._flag_of(number), 2)
+            was_early = apply("eq", self._first(outcome, number.args[0].value), 1)
+            return apply("not", apply("or", is_early, was_early))
         return None
 
     def _comes_first(self, passage: Expr, rival: Expr) -> Expr:
         """One flag serves both orders. It is 1 or 2 for the first to be made, and 3 for a tie."""
         one, other = sorted((passage, rival), key=lambda x: x.args[0].value)
         quantity = f"{one.args[0].value} < {other.args[0].value}"
-        winner, outcome = symbol(quantity), self._flag_of(one) + 2 * self._flag_of(other)
-        update = apply("select", winner, winner, outcome)
-        self.watchers.setdefault(quantity, Watcher(quantity, quantity, update, waits=True))
+        winner = self._first(self._flag_of(one) + 2 * self._flag_of(other), quantity, waits=True)
         return apply("eq", winner, 1 if passage is one else 2)
 
     def _flag_of(self, passage: Expr) -> Expr:
         return self.rewritten(is_made(passage))
 
     def _ever(self, condition: Expr, number: Expr) -> Expr:
-        for watcher in self.watchers.values():
-            if watcher.update.op == "or" and watcher.update.args[1] is condition:
-                return symbol(watcher.name)
-        name = f"flag {len(self.watchers)}"
-        self.watchers[name] = Watcher(name, number.value, apply("or", symbol(name), condition))
-        return symbol(name)
+        return self._first(apply("ne", condition, ZERO), number.value)
+
+    def _first(self, outcome: Expr, quantity: str, waits: bool = False) -> Expr:
+        """A flag that keeps the outcome's first value other than zero."""
+        if outcome not in self._flags:
+            flag = self._flags[outcome] = symbol(f"flag {len(self._flags)}")
+            update = apply("select", flag, flag, outcome)
+            self.watchers[flag.value] = Watcher(flag.value, quantity, update, waits=waits)
+        return self._flags[outcome]
 
     def _is_passage(self, node: Expr) -> bool:
         return node.op == "min" and node.args[0] in self._conditions

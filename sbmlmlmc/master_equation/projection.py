@@ -85,7 +85,7 @@ class Projection:
         self._scheduling = [x for x in symbols(chain.switches) if x in chain.places]
         self.leaks: dict[bytes, tuple[float, Mask, Box]] = {}
         """For each set of faces: what has crossed it, the set, and a box around where that went."""
-        self.most_states = self.most_halvings = 0
+        self.most_states = self.most_refinements = 0
         self.most_leak = self.lingering = 0.0
 
     @cached_property
@@ -114,9 +114,9 @@ class Projection:
             weights, self.lingering = limit(space, space.rates(stretch.begin), weights, self._meter)
         elif self._inputs:
             edges = mesh(self._inputs, self.chain.values, law.time, math.nextafter(time, 0))
-            edges[-1], halvings = time, self._accuracy.halvings
+            edges[-1], refinements = time, self._accuracy.refinements
             weights = with_changing_rates(
-                weights, edges, space.rates, stretch.propagator_for, halvings
+                weights, edges, space.rates, stretch.propagator_for, refinements
             )
         else:
             age = law.time - stretch.begin
@@ -192,11 +192,11 @@ class Projection:
         for sink in np.flatnonzero(amounts):
             key, went = faces[:, sink].tobytes(), exits[: len(self._box.low), sinks == sink]
             before, _, box = self.leaks.get(key, (0.0, None, self._box))
-            box = Box(np.minimum(box.low, went.min(axis=1)), np.maximum(box.high, went.max(axis=1)))
+            box = box.joined(Box(went.min(axis=1), went.max(axis=1)))
             self.leaks[key] = before + amounts[sink], faces[:, sink], box
 
     def _noted(self, law: Law) -> Law:
         self.most_states = max(self.most_states, law.stretch.space.size)
-        self.most_halvings = max(self.most_halvings, law.weights.most_halvings)
+        self.most_refinements = max(self.most_refinements, law.weights.most_refinements)
         self.most_leak = max(self.most_leak, law.leak)
         return law

@@ -38,7 +38,7 @@ _MAGNUS = 0.5 + np.array([1.0, -1.0]) * math.sqrt(3) / 3
 class Accuracy(NamedTuple):
     tail: float = MASTER.first_tail
     """The probability that a series may leave out."""
-    halvings: int = 0
+    refinements: int = 0
     """How often the steps have been made finer."""
 
 
@@ -52,7 +52,7 @@ class Weights(NamedTuple):
     """A bound on the relative error of each entry."""
     lost: float = 0.0
     """A bound on the probability that series have left out."""
-    most_halvings: int = 0
+    most_refinements: int = 0
     """The most that could make a difference."""
 
     def mapped(self, function: Callable[[Array], Array]) -> "Weights":
@@ -120,9 +120,9 @@ class Propagator:
 
     def _by_implicit_steps(self, weights: Weights, span: float, age: float) -> Weights:
         """Steps begin short and grow, so that an oscillation is followed while it lasts."""
-        tolerances = MASTER.step_tolerances
-        tolerance = tolerances[min(self._accuracy.halvings, len(tolerances) - 1)]
-        first_step = max(age / 4, 4 / self._generator.fastest)
+        settings = MASTER.implicit_steps
+        tolerance, fewest_parts = settings[min(self._accuracy.refinements, len(settings) - 1)]
+        first_step = min(max(age / 4, 4 / self._generator.fastest), span / fewest_parts)
         # The span is in so many equal parts, of which some are done.
         parts, done, patience = 2 ** max(math.ceil(math.log2(span / first_step)), 0), 0, 0
         values, errors, steps = weights.values, weights.errors, 0
@@ -135,11 +135,11 @@ class Propagator:
             errors = error + (np.abs(self._step(errors, span / parts)[0]) if errors.any() else 0.0)
             values, done, steps, patience = later, done + 1, steps + 1, patience - 1
             is_easy = size < max(_DOUBLING_ROOM * tolerance, _TERMS * ROUNDING)
-            if is_easy and patience <= 0 and done % 2 == 0:
+            if is_easy and patience <= 0 and done % 2 == 0 and parts > fewest_parts:
                 parts, done = parts // 2, done // 2
         rounding = ROUNDING * (steps * np.abs(_SERIES).sum() + self._generator.size)
-        most_halvings = max(weights.most_halvings, len(tolerances) - 1)
-        return Weights(values, errors, weights.rounding + rounding, weights.lost, most_halvings)
+        most_refinements = max(weights.most_refinements, len(settings) - 1)
+        return Weights(values, errors, weights.rounding + rounding, weights.lost, most_refinements)
 
     def _step(self, values: Array, step: float) -> tuple[Array, Array]:
         """The values a step later, and their error."""
@@ -175,7 +175,7 @@ def with_changing_rates(
     edges: Array,
     rates_at: Callable[[float], Array],
     propagator_for: Callable[[Array], Propagator],
-    halvings: int,
+    refinements: int,
 ) -> Weights:
     """From the first edge to the last. The error is from a second pass, with half as many steps."""
 
@@ -188,8 +188,8 @@ def with_changing_rates(
                     weights = propagator_for(a * early + b * late).advanced(weights, step / 2)
         return weights
 
-    rough = in_steps(weights._replace(errors=0 * weights.errors), 2**halvings)
-    fine = in_steps(weights, 2 ** (halvings + 1))
+    rough = in_steps(weights._replace(errors=0 * weights.errors), 2**refinements)
+    fine = in_steps(weights, 2 ** (refinements + 1))
     # In a stiff chain the order falls to one, and the difference is then no more than the error.
     errors = fine.errors + 2 * np.abs(fine.values - rough.values)
-    return fine._replace(errors=errors, most_halvings=MASTER.most_halvings)
+    return fine._replace(errors=errors, most_refinements=MASTER.most_refinements)

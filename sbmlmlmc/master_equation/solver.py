@@ -12,7 +12,7 @@ from sbmlmlmc.master_equation.projection import Law, Projection
 from sbmlmlmc.master_equation.propagation import Accuracy
 from sbmlmlmc.master_equation.statistics import Row, Wanted
 from sbmlmlmc.master_equation.switches import smooth_nodes
-from sbmlmlmc.master_equation.truncation import first_box, widened
+from sbmlmlmc.master_equation.truncation import box_along_ode, box_at_start, widened
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import negative_law_warning
@@ -30,13 +30,22 @@ class _Part:
         self.chain = _chain(model, list(wanted.values()))
         if times[-1] == math.inf and smooth_nodes(self.chain.outputs.values()):
             raise Unsolvable.because("a quantity reads the time, and the time asked is infinite")
-        self._box, self._accuracy = first_box(self.chain, times[-1], meter), Accuracy()
+        self._is_guided, self._accuracy = not self.chain.deciding, Accuracy()
+        if self._is_guided:
+            self._box = box_along_ode(self.chain, times[-1], meter)
+        else:
+            self._box = box_at_start(self.chain, times[-1])
         self.rows: dict[int, list[Row]] = {}
         """By quantity. They are those of the last solution that was finished."""
+        self.projection: Projection
         self.warnings: list[str] = []
         self.is_due = True
 
     def solve(self) -> None:
+        if not self._is_guided and self.rows and self.projection.most_leak > 0.5:
+            # Most paths go far before they end, and the ODE solution tells where.
+            self._box = self._box.joined(box_along_ode(self.chain, self._times[-1], self._meter))
+            self._is_guided = True
         projection = Projection(self.chain, self._box, self._times[-1], self._accuracy, self._meter)
         law, readings, said = projection.start, [], []
         for time in self._times:
@@ -57,9 +66,9 @@ class _Part:
 
     def refine(self, truncation_gain: float, needs_finer_steps: bool) -> None:
         """`truncation_gain` is the factor by which the leak should fall, or one."""
-        projection, (tail, halvings) = self.projection, self._accuracy
-        if needs_finer_steps and halvings < projection.most_halvings:
-            self._accuracy, self.is_due = Accuracy(tail, halvings + 1), True
+        projection, (tail, refinements) = self.projection, self._accuracy
+        if needs_finer_steps and refinements < projection.most_refinements:
+            self._accuracy, self.is_due = Accuracy(tail, refinements + 1), True
         if truncation_gain < 1 and projection.most_leak > MASTER.negligible**1.5:
             allowed = min(projection.most_leak, 1.0) * truncation_gain
             box = widened(self._box, projection, allowed)

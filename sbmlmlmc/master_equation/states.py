@@ -34,14 +34,17 @@ class Box(NamedTuple):
         values = states[: len(self.low)]
         return np.vstack([values < self.low[:, None], values > self.high[:, None]])
 
+    def joined(self, other: "Box") -> "Box":
+        return Box(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
-def make_room(chain: Chain, count: float, meter: Meter, how_many: str = "at least") -> None:
+
+def make_room(chain: Chain, count: float, meter: Meter) -> None:
     """Raises `Unsolvable` if so many states would not fit in memory, or in the budget."""
     numbers = len(chain.variables) + len(chain.channels) + 4 * len(chain.monomials)
     if count > (limit := MASTER.most_numbers // numbers):
         shown = f"{count:,.0f}" if count < 1e9 else f"{count:.2g}"
         raise Unsolvable.because(
-            f"it needs {how_many} {shown} states, and the limit for this model is {limit:,.0f}"
+            f"it needs at least {shown} states, and the limit for this model is {limit:,.0f}"
         )
     meter.require(count * MASTER.least_state_cost)
 
@@ -63,7 +66,7 @@ class StateSpace:
     ) -> None:
         self.chain, self._box, self._begin, self._end = chain, box, begin, end
         self._meter, self._smooth = meter, smooth_nodes(chain.rates)
-        self.states = self._reachable(seeds)
+        self.states = np.ascontiguousarray(self._reachable(seeds))
         self.size = self.states.shape[1]
         self._index = pd.Index(_keys(self.states))
         self.targets = np.tile(np.arange(self.size, dtype=np.int32), (len(chain.channels), 1))
@@ -121,7 +124,9 @@ class StateSpace:
             keys, columns = np.unique(_keys(candidates), return_index=True)
             is_new = np.array([key not in seen for key in keys.tolist()], bool)
             if not is_new.any():
-                return np.hstack(layers)
+                # In order, the neighbours of neighbouring states are near each other in memory.
+                states = np.hstack(layers)
+                return states[:, np.lexsort(states)] if len(states) else states
             seen.update(keys[is_new].tolist())
             layers.append(frontier := candidates[:, columns[is_new]])
             make_room(chain, len(seen), self._meter)

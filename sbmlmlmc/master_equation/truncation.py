@@ -1,10 +1,12 @@
 """The first box for a chain, and the next one when too much has leaked."""
 
 import math
+import sys
 from dataclasses import replace
 
 import numpy as np
 
+from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.projection import Projection
@@ -14,19 +16,28 @@ from sbmlmlmc.rate_equations.solution import first_steps
 from sbmlmlmc.tuning.master_equation import MASTER
 
 
-def first_box(chain: Chain, horizon: float, meter: Meter) -> Box:
-    """Around the ODE solution. A chain that is plainly too large is refused here, at no cost.
+def box_at_start(chain: Chain, horizon: float) -> Box:
+    """For a chain that ends at a passage, which noise may make long before the ODE solution."""
+    return _around(chain, _start(chain), horizon)
 
-    The ODE solution is no guide to a chain that ends at a passage, which noise may make far sooner.
-    """
+
+def box_along_ode(chain: Chain, horizon: float, meter: Meter) -> Box:
+    """A chain that is plainly too large is refused here, before any state is listed."""
     jumps = _jumps(chain)
     freedom = np.linalg.matrix_rank(jumps) if jumps.size else 0
-    seen = np.nan_to_num([[chain.values[name] for name in chain.bounded]])
-    if not chain.deciding:
-        seen = np.vstack([seen, _ode_states(chain, {}, horizon)])
-        make_room(chain, _fewest_states(seen[:, chain.is_count], freedom), meter, "some")
+    seen = np.vstack([_start(chain), _ode_states(chain, {}, horizon)])
+    make_room(chain, _fewest_states(seen[:, chain.is_count], freedom), meter)
     if horizon == math.inf and not chain.deciding:
         seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
+    return _around(chain, seen, horizon)
+
+
+def _start(chain: Chain) -> Array:
+    """A random one is put at zero."""
+    return np.nan_to_num([[chain.values[name] for name in chain.bounded]])
+
+
+def _around(chain: Chain, seen: Array, horizon: float) -> Box:
     low, high = np.floor(seen.min(axis=0)), np.ceil(seen.max(axis=0))
     deviations, molecules = MASTER.margin
     low -= np.floor(deviations * np.sqrt(np.abs(low)) + molecules)
@@ -61,24 +72,30 @@ def _jumps(chain: Chain) -> Array:
 
 
 def _ode_states(chain: Chain, start: dict[str, float], horizon: float) -> Array:
-    """By step and bounded variable. There may be none."""
+    """By step and bounded variable. There may be none, and they stop where the chain ends."""
     model = replace(chain.model, _values={**chain.values, **start})
     solution = first_steps(model, horizon, MASTER.ode_steps)
     if solution is None:
         return np.empty((0, len(chain.bounded)))
     states = solution.step_states[:, list(map(model._system.variables.index, chain.bounded))]
     states = np.where(chain.is_count, np.maximum(states, 0.0), states)
-    return np.asarray(states[np.isfinite(states).all(axis=1)])
+    points = np.vstack([states.T, np.zeros((len(chain.watchers), len(states)))])
+    for watcher in chain.watchers:
+        value = on_arrays(watcher.update, chain.known(points), solution.times)
+        points[chain.places[watcher.name]] = np.maximum.accumulate(value + 0 * solution.times)
+    return np.asarray(states[np.isfinite(states).all(axis=1) & ~chain.has_ended(points)])
 
 
 def _fewest_states(counts: Array, freedom: int) -> float:
-    """Those that the likeliest paths visit, which are several times fewer than a solution needs.
+    """Well below what a solution needs: the spread at one time, or a simplex over all times.
 
     Conservation laws fix all but so many counts, so only the smallest are taken to vary.
     """
     free = np.sort(counts, axis=1)[:, :freedom]
     spread = np.log1p(4 * np.minimum(free, np.sqrt(free))).sum(axis=1).max()
-    return math.exp(min(spread, 700.0))
+    sides = np.sort(np.floor(np.ptp(counts, axis=0)))[:freedom]
+    simplex = np.log1p(sides).sum() - math.lgamma(1 + np.count_nonzero(sides))
+    return math.exp(min(max(spread, simplex), math.log(sys.float_info.max)))
 
 
 def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list[Array]:

@@ -63,11 +63,14 @@ class MasterEquationTuning:
     """Looked at in one go along each reaction, where the search would otherwise creep."""
 
     # Steps in time.
-    step_tolerances: tuple[float, ...] = (1e-9, 1e-11, 1e-13)
-    """For an implicit step, in probability, from the first try to what rounding allows."""
+    implicit_steps: tuple[tuple[float, int], ...] = (
+        (1e-9, 1), (1e-11, 1), (1e-13, 4), (1e-13, 32), (1e-13, 256),
+    )  # fmt: skip
+    """For each try, the error of a step in probability, and the fewest steps between two times.
+    The first stops at rounding, and the second then resolves probabilities far below it."""
     input_variation: float = 0.25
     """Of its whole range, the most that a smooth input changes within one step."""
-    most_halvings: int = 12
+    most_refinements: int = 12
     """Of such steps. They are of order four, so more would only meet rounding."""
 
     # Counted costs, as measured.
@@ -76,9 +79,9 @@ class MasterEquationTuning:
     entry_cost: float = 1.5
     elimination_cost: float = 0.4
     """Of using a stored entry of a matrix, and of updating one in a factorisation."""
-    transition_cost: float = 120.0
+    transition_cost: float = 250.0
     """Of finding where one reaction leads from one state."""
-    least_state_cost: float = 4e3
+    least_state_cost: float = 1e4
     """Of a whole solution, for each state. A search stops at what the budget could then solve."""
     solves_per_doubling: float = 60.0
     """The implicit solves that are expected each time that the time doubles."""

@@ -1,0 +1,81 @@
+"""The master equation: rare events, a switching time, large spaces, and SciPy's exponential."""
+
+import math
+import multiprocessing
+import resource
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import expm_multiply
+
+import sbmlmlmc as sm
+from sbmlmlmc.master_equation.chain import Chain
+from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.master_equation.projection import Projection
+from sbmlmlmc.master_equation.propagation import Accuracy
+from sbmlmlmc.master_equation.truncation import box_along_ode
+from sbmlmlmc.quantities.question import Question
+from tests.benchmarks.measuring import header, row, timed
+from tests.master_equation import problems
+
+SOLVER = sm.MasterEquation()
+SWITCH_SIZE = 100
+
+
+def cascade(count):
+    """Three species, each of which has this mean count in the end."""
+    steps = f"=> A; {count}; A => B; A; B => C; B; C => ; C"
+    return sm.load(f"{steps}; A = 0; B = 0; C = 0")
+
+
+def large(count):
+    """In a process of its own, whose peak memory is then that of the solution."""
+    sm.estimate(cascade(1), "C", 1, levels=SOLVER)
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds, result = timed(lambda: sm.estimate(cascade(count), "C", 3, levels=SOLVER))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    error = abs(result.value / (count * (1 - 8.5 * math.exp(-3))) - 1)
+    return (
+        f"{result.metadata['states']:,}",
+        seconds,
+        (peak - before) / 1e3,
+        peak / 1e3,
+        f"{error:.0e}",
+    )
+
+
+def beside_scipy(model, quantity, end):
+    """Both take the same generator, with its sinks, from the same start."""
+    problem, meter = Question.of(model, quantity, end).problem, Meter()
+    chain = Chain(problem.model, problem.outputs)
+    start = Projection(chain, box_along_ode(chain, end, meter), end, Accuracy(), meter).start
+    space = start.stretch.space
+    generator = space.generator(space.rates(0.0))
+    matrix = (generator.flows - sparse.diags_array(generator.outflow)) * end
+    propagator = start.stretch.propagator
+    ours, weights = timed(lambda: propagator.advanced(start.weights, end))
+    theirs, vector = timed(lambda: expm_multiply(matrix, start.weights.values[:, 0]))
+    difference = np.abs(weights.values[:, 0] - vector).sum()
+    return f"{space.size:,}", generator.fastest * end, ours, theirs, f"{difference:.0e}"
+
+
+def main():
+    sm.estimate(sm.load(problems.POOL), "X", math.inf)
+    sm.estimate(sm.load(problems.POOL), "Maximum(X) > 50", 1, seed=1)
+    header("Problem", "Answer", "Relative error", "CPU s", "CPU s under the defaults")
+    gene, passage = problems.bistable_gene(SWITCH_SIZE), f"FirstPassage(X >= {2 * SWITCH_SIZE})"
+    switch = gene, passage, math.inf, problems.switching_time(SWITCH_SIZE)
+    for name, (text, *asked, exact) in {**problems.RARE, "switching time": switch}.items():
+        ask = partial(sm.estimate, sm.load(text), *asked, seed=1, workers=1)
+        runs = [timed(partial(ask, levels=levels)) for levels in (SOLVER, None)]
+        error = max(abs(result.value / exact - 1) for _, result in runs)
+        row(name, f"{runs[0][1].value:.6e}", f"{error:.0e}", runs[0][0], runs[1][0])
+    header("States", "CPU s", "MB added", "MB in all", "Relative error")
+    for count in (17, 58):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            row(*pool.apply(large, [count]))
+    header("Problem", "States", "Fastest rate x time", "Our CPU s", "expm_multiply", "Difference")
+    row("mild", *beside_scipy(cascade(13), "C", 3))
+    binding = "A => B; 1e4*A; B => A; 1e4*B; => A; 5; B => ; B; A = 0; B = 0"
+    row("stiff", *beside_scipy(sm.load(binding), "B", 1))
