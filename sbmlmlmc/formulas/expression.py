@@ -20,9 +20,10 @@ from __future__ import annotations
 
 import math
 import threading
+import weakref
+from _weakref import _remove_dead_weakref  # type: ignore[attr-defined]
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol, Self, TypeVar
-from weakref import WeakValueDictionary
 
 from sbmlmlmc.support.locks import fork_safe
 from sbmlmlmc.support.pickling import reduced
@@ -98,27 +99,44 @@ class Expr:
 
 
 Row = tuple[str, tuple[int, ...], Any]
-_nodes: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
+
+
+class _Entry(weakref.ref[Expr]):
+    """As in a `WeakValueDictionary`, whose own methods would be much of a large model's set-up."""
+
+    __slots__ = ("key",)
+    key: tuple[Any, ...]
+
+
+_nodes: dict[tuple[Any, ...], _Entry] = {}
 _lock = fork_safe(threading.RLock())
 
 
 def _node(op: str, args: tuple[Expr, ...] = (), value: Any = None) -> Expr:
-    key = (op, args, value.hex() if op == "number" else value)
+    # Zero is equal to its negative, and NaN to nothing, so they go by their text.
+    key = (op, args, value.hex() if op == "number" and not abs(value) > 0 else value)
+    if (entry := _nodes.get(key)) and (node := entry()):
+        return node
     with _lock:
-        node = _nodes.get(key)
-        if node is None:
+        if not ((entry := _nodes.get(key)) and (node := entry())):
             node = Expr()
             node.op, node.args, node.value = op, args, value
-            _nodes[key] = node
+            entry = _nodes[key] = _Entry(node, _forget)
+            entry.key = key
     return node
 
 
+def _forget(entry: _Entry, nodes: Any = _nodes, remove: Any = _remove_dead_weakref) -> None:
+    """In one step, since any thread may come here at any time. The defaults outlast the module."""
+    remove(nodes, entry.key)
+
+
 def number(value: float) -> Expr:
-    return _node("number", value=float(value))
+    return _node("number", (), float(value))
 
 
 def symbol(name: str) -> Expr:
-    return _node("symbol", value=name)
+    return _node("symbol", (), name)
 
 
 def draw(distribution: str, serial: int, args: Sequence[Expr]) -> Expr:
@@ -133,17 +151,18 @@ UNBOUNDED = number(-math.inf), INFINITY
 
 def apply(op: str, *operands: Expr | float) -> Expr:
     """The operation on the operands, less any that cannot change the result."""
-    args = tuple(arg if isinstance(arg, Expr) else number(arg) for arg in operands)
+    args = [arg if isinstance(arg, Expr) else number(arg) for arg in operands]
     if op in ("add", "mul"):
         neutral = ZERO if op == "add" else ONE
-        args = tuple(arg for arg in args if arg is not neutral) or (neutral,)
-    if op in ("add", "mul", "min", "max") and len(args) == 1:
+        if neutral in args or not args:
+            args = [arg for arg in args if arg is not neutral] or [neutral]
+    if len(args) == 1 and op in ("add", "mul", "min", "max"):
         return args[0]
     if (op == "sub" and args[1] is ZERO) or (op in ("div", "pow") and args[1] is ONE):
         return args[0]
     if op == "select" and args[0].op == "number":
         return args[1] if args[0].value != 0 else args[2]
-    return _node(op, args)
+    return _node(op, tuple(args))
 
 
 def negated(formula: Expr) -> Expr:
@@ -193,13 +212,10 @@ def postorder(roots: Iterable[_N], skip: Callable[[_N], bool] | None = None) -> 
 def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list[Expr]:
     """The formulas with all replacements made at once; a replacement is not searched again."""
     done: dict[Expr, Expr] = {}
-
-    def image(node: Expr) -> Expr:
-        return replacements[node] if node in replacements else done[node]
-
     for node in postorder(roots, replacements.__contains__):
-        done[node] = rebuild(node, [image(arg) for arg in node.args])
-    return [image(root) for root in roots]
+        args = [done.get(arg) or replacements[arg] for arg in node.args]
+        done[node] = rebuild(node, args) if args else node
+    return [done.get(root) or replacements[root] for root in roots]
 
 
 def symbols(roots: Iterable[Expr]) -> list[str]:
@@ -228,7 +244,7 @@ def dependents(
 def flatten(roots: Sequence[Expr]) -> tuple[list[Row], list[int]]:
     """The graph as plain rows that point back to earlier rows, and the row of each root."""
     index = {node: row for row, node in enumerate(postorder(roots))}
-    rows = [(node.op, tuple(index[arg] for arg in node.args), node.value) for node in index]
+    rows = [(node.op, tuple(map(index.__getitem__, node.args)), node.value) for node in index]
     return rows, [index[root] for root in roots]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from sbmlmlmc.errors import ModelError
-from sbmlmlmc.formulas.expression import Expr, substitute, symbol, symbols
+from sbmlmlmc.formulas.expression import Expr, postorder, substitute
 
 
 class Inliner:
@@ -17,19 +17,23 @@ class Inliner:
         return self.many([formula])[0]
 
     def many(self, formulas: Sequence[Expr]) -> list[Expr]:
-        open_: dict[str, Expr] = {}
-        stack = [(name, False) for name in symbols(formulas)]
+        open_: dict[Expr, Expr] = {}
+        meanings, stack = self._meanings, self._unknown(formulas)
         while stack:
             name, ready = stack.pop()
             if ready:
-                self._meanings[symbol(name)] = substitute([open_.pop(name)], self._meanings)[0]
+                meanings[name] = substitute([open_.pop(name)], meanings)[0]
             elif name in open_:
-                raise ModelError(f"'{name}' is defined in terms of itself. Break the cycle.")
-            elif symbol(name) not in self._meanings:
-                definition = self._define(name)
+                raise ModelError(f"'{name.value}' is defined in terms of itself. Break the cycle.")
+            elif name not in meanings:
+                definition = self._define(name.value)
                 if definition is None:
-                    self._meanings[symbol(name)] = symbol(name)
+                    meanings[name] = name
                 else:
                     open_[name] = definition
-                    stack += [(name, True), *((inner, False) for inner in symbols([definition]))]
-        return substitute(formulas, self._meanings)
+                    stack += [(name, True), *self._unknown([definition])]
+        return substitute(formulas, meanings)
+
+    def _unknown(self, formulas: Sequence[Expr]) -> list[tuple[Expr, bool]]:
+        nodes = postorder(formulas, self._meanings.__contains__)
+        return [(node, False) for node in nodes if node.op == "symbol"]

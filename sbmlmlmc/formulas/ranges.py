@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 from sbmlmlmc.formulas.expression import CONDITIONS, Expr, postorder
@@ -99,6 +99,7 @@ def _combine(node: Expr, parts: list[Range]) -> Range:
     return _UNKNOWN
 
 
+@lru_cache(maxsize=256)
 def _times(a: Range, b: Range) -> Range:
     corners = [x * y if x and y else 0.0 for x in a[:2] for y in b[:2]]
     low, high = min(corners), max(corners)

@@ -13,6 +13,7 @@ from sbmlmlmc.formulas.expression import (
     Expr,
     apply,
     dependents,
+    draws,
     negated,
     number,
     symbol,
@@ -21,6 +22,7 @@ from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_o
 from sbmlmlmc.model.data import ModelData
 from sbmlmlmc.model.system import Reaction, Site, System, Terms
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.support.collector import without_collections
 
 _KEPT_FOR_A_SYSTEM = 8
 """Analyses, each for one pattern of signs among the constants. A scan seldom meets more."""
@@ -136,7 +138,8 @@ def _analysed(
     system: System, signs: tuple[int, ...], amounts: tuple[tuple[Expr, Expr], ...]
 ) -> Channels:
     ranges = {atom: _SIGNS[k] for atom, k in zip(_facts_of(system).atoms, signs, strict=True)}
-    return Channels(_Analysis(system, ranges, dict(amounts)).channels())
+    with without_collections():
+        return Channels(_Analysis(system, ranges, dict(amounts)).channels())
 
 
 class _Analysis:
@@ -182,34 +185,34 @@ class _Analysis:
 
     def channels(self) -> Iterator[Channel]:
         for r in self._reactions:
-            undo = tuple((name, negated(amount)) for name, amount in r.change)
-            ahead = r.name, r.change, r.reactants
-            back = f"{r.name} (backward)", undo, r.products
-            for law, direction, opposite in ((r.forward, ahead, back), (r.backward, back, ahead)):
+            for law, backward in ((r.forward, False), (r.backward, True)):
                 if law is None or not r.change:
                     continue
+                needs = self._needs(law, r, backward)
                 supplied = {
                     symbol(name): Range(need.value, ANY.high)
-                    for name, need in self._needs(law, *direction[1:])
+                    for name, need in needs
                     if need.op == "number"
                 }
-                parts = [(law, direction, r.is_negative_part)]
-                if not self._range(law, supplied).low >= 0:
-                    parts = [(apply("max", law, ZERO), direction, False)]
-                    parts += [(apply("max", -law, ZERO), opposite, True)]
-                for rate, way, is_negative_part in parts:
-                    channel = self._channel(rate, *way, is_negative_part)
-                    yield replace(channel, site=r.site, backward=way is back, reaction=r.name)
+                if self._range(law, supplied).low >= 0:
+                    yield self._channel(law, r, backward, needs, r.is_negative_part)
+                    continue
+                for part, way in ((law, backward), (-law, not backward)):
+                    rate = apply("max", part, ZERO)
+                    yield self._channel(rate, r, way, self._needs(rate, r, way), way != backward)
 
-    def _needs(self, law: Expr, change: Terms, side: Terms) -> Terms:
+    def _needs(self, law: Expr, reaction: Reaction, backward: bool) -> Terms:
         """What a firing waits for: all that it takes, and no more.
 
         A catalyst is listed only where the law is zero or undefined without it anyway. That shows
         X*(X-1) not to be negative, and keeps X*log(K/X) from being NaN.
         """
-        random = dependents((amount for _, amount in change), lambda node: node.op == "draw")
+        side = reaction.products if backward else reaction.reactants
         # A burst is blocked when it is drawn.
-        taken = {name: negated(amount) for name, amount in change if amount not in random}
+        change = _change_of(reaction, backward)
+        taken = {
+            x: negated(amount) for x, amount in change if not (amount.args and draws([amount]))
+        }
         needs = dict.fromkeys(dict(side), ZERO) | taken
         for name, listed in side:
             least = needs[name]
@@ -220,29 +223,34 @@ class _Analysis:
                     needs[name] = _TRACE
             elif listed.value <= _MOST_PROBED:
                 count = max(math.ceil(least.value), 0)
-                while count < listed.value and self._is_idle(law, name, count):
+                while count < listed.value and self._at(law, name, count)[:2] == (0.0, 0.0):
                     count += 1
                 needs[name] = number(count)
         return tuple((x, n) for x, n in needs.items() if n.op != "number" or n.value > 0)
 
-    def _is_idle(self, law: Expr, name: str, count: int) -> bool:
-        known = self._range(law, {symbol(name): Range(count, count)})
-        return known[:2] == (0.0, 0.0)
+    def _at(self, law: Expr, name: str, count: int) -> Range:
+        """When there are so many molecules of one species."""
+        return self._range(law, {symbol(name): Range(count, count)})
 
     def _channel(
-        self, law: Expr, name: str, change: Terms, side: Terms, is_negative_part: bool
+        self, law: Expr, r: Reaction, backward: bool, needs: Terms, is_negative_part: bool
     ) -> Channel:
-        needs = self._needs(law, change, side)
         tests = [apply("le", need, symbol(x)) for x, need in needs if not self._stops(law, x, need)]
         if tests:
             law = apply("select", apply("and", *tests) if tests[1:] else tests[0], law, ZERO)
-        return Channel(name, law, change, is_negative_part, bool(tests))
+        name, change = f"{r.name} (backward)" if backward else r.name, _change_of(r, backward)
+        return Channel(name, law, change, is_negative_part, bool(tests), r.site, backward, r.name)
 
     def _stops(self, law: Expr, name: str, need: Expr) -> bool:
         if name in self._fractional or need.op != "number" or need.value > _MOST_PROBED:
             return False
-        counts = range(math.ceil(need.value))
-        return all(self._range(law, {symbol(name): Range(n, n)}).is_zero for n in counts)
+        return all(self._at(law, name, n).is_zero for n in range(math.ceil(need.value)))
+
+
+def _change_of(reaction: Reaction, backward: bool) -> Terms:
+    if backward:
+        return tuple((name, negated(amount)) for name, amount in reaction.change)
+    return reaction.change
 
 
 def _with_numbers(reaction: Reaction, amounts: Mapping[Expr, Expr]) -> Reaction:

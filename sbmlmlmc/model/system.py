@@ -7,13 +7,14 @@ only time, variables and constants, and a species' variable is its count of mole
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, is_dataclass
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, dataclass, field, fields
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from sbmlmlmc.formulas.expression import ZERO, Expr, apply, flatten
 from sbmlmlmc.model.lattice import Lattice, Voxel
+from sbmlmlmc.support.collector import without_collections
 
 Terms = tuple[tuple[str, Expr], ...]
 """Pairs of a variable and a formula, with no variable twice."""
@@ -165,14 +166,34 @@ class System:
         """A hash of all that decides a result, the same in every process."""
         roots: list[Expr] = []
 
-        def outline(part: Any) -> Any:
-            if isinstance(part, Expr):
-                return roots.append(part)
-            if is_dataclass(part):
-                held = [(getattr(part, f.name), f) for f in fields(part) if f.metadata != DERIVED]
-                return [outline(x) for x, f in held if f.metadata != ADDED or x != f.default]
-            return [outline(item) for item in part] if isinstance(part, tuple) else part
+        def outline(parts: Iterable[Any]) -> list[Any]:
+            """Formulas go to `roots`, and leave None in their place."""
+            outlined: list[Any] = []
+            for part in parts:
+                if isinstance(part, Expr):
+                    roots.append(part)
+                    outlined.append(None)
+                elif isinstance(part, tuple):
+                    outlined.append(outline(part))
+                elif isinstance(part, (Reaction, Event, Assignment)):
+                    outlined.append(outline(_digested(part)))
+                else:
+                    outlined.append(part)
+            return outlined
 
         parts = self.variables, self.reactions, self.rate_rules, self.events, self.random_start
-        content = outline((*parts, tuple(self.observables.items()))), flatten(roots)
+        with without_collections():
+            content = outline((*parts, tuple(self.observables.items()))), flatten(roots)
         return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
+def _digested(part: Any) -> list[Any]:
+    held = [(getattr(part, name), default) for name, default in _digested_fields(part.__class__)]
+    return [value for value, default in held if value != default]
+
+
+@cache
+def _digested_fields(kind: Any) -> list[tuple[str, Any]]:
+    """Each one's name, and the value at which it is left out, if there is one."""
+    kept = [f for f in fields(kind) if f.metadata != DERIVED]
+    return [(f.name, f.default if f.metadata == ADDED else MISSING) for f in kept]

@@ -13,6 +13,7 @@ from sbmlmlmc.problems.crossings import crossed_equalities, with_crossings
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.problems.records import with_peaks
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.support.collector import without_collections
 
 
 @kept()
@@ -34,6 +35,7 @@ def rate_tables_of(problem: Problem, is_answer: bool = False) -> Tables:
 
 
 @kept(most=8)
+@without_collections()
 def _tables(
     system: System, firing: Channels | None, outputs: tuple[Expr, ...], finds_counts: bool
 ) -> Tables:

@@ -29,12 +29,13 @@ COUNT = "count of "
 class Meanings:
     def __init__(self, elements: Elements, size: float) -> None:
         self._elements, self.size = elements, size
-        self._flows: dict[str, list[Expr]] = defaultdict(list)
+        self._flows: dict[str, list[tuple[int, Expr, str]]] = defaultdict(list)
+        """For each species, the sign, stoichiometry and reaction of each of its changes."""
         for reaction in elements.reactions.values():
             for sign, side in ((-1, reaction.reactants), (1, reaction.products)):
                 for name, amount in side:
                     if not elements.species[name].fixed:
-                        self._flows[name].append(sign * amount * symbol(reaction.name))
+                        self._flows[name].append((sign, amount, reaction.name))
         for name in self._flows.keys() & {*elements.assignment_rules, *elements.rate_rules}:
             raise ModelError(
                 f"Species '{name}' is changed by both a rule and a reaction. "
@@ -111,7 +112,8 @@ class Meanings:
         if name not in elements.species:
             return self._define(name) or ZERO
         species = elements.species[name]
-        rate = apply("add", ZERO, *self._flows.get(name, [])) * self.conversion(name)
+        flows = [sign * amount * symbol(x) for sign, amount, x in self._flows.get(name, [])]
+        rate = apply("add", ZERO, *flows) * self.conversion(name)
         if not species.is_concentration:
             return rate
         if self._moves(species.compartment):

@@ -125,22 +125,23 @@ class Reactions:
         for name, amount in side:
             if not self._elements.species[name].fixed:
                 amounts.setdefault(name, []).append(amount)
-        totals = {x: _sum(parts) * self._jump(x, extent) for x, parts in amounts.items()}
+        totals = {x: self._in_molecules(_sum(parts), x, extent) for x, parts in amounts.items()}
         return tuple(
             (name, total if total.op == "number" else self._meanings([total])[0])
             for name, total in totals.items()
             if total is not ZERO
         )
 
-    def _jump(self, species: str, extent: float) -> Expr:
-        """The molecules that a stoichiometry of one stands for."""
-        conversion, ratio = self._meanings.conversion(species), self._meanings.molecules(species)
-        ratio /= extent
-        factor = self._constants.get(self._elements.species[species].conversion, math.nan)
+    def _in_molecules(self, stoichiometry: Expr, species: str, extent: float) -> Expr:
+        conversion = self._elements.species[species].conversion
+        ratio = self._meanings.molecules(species) / extent
+        if ratio == 1 and not conversion:
+            return stoichiometry
+        factor = self._constants.get(conversion, math.nan)
         if ratio != 1 and abs(factor * ratio - 1) < AVOGADRO_SPREAD:
             # It only converts units. This is exactly one, until the factor is given a new value.
-            return symbol(self._elements.species[species].conversion) / factor
-        return conversion * ratio
+            return stoichiometry * (symbol(conversion) / factor)
+        return stoichiometry * (self._meanings.conversion(species) * ratio)
 
 
 def _sum(parts: list[Expr]) -> Expr:

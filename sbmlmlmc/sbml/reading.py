@@ -18,8 +18,10 @@ from sbmlmlmc.sbml.importer import Importer
 from sbmlmlmc.sbml.origin import SbmlOrigin, pack
 from sbmlmlmc.sbml.saved_options import saved_history, saved_size
 from sbmlmlmc.sbml.sources import read_source
+from sbmlmlmc.support.collector import without_collections
 
 
+@without_collections()
 def read_model(
     source: Any,
     system_size: float | str | None,

@@ -6,11 +6,13 @@ from dataclasses import replace
 from sbmlmlmc.formulas.expression import ONE, ZERO, Expr, apply, dependents, number, symbol
 from sbmlmlmc.model.lattice import Lattice, Voxel, named
 from sbmlmlmc.model.system import Reaction, Site, System, Terms
+from sbmlmlmc.support.collector import without_collections
 
 Jumps = Mapping[str, Sequence[tuple[Expr, Expr]]]
 """For each species and axis, the rate at which one molecule jumps down, and up."""
 
 
+@without_collections()
 def tiled(lattice: Lattice[System], jumps: Jumps) -> System:
     cell, voxels = lattice.cell, list(lattice.voxels())
     local = set(map(symbol, lattice.local))
