@@ -20,9 +20,11 @@ from sbmlmlmc.formulas.ranges import vanishes
 from sbmlmlmc.methods.dispatch import make_sampler
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.system import System
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import OdeSolution
+from sbmlmlmc.support.caching import kept
 
 FEW = 30.0
 """Molecules. So many seldom die out unless their births and deaths all but balance."""
@@ -44,6 +46,8 @@ TRIAL_PATHS, _MOST_TRIALS = 32, 3
 """Exact paths through a bottleneck, and how many of the narrowest are tried."""
 _LEAST_LOSSES = 2
 """Of the trial paths. A loss in one path of twenty moves a mean by more than a usual tolerance."""
+_KEPT_SETS = 32
+"""Of species, with what was found of them. One run asks about a handful."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +61,14 @@ class Bottleneck:
 
 
 class Siphons:
-    def __init__(self, model: Model) -> None:
-        system = model._system
+    """Of a system whose amounts have these values, and in which the `absent` start at zero."""
+
+    def __init__(self, system: System, values: tuple[float, ...], absent: frozenset[str]) -> None:
         self.species = frozenset(system.reacting)
-        amounts = iter(evaluate([n for r in system.reactions for _, n in r.change], model._values))
+        amounts = dict(zip(system.amounts, values, strict=True))
         self._laws, self._changes = [], []
         for reaction in system.reactions:
-            change = {name: next(amounts) for name, _ in reaction.change}
+            change = {name: amounts[amount] for name, amount in reaction.change}
             for law, sign in ((reaction.forward, 1), (reaction.backward, -1)):
                 if law is not None:
                     self._laws.append((law, self.species.intersection(symbols([law]))))
@@ -74,11 +79,14 @@ class Siphons:
                 self._makers[name].append(k)
         self._stopped: dict[tuple[int, frozenset[str]], bool] = {}
         self.dosed = {a.variable for event in system.events for a in event.assignments}
-        self._never = self.largest(x for x in self.species - self.dosed if model._values[x] == 0)
+        self._never = self.largest(absent - self.dosed)
 
     def largest(self, absent: Iterable[str]) -> frozenset[str]:
         """Those of the species that nothing can make once they are all gone."""
-        left = frozenset(absent)
+        return self._largest(frozenset(absent))
+
+    @kept(most=_KEPT_SETS)
+    def _largest(self, left: frozenset[str]) -> frozenset[str]:
         while made := {x for x in left if not all(self._stops(k, left) for k in self._makers[x])}:
             left -= made
         return left
@@ -88,6 +96,7 @@ class Siphons:
         never = self._never
         return self.largest(never.union(x for x in species if self._makers[x])) - never
 
+    @kept(most=_KEPT_SETS)
     def lasting(self, species: frozenset[str]) -> frozenset[str]:
         """Those in a weighted sum of the species that no reaction lowers: an enzyme's forms."""
         from scipy.optimize import linprog
@@ -111,14 +120,26 @@ class Siphons:
         return self._stopped[key]
 
 
+@kept(most=2)
+def _kept_siphons(system: System, values: tuple[float, ...], absent: frozenset[str]) -> Siphons:
+    return Siphons(system, values, absent)
+
+
+def siphons_of(model: Model) -> Siphons:
+    """A loop over values gets the same one, with all that it has worked out."""
+    system, values = model._system, model._values
+    absent = frozenset(name for name in system.reacting if values[name] == 0)
+    return _kept_siphons(system, tuple(evaluate(system.amounts, values)), absent)
+
+
 def bottlenecks(model: Model, siphons: Siphons, solution: OdeSolution) -> list[Bottleneck]:
     """Narrowest first."""
     system, narrow = model._system, []
     places = {name: k for k, name in enumerate(system.variables)}
     counts = np.maximum(solution.step_states, 0.0)
     groups: dict[frozenset[str], list[int]] = {}
-    for kept, steps in _few_but_kept(system.variables, solution.times, counts):
-        if group := siphons.renewing(kept & siphons.species):
+    for few, steps in _few_but_kept(system.variables, solution.times, counts):
+        if group := siphons.renewing(few & siphons.species):
             groups.setdefault(group, []).extend(steps)
     for group, steps in groups.items():
         if not (group := siphons.renewing(group - siphons.lasting(group))):
@@ -184,9 +205,9 @@ def _few_but_kept(
     regrows = ahead >= np.maximum(_RISE * counts, _REGROWN)
     rises = counts[-1] >= np.maximum(_RISE * counts, HOLD * ahead)
     holds = (times <= 0.5 * times[-1])[:, None] & (late >= HOLD * ahead)
-    kept = (counts < FEW) & (regrows | ((rises | holds) & (late > NEGLIGIBLE)))
+    is_kept = (counts < FEW) & (regrows | ((rises | holds) & (late > NEGLIGIBLE)))
     steps: dict[bytes, list[int]] = {}
-    for step in np.flatnonzero(kept.any(axis=1)).tolist():
-        steps.setdefault(kept[step].tobytes(), []).append(step)
+    for step in np.flatnonzero(is_kept.any(axis=1)).tolist():
+        steps.setdefault(is_kept[step].tobytes(), []).append(step)
     for alike in steps.values():
-        yield frozenset(names[k] for k in np.flatnonzero(kept[alike[0]])), alike
+        yield frozenset(names[k] for k in np.flatnonzero(is_kept[alike[0]])), alike

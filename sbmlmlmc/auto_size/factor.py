@@ -9,9 +9,9 @@ from sbmlmlmc.auto_size.bottlenecks import (
     RESOLVED,
     SAFE,
     Bottleneck,
-    Siphons,
     bottlenecks,
     factor_for,
+    siphons_of,
     trial_losses,
 )
 from sbmlmlmc.formulas.evaluation import evaluate
@@ -32,7 +32,7 @@ _MOST_MOLECULES, _MOST_FIRINGS = 1e7, 1e8
 
 def size_factor(model: Model) -> float:
     """A power of ten, usually 1, by which to multiply a size that was chosen from the start."""
-    system, siphons = model._system, Siphons(model)
+    system, siphons = model._system, siphons_of(model)
     is_empty = not any(starting_counts(model).values())
     if not system.reacting or not (is_empty or siphons.renewing(siphons.species)):
         return 1.0

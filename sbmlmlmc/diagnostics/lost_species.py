@@ -19,9 +19,9 @@ from sbmlmlmc.auto_size.bottlenecks import (
     NEGLIGIBLE,
     RESOLVED,
     TRIAL_PATHS,
-    Siphons,
     bottlenecks,
     factor_for,
+    siphons_of,
     trial_losses,
 )
 from sbmlmlmc.errors import Error, OverBudget
@@ -48,7 +48,7 @@ _SHARE_OF_THE_RUN = 0.05
 def foreseen_losses(problem: Problem) -> list[str]:
     """Of the narrowest bottleneck that loses a species on which the outputs depend."""
     model, end, steps = problem.model, problem.times[-1], SAMPLING.look_ahead_steps
-    siphons, relevant = Siphons(model), upstream(model._system, problem.outputs)
+    siphons, relevant = siphons_of(model), upstream(model._system, problem.outputs)
     if relevant.isdisjoint(siphons.renewing(siphons.species)):
         return []
     if (solution := first_steps(model, end, steps)) is None:
@@ -79,14 +79,17 @@ def foreseen_losses(problem: Problem) -> list[str]:
 def observed_losses(problem: Problem, method: Method, absences: Absences, cost: float) -> list[str]:
     # The two copies of a sensitivity's joint model are judged by the first.
     model = cast(Model, problem.model._parts[0][0]) if problem.model._parts else problem.model
-    often_absent = _in_most(Counter(name for names in absences for name in names), len(absences))
+    patterns, absent = Counter(absences), Counter[str]()
+    for names, paths in patterns.items():
+        absent.update(dict.fromkeys(names, paths))
+    often_absent = _in_most(absent, len(absences))
     relevant = upstream(problem.model._system, problem.outputs)
     suspects = often_absent & relevant.intersection(model._system.reacting)
     if not suspects:
         return []
-    siphons = Siphons(model)
+    siphons = siphons_of(model)
     losses: Counter[str] = Counter()
-    for names, paths in Counter(absences).items():
+    for names, paths in patterns.items():
         losses.update(dict.fromkeys(siphons.largest(siphons.species.intersection(names)), paths))
     gone = _in_most(losses, len(absences))
     if not (lost := sorted(gone & suspects)):

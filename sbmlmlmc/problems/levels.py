@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ class Method(Pickled):
     """
 
     @classmethod
+    @lru_cache
     def _is_custom(cls) -> bool:
         """Whether a user wrote it."""
         return hasattr(cls, "path") or not any(map(_is_built_in, cls.__mro__))

@@ -17,10 +17,12 @@ from sbmlmlmc.model.history import history_of, serial_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.starts import free_values, moving_in
 from sbmlmlmc.model.states import EVENT, VALUES, Array, States
+from sbmlmlmc.model.system import System
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.released.ends import value_print
 from sbmlmlmc.runtime.provenance import plain
+from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.files import PathLike, atomic_write
 
 _FORMAT, _VERSION = "sbmlmlmc ends", 2
@@ -73,20 +75,19 @@ class Ends:
         """
         system, history = model._system, history_of(model)
         variables, events = len(system.variables), len(system.events)
-        cut = States(
-            states.times,
-            np.column_stack([states.variables[:, :variables], *drawn.values()]),
-            states.triggers[:, :events],
-            states.pending[states.pending[:, EVENT] < events],
-        )
-        still = (free_values(system).keys() & system.species).difference(system.variables)
-        only_drawn = dict(system.random_start).keys() - moving_in(system)
-        inherited = set(system.variables).difference(only_drawn, moving_in(system), system.species)
+        if drawn or (states.variables.shape[1], states.triggers.shape[1]) != (variables, events):
+            states = States(
+                states.times,
+                np.column_stack([states.variables[:, :variables], *drawn.values()]),
+                states.triggers[:, :events],
+                states.pending[states.pending[:, EVENT] < events],
+            )
+        still, only_drawn, inherited = _unmoved(system)
         return cls(
-            cut,
+            states,
             variables=[history.former_ids.get(name, name) for name in (*system.variables, *drawn)],
             events=list(history.events.values()),
-            still_species={name: model._values[name] for name in sorted(still)},
+            still_species={name: model._values[name] for name in still},
             given=history.values,
             draws={
                 x: value_print(source, formula)
@@ -136,6 +137,15 @@ class Ends:
             raise
         except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
             raise InputError(f"'{path}' is not a file that --save-ends wrote.") from None
+
+
+@kept()
+def _unmoved(system: System) -> tuple[list[str], set[str], set[str]]:
+    """The species that are no variables, the variables that are only drawn, and the inherited."""
+    still = (free_values(system).keys() & system.species).difference(system.variables)
+    only_drawn = dict(system.random_start).keys() - moving_in(system)
+    inherited = set(system.variables).difference(only_drawn, moving_in(system), system.species)
+    return sorted(still), only_drawn, inherited
 
 
 def counts_firings(method: Method) -> bool:

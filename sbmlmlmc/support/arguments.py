@@ -38,7 +38,11 @@ def positive(value: Any, name: str) -> float | None:
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (int, numbers.Integral))
+        or int(value) < least
+    ):
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
     return int(value)
 

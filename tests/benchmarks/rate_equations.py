@@ -5,6 +5,7 @@ tolerance that works, as a share of each species' peak. libRoadRunner is timed a
 tolerance at which its error is no more than ours, or than a millionth.
 """
 
+import itertools
 import time
 
 import numpy as np
@@ -37,9 +38,11 @@ class Peer:
         integrator.relative_tolerance, integrator.absolute_tolerance = tolerance, 1e-6 * tolerance
         return self
 
-    def run(self):
+    def run(self, values=None):
         """None if its solver fails."""
         self._runner.resetAll()
+        for name, value in (values or {}).items():
+            self._runner[name] = value
         try:
             return np.array(self._runner.simulate(0, self._end, 11))[1:]
         except RuntimeError:
@@ -57,8 +60,16 @@ def quickest(action):
     return min(timed(action, time.perf_counter)[0] for _ in range(REPEATS))
 
 
+def new_values(model):
+    """Endless changes of one constant, too small to change the solver's work."""
+    system = model._system
+    constants = system.settable.difference(system.variables, model._derived)
+    name = next(x for x in system.parameters if x in constants and "." not in x)
+    return ({name: model._values[name] * (1 + 1e-12 * k)} for k in itertools.count(1))
+
+
 def compared(figure):
-    """Our error and the peer's, its tolerance, and the seconds of a first and a later call."""
+    """Our error and the peer's, its tolerance, and the seconds of a first call and later ones."""
 
     def solve(model):
         return sm.simulate(model, figure.times, method=sm.ODE(), seed=1, workers=1)
@@ -72,16 +83,27 @@ def compared(figure):
         if (theirs := error(peer.use(tolerance).run(), reference)) <= max(own, GOOD_ENOUGH):
             break
     again, peer_again = quickest(lambda: solve(model)), quickest(peer.run)
+    changes = new_values(model)
+    changed = quickest(lambda: solve(model.with_values(next(changes))))
+    peer_changed = quickest(lambda: peer.run(next(changes)))
     default = quickest(peer.use(TOLERANCES[0]).run)
-    times = loading + solving, building + peer_again, again, peer_again, default
+    times = (
+        loading + solving,
+        building + peer_again,
+        again,
+        peer_again,
+        changed,
+        peer_changed,
+        default,
+    )
     return own, theirs, tolerance, *times
 
 
 def main():
     rows, found = figures(), []
     compared(rows[0])
-    names = "First call, ms", "Peer's", "Later call, ms", "Peer's", "Peer's at its default"
-    header("Model", "Error", "Peer's", "Peer's tolerance", *names)
+    names = "First call, ms", "Peer's", "Later call, ms", "Peer's", "New values, ms", "Peer's"
+    header("Model", "Error", "Peer's", "Peer's tolerance", *names, "Peer's at its default")
     for figure in rows:
         try:
             found.append(compared(figure))
@@ -91,12 +113,14 @@ def main():
             row(
                 figure.name, *(f"{x:.0e}" for x in found[-1][:3]), *(1e3 * x for x in found[-1][3:])
             )
-    own, theirs, _, first, peer_first, again, peer_again, default = np.array(found).T
+    own, theirs, _, first, peer_first, again, peer_again, *rest = np.array(found).T
+    changed, peer_changed, default = rest
     print(f"\nMedian error: {np.median(own):.0e}, and libRoadRunner's {np.median(theirs):.0e}")
     header(f"Our time over libRoadRunner's, on {len(found)} models", "Median", "Worst")
     for name, ratios in (
         ("Load and first call", first / peer_first),
         ("Later calls", again / peer_again),
+        ("Later calls, each with a new value", changed / peer_changed),
         ("Later calls, with the peer at its default tolerance", again / default),
     ):
         row(name, np.median(ratios), ratios.max())

@@ -168,12 +168,13 @@ def signature_of(function: Callable[..., Any], width: int) -> Any:
 def compiled(function: Callable[..., Any], signature: Any) -> int:
     """The kernel's address. Only the package's kernels are kept on disk."""
     if (function, signature) not in _entries:
-        symbol = symbol_for(function, signature)
-        if not function.__module__.startswith("sbmlmlmc."):
-            symbol += f"_{len(_entries)}"
+        is_ours = function.__module__.startswith("sbmlmlmc.")
+        symbol = symbol_for(function, signature) if is_ours else f"kernel_{len(_entries)}"
+        code = stored(symbol) if is_ours else None
+        if code is None:
             code = _made(function, signature, symbol)
-        elif (code := stored(symbol)) is None:  # type: ignore[assignment]
-            store(symbol, code := _made(function, signature, symbol))
+            if is_ours:
+                store(symbol, code)
         engine = cpu_target.target_context.codegen()._engine._ee
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()

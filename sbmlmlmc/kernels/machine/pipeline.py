@@ -5,12 +5,12 @@ to do. Numba would also optimise each function and emit its machine code, and th
 every caller. Here that is done once, for the whole of an entry point.
 """
 
-import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import typed_passes, untyped_passes
 from numba.core.codegen import JITCodeLibrary
@@ -18,6 +18,9 @@ from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
 from numba.core.types.functions import BaseFunction
 
+from sbmlmlmc.support.collector import without_collections
+
+_F = TypeVar("_F", bound=Callable[..., Any])
 _PASSES = (
     untyped_passes.TranslateByteCode,
     untyped_passes.FixupArgs,
@@ -28,6 +31,7 @@ _PASSES = (
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
+_with_short_loops: set[Callable[..., Any]] = set()
 _resolved: dict[tuple[Any, ...], tuple[Any, Any]] = {}
 """For a function and the types of its arguments, the signature and implementation that fit."""
 
@@ -45,31 +49,39 @@ def dispatcher(function: Callable[..., Any], is_inline: bool = False) -> Any:
     )
 
 
+def short_loops(function: _F) -> _F:
+    """Marks an entry point whose loops run over a few variables, so that vectors would slow it.
+
+    It gains most by being made one function, and then little by LLVM's dearer passes.
+    """
+    _with_short_loops.add(function)
+    return function
+
+
 def object_code(function: Callable[..., Any], signature: Any, symbol: str) -> bytes:
     """It defines only `symbol`, which has Numba's calling convention. Hold the compiler's lock."""
-    with _without_collections(), _resolving_calls_once():
+    with without_collections(), _resolving_calls_once():
         result = dispatcher(function).get_compile_result(signature)
-    codegen, module = result.target_context.codegen(), result.library._get_module_for_linking()
+    machine, module = result.target_context.codegen()._tm, result.library._get_module_for_linking()
     entry = module.get_function(result.fndesc.llvm_func_name)
     entry.name, entry.linkage = symbol, "external"
-    passes, builder = codegen._module_pass_manager()
-    passes.run(module, builder)
+    is_short = function in _with_short_loops
+    options = llvm.create_pipeline_tuning_options(speed_level=1 if is_short else 3)
+    options.loop_vectorization = options.loop_interleaving = not is_short
+    options.slp_vectorization = False
+    if is_short:
+        _hide_all_but(symbol, module)
+    builder = llvm.create_pass_builder(machine, options)
+    builder.getModulePassManager().run(module, builder)
+    _hide_all_but(symbol, module)
+    return bytes(machine.emit_object(module))
+
+
+def _hide_all_but(symbol: str, module: Any) -> None:
+    """LLVM expands a hidden function that has only one caller, however long it is."""
     for value in (*module.functions, *module.global_variables):
         if not value.is_declaration and value.name != symbol:
             value.linkage = "internal"
-    return bytes(codegen._tm.emit_object(module))
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """Numba makes so many objects that looking for cycles would take a tenth of the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @contextmanager
@@ -128,17 +140,14 @@ class _Unbuilt(JITCodeLibrary):
 
     def _get_module_for_linking(self) -> Any:
         """A new module with all that the function calls. What nothing uses may be dropped."""
-        module, libraries = self._final_module.clone(), [self]
+        module, libraries = self._final_module.clone(), list(dict.fromkeys(self._linking_libraries))
         for library in libraries:
             if isinstance(library, _Unbuilt):
-                called = [
-                    x for x in dict.fromkeys(library._linking_libraries) if x not in libraries
-                ]
-                libraries += called
-                for x in called:
-                    is_unbuilt = isinstance(x, _Unbuilt)
-                    part = x._final_module if is_unbuilt else x._get_module_for_linking()
-                    module.link_in(part, preserve=True)
+                module.link_in(library._final_module, preserve=True)
+                called = dict.fromkeys(library._linking_libraries)
+                libraries += [other for other in called if other not in libraries]
+            else:
+                module.link_in(library._get_module_for_linking(), preserve=True)
         for function in module.functions:
             if not function.is_declaration and function.linkage.name == "external":
                 function.linkage = "linkonce_odr"

@@ -11,7 +11,7 @@ bounds checks. In Python they read as the NumPy arrays themselves.
 | `Lanes` | a float (default 0) | a float for each lane, that it may assign |
 | another record | that record | its fields |
 
-A field that is not given is a null address, which the kernel must not follow.
+A field that is not given, or is empty, is a null address, which the kernel must not follow.
 """
 
 import ctypes
@@ -37,6 +37,7 @@ Lanes: TypeAlias = Annotated[Any, "Lanes"]
 _cached: Any = cache
 _ARRAYS = {"Floats": "float64", "Ints": "int32", "Longs": "int64"}
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, NoneType: types.none}
+_FIRST_BYTE: Any = ctypes.c_char.from_buffer
 _FLOAT = struct.Struct("d")
 _LINE = 8
 """Words in a cache line. Rows start on one, and no two threads' records share one."""
@@ -129,16 +130,19 @@ def _setter(name: str, slot: int, kind: Any) -> Callable[[Record, Any], None]:
 
 
 def _address_of(values: Any) -> int:
-    if values.size and values.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))
-    # NumPy's slower way also serves an array that is empty or read-only.
-    return int(values.ctypes.data)
+    if not values.size:
+        return 0
+    try:
+        return ctypes.addressof(_FIRST_BYTE(values))
+    except TypeError:
+        # NumPy's slower way also serves an array that is read-only.
+        return int(values.ctypes.data)
 
 
 def _aligned(rows: int, width: int, dtype: Any) -> tuple[np.ndarray, int]:
     """Zeros, and their address."""
-    memory: Any = np.zeros(rows * width + 2 * _LINE)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+    memory = np.zeros(rows * width + 2 * _LINE)
+    address = ctypes.addressof(_FIRST_BYTE(memory))
     skipped = -address % (8 * _LINE)
     return np.ndarray((rows, width), dtype, memory, skipped), address + skipped
 

@@ -176,7 +176,7 @@ def attempt(bdf: Bdf) -> None:
         _first_order(bdf)
 
 
-@kernel
+@inline
 def _correct(bdf: Bdf, end: float) -> bool:
     """Newton's method for d. Returns whether it converged."""
     size, work, correction = bdf.size, bdf.work, bdf.correction
@@ -218,7 +218,7 @@ def _correct(bdf: Bdf, end: float) -> bool:
     return False
 
 
-@kernel
+@inline
 def _move_on(bdf: Bdf) -> None:
     """Put s = 0 at the end of the step that was taken."""
     polynomials = bdf.polynomials
@@ -301,7 +301,7 @@ def _rescale(bdf: Bdf, growth: float) -> None:
     bdf.hold = bdf.order + 1
 
 
-@kernel
+@inline
 def _weigh(bdf: Bdf) -> None:
     for i in range(bdf.size):
         allowed = bdf.absolute[i] + bdf.relative * abs(bdf.polynomials[i * TERMS])
@@ -309,7 +309,7 @@ def _weigh(bdf: Bdf) -> None:
         bdf.weights[i] = 1.0 / allowed if allowed > 0.0 else 0.0
 
 
-@kernel
+@inline
 def _norm(bdf: Bdf, vector: Floats) -> float:
     """The largest part, in tolerances. Infinite if any is NaN."""
     largest = total = 0.0

@@ -7,7 +7,7 @@ slow Newton's method, whose failure shortens the step and so brings the matrix n
 
 import numpy as np
 
-from sbmlmlmc.kernels.machine.compilation import kernel
+from sbmlmlmc.kernels.machine.compilation import inline, kernel
 from sbmlmlmc.kernels.machine.record import Floats, Record
 from sbmlmlmc.kernels.rate_equations.pattern import Pattern
 
@@ -47,7 +47,7 @@ def factor(factors: Factors, jacobian: Floats, c: float) -> None:
         values[diagonal[i]] = 1.0 / row[i]
 
 
-@kernel
+@inline
 def solve(factors: Factors, vector: Floats) -> None:
     """In place."""
     pattern, values, work = factors.pattern, factors.values, factors.work

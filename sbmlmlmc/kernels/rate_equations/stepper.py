@@ -7,6 +7,7 @@ costs no step, and only an event, a switch, a landmark or a pulse makes the solv
 import math
 
 from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel, on_demand
+from sbmlmlmc.kernels.machine.pipeline import short_loops
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record
 from sbmlmlmc.kernels.machine.record_type import call
 from sbmlmlmc.kernels.paths.state import Job, Path
@@ -100,6 +101,7 @@ class Solver(Record):
     polynomials: Floats
 
 
+@short_loops
 def advance(solver: Solver) -> None:
     path, bdf = solver.path, solver.bdf
     path.due, began = 0.0, bdf.cost

@@ -15,6 +15,7 @@ from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.kernels.machine.pipeline import short_loops
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record, Rows
 
 Term = tuple[int, Expr, Expr]
@@ -47,6 +48,7 @@ class Sums(Record):
     values: Floats
 
 
+@short_loops
 def add_up(sums: Sums) -> None:
     """Each addition's rounding is carried along (Knuth's two-sum).
 
