@@ -11,8 +11,7 @@ from sbmlmlmc.estimation.captions import estimate_captions
 from sbmlmlmc.estimation.cautions import bins_warning, passage_warning
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS, described
-from sbmlmlmc.master_equation.expectations import Bounded
-from sbmlmlmc.master_equation.statistics import Row
+from sbmlmlmc.master_equation.statistics import Row, blank_rows
 from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.model.names import single_of
 from sbmlmlmc.planning.goal import Goal
@@ -83,8 +82,8 @@ def solved_estimate(
     """There is no solution if it was stopped too soon. `refusal` says why it could not go on."""
     model, goal = question.problem.model, options.goal
     if solution is None:
-        blank = [Row(time, Bounded(math.nan, math.inf)) for time in question.problem.times]
-        solution = Solution([blank] * len(question.asked), goal, 0, [])
+        blank = [blank_rows(asked.statistic, question.problem.times) for asked in question.asked]
+        solution = Solution(blank, goal, 0, [])
     said = [*solution.warnings, *_cautions(question, solution)] if solution.states else []
     if not (solution.is_met or stopped):
         said.append(_shortfall(question, solution, refusal))

@@ -36,6 +36,14 @@ class Row(NamedTuple):
     label: Mapping[str, float] = {}
 
 
+def blank_rows(statistic: Statistic, times: Sequence[float]) -> list[Row]:
+    """For a run that was stopped before it had a solution."""
+    unknown = Bounded(math.nan, math.inf)
+    if isinstance(statistic, Histogram) and isinstance(edges := statistic.bins, Sequence):
+        return [row for time in times for row in _bins(time, edges, [unknown] * (len(edges) - 1))]
+    return [Row(time, unknown) for time in times]
+
+
 class Wanted:
     """A statistic of some outputs of a problem."""
 

@@ -12,24 +12,29 @@ from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.projection import Projection
 from sbmlmlmc.master_equation.states import Box, make_room
 from sbmlmlmc.model.states import Array
-from sbmlmlmc.rate_equations.solution import first_steps
+from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.tuning.master_equation import MASTER
 
 
 def box_at_start(chain: Chain, horizon: float) -> Box:
     """For a chain that ends at a passage, which noise may make long before the ODE solution."""
-    return _around(chain, _start(chain), horizon)
+    return _around(chain, _start(chain), np.full(len(chain.bounded), MASTER.margin[1]), horizon)
 
 
 def box_along_ode(chain: Chain, horizon: float, meter: Meter) -> Box:
     """A chain that is plainly too large is refused here, before any state is listed."""
-    jumps = _jumps(chain)
+    jumps, solution = _jumps(chain), _ode_solution(chain, {}, horizon)
+    seen = np.vstack([_start(chain), _visited(chain, solution)])
+    # A large count whose reactions seldom fire varies by far less than a Poisson count does.
+    most_variance = np.full(len(chain.bounded), math.inf)
+    if solution and solution.is_complete and chain.channels and horizon < math.inf:
+        most_variance = solution.integrals(chain.rates[: len(jumps)])[-1] @ jumps**2
+    counts = seen[:, chain.is_count]
     freedom = np.linalg.matrix_rank(jumps) if jumps.size else 0
-    seen = np.vstack([_start(chain), _ode_states(chain, {}, horizon)])
-    make_room(chain, _fewest_states(seen[:, chain.is_count], freedom), meter)
+    make_room(chain, _fewest_states(counts, most_variance[chain.is_count], freedom), meter)
     if horizon == math.inf and not chain.deciding:
         seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
-    return _around(chain, seen, horizon)
+    return _around(chain, seen, most_variance, horizon)
 
 
 def _start(chain: Chain) -> Array:
@@ -37,12 +42,12 @@ def _start(chain: Chain) -> Array:
     return np.nan_to_num([[chain.values[name] for name in chain.bounded]])
 
 
-def _around(chain: Chain, seen: Array, horizon: float) -> Box:
+def _around(chain: Chain, seen: Array, most_variance: Array, horizon: float) -> Box:
     low, high = np.floor(seen.min(axis=0)), np.ceil(seen.max(axis=0))
     deviations, molecules = MASTER.margin
-    low -= np.floor(deviations * np.sqrt(np.abs(low)) + molecules)
-    high += np.floor(deviations * np.sqrt(np.abs(high)) + molecules)
-    if horizon == math.inf:
+    low -= np.floor(deviations * np.sqrt(np.minimum(np.abs(low), most_variance)) + molecules)
+    high += np.floor(deviations * np.sqrt(np.minimum(np.abs(high), most_variance)) + molecules)
+    if horizon == math.inf and not chain.deciding:
         # However seldom a population dies out, that decides its stationary state.
         low[chain.is_count] = 0.0
     return Box(np.where(chain.is_count, np.maximum(low, 0.0), low), high)
@@ -71,13 +76,17 @@ def _jumps(chain: Chain) -> Array:
     return jumps
 
 
-def _ode_states(chain: Chain, start: dict[str, float], horizon: float) -> Array:
-    """By step and bounded variable. There may be none, and they stop where the chain ends."""
+def _ode_solution(chain: Chain, start: dict[str, float], horizon: float) -> OdeSolution | None:
     model = replace(chain.model, _values={**chain.values, **start})
-    solution = first_steps(model, horizon, MASTER.ode_steps)
+    return first_steps(model, horizon, MASTER.ode_steps)
+
+
+def _visited(chain: Chain, solution: OdeSolution | None) -> Array:
+    """By step and bounded variable. There may be none, and they stop where the chain ends."""
     if solution is None:
         return np.empty((0, len(chain.bounded)))
-    states = solution.step_states[:, list(map(model._system.variables.index, chain.bounded))]
+    variables = chain.model._system.variables
+    states = solution.step_states[:, list(map(variables.index, chain.bounded))]
     states = np.where(chain.is_count, np.maximum(states, 0.0), states)
     points = np.vstack([states.T, np.zeros((len(chain.watchers), len(states)))])
     for watcher in chain.watchers:
@@ -86,12 +95,12 @@ def _ode_states(chain: Chain, start: dict[str, float], horizon: float) -> Array:
     return np.asarray(states[np.isfinite(states).all(axis=1) & ~chain.has_ended(points)])
 
 
-def _fewest_states(counts: Array, freedom: int) -> float:
+def _fewest_states(counts: Array, most_variance: Array, freedom: int) -> float:
     """Well below what a solution needs: the spread at one time, or a simplex over all times.
 
     Conservation laws fix all but so many counts, so only the smallest are taken to vary.
     """
-    free = np.sort(counts, axis=1)[:, :freedom]
+    free = np.sort(np.minimum(counts, most_variance), axis=1)[:, :freedom]
     spread = np.log1p(4 * np.minimum(free, np.sqrt(free))).sum(axis=1).max()
     sides = np.sort(np.floor(np.ptp(counts, axis=0)))[:freedom]
     simplex = np.log1p(sides).sum() - math.lgamma(1 + np.count_nonzero(sides))
@@ -106,5 +115,5 @@ def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list
         meter.spend(MASTER.ode_steps * MASTER.call_cost / 4)
         firings = (rest[jump < 0] / -jump[jump < 0]).min(initial=most)
         start = dict(zip(chain.bounded, (rest + firings * jump).tolist(), strict=True))
-        ends.append(_ode_states(chain, start, math.inf)[-1:])
+        ends.append(_visited(chain, _ode_solution(chain, start, math.inf))[-1:])
     return ends

@@ -102,6 +102,21 @@ def multilevel(case, file):
     return agrees(int(case.name)) or agrees(1000 + int(case.name))
 
 
+def master(case, file):
+    """Each mean and deviation, to the digits that the suite gives: five decimals, or seven digits.
+
+    The suite works some out from others that it has rounded, so the last may be off by over one.
+    """
+    model, names = sm.load(file, system_size=1), case.names("variables")
+    asked = [*case.formulas(model), *map(sm.StandardDeviation, case.formulas(model))]
+    accuracy = {"tolerance": 1e-6, "relative_tolerance": 1e-8}
+    run = sm.estimate(model, asked, case.times, levels=sm.MasterEquation(), **accuracy)
+    columns = [f"{name}-{statistic}" for statistic in ("mean", "sd") for name in names]
+    expected = case.expected[columns].to_numpy(float).T.ravel()
+    units = 10.0 ** np.maximum(np.floor(np.log10(np.maximum(expected, 1))) - 6, -5)
+    return (np.abs(run.value - expected) + run.half_width <= 1.5 * units).all()
+
+
 def verdict(check, case, file):
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -128,7 +143,7 @@ def score(folder, kind, every_level=True, only=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    parser.add_argument("kind", choices=["semantic", "stochastic", "multilevel"])
+    parser.add_argument("kind", choices=["semantic", "stochastic", "multilevel", "master"])
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--last-level", action="store_true", help="only each case's newest file")
     options = parser.parse_args()

@@ -50,7 +50,9 @@ def _seeds(arguments):
 
 def _report(verdict, slow):
     label = f"WRONG by {verdict.miss:.3g} half-widths" if verdict.wrong else verdict.outcome
-    if label == "silent" or (label in ("refused", "unconverged") and verdict.mode == "solved"):
+    if verdict.mode == "solved" and label in ("refused", "unconverged"):
+        return
+    if label == "silent":
         if verdict.seconds < slow:
             return
         label = "slow"

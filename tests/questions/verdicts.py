@@ -16,7 +16,7 @@ from tests.questions.generator import question
 from tests.questions.laws import Row
 
 MODES = {
-    "solved": {"levels": sm.MasterEquation(), "max_seconds": 2},
+    "solved": {"levels": sm.MasterEquation(), "max_seconds": 1},
     "default": {},
     "sampled": {},
     "cheapest": {"unbiased": False},
