@@ -62,11 +62,11 @@ class Loop:
         deadline: float = math.inf,
         is_planning: bool = False,
         is_long_run: bool = False,
-        on_forecast: Callable[[float], None] | None = None,
+        on_long_wait: Callable[[float], None] | None = None,
     ) -> None:
         self._options, self._goal, self._runner = options, options.goal, runner
         self._catalogue = Catalogue(question, options)
-        self._reach = Reach(options, runner, on_forecast)
+        self._reach = Reach(options, runner, on_long_wait)
         self._deadline, self._is_planning, self._is_long_run = deadline, is_planning, is_long_run
 
     def states(self, state: State) -> Iterator[State]:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,7 @@ from sbmlmlmc.planning.plan import Plan
 from sbmlmlmc.planning.preview import blank_table, least_preview_cost
 from sbmlmlmc.planning.state import State
 from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.rate_equations.solution import is_foreseeable
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.tuning.master_equation import MASTER
 
@@ -37,7 +39,9 @@ def answer(
     """Resumes the checkpoint, or keeps to a plan that is `borrowed`, or starts afresh."""
     if options.solves:
         return solve(question, options, runner)
-    rival = Rival(question, options, runner, options.may_solve and not checkpoint)
+    if checkpoint or not is_foreseeable(question.problem):
+        options = replace(options, may_solve=False)
+    rival = Rival(question, options, runner)
     try:
         if question.is_steady:
             return _stationary(question, options, runner, rival, checkpoint)
@@ -89,14 +93,16 @@ def _sampled(
             # Pilot paths may be slow where the run itself is not, so they justify only a little.
             rival.weigh(min(least_preview_cost(question), MASTER.rescue_budget))
         state = state or first_state(question, options, runner, borrowed, deadline)
-        loop = Loop(state.question, options, runner, deadline, on_forecast=rival.weigh)
+        loop = Loop(state.question, options, runner, deadline, on_long_wait=rival.weigh)
         for state in loop.states(state):  # noqa: B020
             stopwatch.note(state)
             if checkpoint:
                 checkpoint.save(state)
             _show(state, options, runner)
             if state.round and not state.round.done:
-                rival.weigh(max(state.round.run_cost, state.cost + _round_cost(state)))
+                # A ladder that is still to be tried may be quicker than either.
+                least = state.round.run_cost / max(state.promised_gain, 1.0)
+                rival.weigh(max(least, state.cost + _round_cost(state)))
         if options.may_solve and _is_too_rare(state, options):
             rival.try_within(MASTER.rescue_budget)
     except KeyboardInterrupt:

@@ -136,11 +136,9 @@ def _cautions(question: Question, solution: Solution) -> Iterator[str]:
             worst = last if statistic._is_capped else min(rows, key=lambda row: row.share)
             if worst.share < SAMPLING.low_share:
                 yield bins_warning(statistic, _called(question, q, worst), worst.share)
-        elif last.time == math.inf and last.share < 1 and not math.isfinite(last.answer.value):
-            yield (
-                f"On a share of {1 - last.share:.2g} of the paths, "
-                f"'{statistic._operands[0].condition}' never holds, so '{statistic}' is not finite."
-            )
+        elif math.isinf(last.answer.value):
+            share = f", a share of {1 - last.share:.2g}," if last.share < 1 - 1e-9 else ""
+            yield f"Some paths{share} never make the passage, so '{statistic}' is infinite."
         elif last.time < math.inf and last.share < statistic._least_share(SAMPLING.low_share):
             yield passage_warning(statistic, last.time, last.share)
         elif undefined := [x for x in rows if x.time and math.isnan(x.answer.value)]:

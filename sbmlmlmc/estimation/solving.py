@@ -87,10 +87,8 @@ class Solved(Exception):
 class Rival:
     """The master equation, as an edge of no variance. Unless it wins, it changes nothing."""
 
-    def __init__(
-        self, question: Question, options: Options, runner: Runner, may_solve: bool
-    ) -> None:
-        self._attempt = _Attempt(question, options, runner) if may_solve else None
+    def __init__(self, question: Question, options: Options, runner: Runner) -> None:
+        self._attempt = _Attempt(question, options, runner) if options.may_solve else None
         self._most = MASTER.most_unasked
         if runner.max_seconds:
             self._most = min(self._most, PLANNING.bold_share * 1e9 * runner.max_seconds)

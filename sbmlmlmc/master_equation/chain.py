@@ -36,6 +36,8 @@ class Chain:
         system, numbers = model._system, PathNumbers(model._system)
         self.model, self.labels = model, labels_of(system)
         self.values: Mapping[str, float] = discrete_start(model)
+        self.warnings: dict[str, None] = {}
+        """What its events have shown so far."""
         self.outputs = {output: numbers.rewritten(output) for output in outputs}
         """Each in terms of the chain's variables and integrals."""
         updates = {name: watcher.update for name, watcher in numbers.watchers.items()}

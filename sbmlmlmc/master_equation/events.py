@@ -16,9 +16,12 @@ from sbmlmlmc.master_equation.chain import Chain, Mask
 from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.system import Event
+from sbmlmlmc.problems.faults import lost_dose_warning
 
 _MOST_EXECUTIONS = 1000
 """In one instant. More are taken to be an endless loop."""
+_FEW_MOLECULES = 10
+"""As on a simulated path, a dose that rounds to nothing is noted only for a count below this."""
 
 
 class _Due(NamedTuple):
@@ -121,7 +124,10 @@ def _executed(chain: Chain, due: _Due, states: Array, time: float, is_switch: bo
                 f"{chain.described(source[:, is_bad.argmax()])}."
             )
         if is_count:
-            is_whole = states[place] == np.round(states[place])
-            result = np.where(is_whole, np.round(result), np.maximum(result, 0.0))
+            before, whole = states[place], np.round(result)
+            is_dose = ~np.isclose(result, before, rtol=1e-9, atol=0.0)
+            if (is_dose & (whole == before) & (before < _FEW_MOLECULES)).any():
+                chain.warnings[lost_dose_warning(f"Event {name}")] = None
+            result = np.where(before == np.round(before), whole, np.maximum(result, 0.0))
         states[place] = result
     return states

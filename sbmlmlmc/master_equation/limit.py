@@ -7,65 +7,95 @@ class of states, and the last step shows whether anything still changes.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from sbmlmlmc.master_equation.chain import Mask
 from sbmlmlmc.master_equation.generator import Resolvent
 from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.propagation import ROUNDING, Weights
-from sbmlmlmc.master_equation.states import StateSpace
+from sbmlmlmc.master_equation.states import Indices, StateSpace
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER
 
 
 class Limit(NamedTuple):
     weights: Weights
-    """The sinks also hold an allowance for what lies beyond the states of a stationary law."""
+    """The sinks also hold an allowance for the firings that were blocked."""
     lingering: float
     """The mean time that paths take to get there, if nobody could wait so long. Else zero."""
 
 
 def limit(space: StateSpace, rates: Array, weights: Weights, meter: Meter) -> Limit:
     """All would leak from a stationary law in the end, so there firings stop at the box instead."""
-    count, size = len(space.targets), space.size
-    is_exit = (space.targets >= size) & (rates[:count] > 0)
-    blocked = rates.copy()
-    blocked[:count][is_exit] = 0.0
-    is_recurrent = _recurrent(space.generator(blocked).flows[:size, :size])
-    # A path that has yet to make a passage, or to set a record, may do so beyond the box. One that
-    # changes what is not a count may never come back.
-    may_block = is_recurrent.copy()
-    for watcher in space.chain.watchers:
-        may_block &= watcher.is_flag & (space.states[space.chain.places[watcher.name]] != 0)
-    is_of_counts = ~space.sink_faces[~np.tile(space.chain.is_count, 2)].any(axis=0)
-    channels, sources = np.nonzero(is_exit & may_block)
-    sinks = space.targets[channels, sources]
-    channels, sources, sinks = (x[is_of_counts[sinks - size]] for x in (channels, sources, sinks))
-    blocked = rates.copy()
-    blocked[channels, sources] = 0.0
-    generator = space.generator(blocked)
-    step = Resolvent(generator, 1 / MASTER.negligible / (generator.fastest or 1.0), meter)
+    size = space.size
+    classes, is_recurrent = _classes(space, rates)
+    channels, sources = _blocked(space, rates, is_recurrent)
+    allowed = rates.copy()
+    allowed[channels, sources] = 0.0
+    step = _endless_step(space, allowed, meter)
     first = weights.mapped(step)
     second = first.mapped(step)
     last = second.mapped(step)
     errors = last.errors + np.abs(last.values - second.values)
-    np.add.at(last.values[:, 0], sinks, MASTER.tail_ratio * np.abs(last.values[sources, 0]))
+    chances = np.abs(last.values[:size, 0])
     stays = step.step * first.values[:size, 0] * ~is_recurrent
-    has_lingered = stays @ generator.outflow[:size] > MASTER.lingering_firings
-    has_arrived = last.values[:size, 0] @ is_recurrent > 0.5
-    rounding = last.rounding + 3 * size * ROUNDING
-    return Limit(
-        last._replace(errors=errors, rounding=rounding),
-        float(stays.sum()) if has_lingered and has_arrived else 0.0,
-    )
+    firings = stays @ allowed[: len(space.targets)].sum(axis=0)
+    lingers = firings > MASTER.lingering_firings and chances @ is_recurrent > 0.5
+    del step  # Two would take twice the memory.
+    if len(sources):
+        # A firing that is blocked might have led anywhere, even to a basin that is seldom left.
+        time = _return_time(space, allowed, chances, classes, is_recurrent, meter)
+        doubts = chances[sources] * np.maximum(rates[channels, sources] * time, MASTER.tail_ratio)
+        np.add.at(last.values[:, 0], space.targets[channels, sources], doubts)
+    last = last._replace(errors=errors, rounding=last.rounding + 3 * size * ROUNDING)
+    return Limit(last, float(stays.sum()) if lingers else 0.0)
 
 
-def _recurrent(flows: csr_array) -> Mask:
-    """Whether each state is in a class that is never left."""
+def _endless_step(space: StateSpace, rates: Array, meter: Meter) -> Resolvent:
+    generator = space.generator(rates)
+    return Resolvent(generator, 1 / MASTER.negligible / (generator.fastest or 1.0), meter)
+
+
+def _classes(space: StateSpace, rates: Array) -> tuple[Indices, Mask]:
+    """Each state's communicating class within the box, and whether that is never left."""
+    flows = space.generator(rates).flows[: space.size, : space.size]
     count, classes = connected_components(flows, connection="strong")
     targets, sources = (classes[places] for places in flows.nonzero())
     is_left = np.zeros(count, bool)
     is_left[sources[sources != targets]] = True
-    recurrent: Mask = ~is_left[classes]
-    return recurrent
+    return classes, ~is_left[classes]
+
+
+def _blocked(space: StateSpace, rates: Array, is_recurrent: Mask) -> tuple[Indices, Indices]:
+    """The channel and the state of each firing out of the box that is better blocked than lost.
+
+    A path that has yet to make a passage, or to set a record, may do so beyond the box. One that
+    changes what is not a count may never come back.
+    """
+    chain, may_block = space.chain, is_recurrent.copy()
+    for watcher in chain.watchers:
+        may_block &= watcher.is_flag & (space.states[chain.places[watcher.name]] != 0)
+    is_exit = (space.targets >= space.size) & (rates[: len(space.targets)] > 0)
+    channels, sources = np.nonzero(is_exit & may_block)
+    is_of_counts = ~space.sink_faces[~np.tile(chain.is_count, 2)].any(axis=0)
+    is_blocked = is_of_counts[space.targets[channels, sources] - space.size]
+    return channels[is_blocked], sources[is_blocked]
+
+
+def _return_time(
+    space: StateSpace,
+    rates: Array,
+    chances: Array,
+    classes: Indices,
+    is_recurrent: Mask,
+    meter: Meter,
+) -> float:
+    """The mean time to reach the likeliest state of a closed class, from one picked evenly."""
+    order = np.flatnonzero(is_recurrent)[np.argsort(-chances[is_recurrent], kind="stable")]
+    modes = order[np.unique(classes[order], return_index=True)[1]]
+    is_away = is_recurrent.copy()
+    is_away[modes] = False
+    step = _endless_step(space, rates * is_away, meter)
+    start = np.zeros((space.size + space.sink_faces.shape[1], len(space.chain.monomials)))
+    start[: space.size, 0] = is_recurrent / is_recurrent.sum()
+    return float(step.step * step(start)[: space.size, 0] @ is_away)

@@ -38,6 +38,8 @@ class Stretch:
     begin: float
     end: float
     switches_before: int
+    mesh: Array | None
+    """The times that steps must not pass over, if the rates change smoothly."""
     accuracy: Accuracy
     meter: Meter
 
@@ -112,9 +114,9 @@ class Projection:
             return law
         if time == math.inf:
             weights, self.lingering = limit(space, space.rates(stretch.begin), weights, self._meter)
-        elif self._inputs:
-            edges = mesh(self._inputs, self.chain.values, law.time, math.nextafter(time, 0))
-            edges[-1], refinements = time, self._accuracy.refinements
+        elif stretch.mesh is not None:
+            between = stretch.mesh[(stretch.mesh > law.time) & (stretch.mesh < time)]
+            edges, refinements = [law.time, *between.tolist(), time], self._accuracy.refinements
             weights = with_changing_rates(
                 weights, edges, space.rates, stretch.propagator_for, refinements
             )
@@ -154,7 +156,11 @@ class Projection:
             np.add.at(result, places, values[inside])
             return result
 
-        stretch = Stretch(space, time, end, count, self._accuracy, self._meter)
+        edges = None
+        if self._inputs and time < self._horizon:
+            last = math.nextafter(min(end, self._horizon), 0)
+            edges = mesh(self._inputs, self.chain.values, time, last)[1:-1]
+        stretch = Stretch(space, time, end, count, edges, self._accuracy, self._meter)
         escaped = (before.escaped if before else 0.0) + outside.sum()
         is_whole = before.is_whole if before else not weights.lost
         is_whole = is_whole and bool(inside.all()) and not space.exits.size

@@ -172,7 +172,7 @@ def _poisson(mean: float, tail: float) -> tuple[int, Array]:
 
 def with_changing_rates(
     weights: Weights,
-    edges: Array,
+    edges: list[float],
     rates_at: Callable[[float], Array],
     propagator_for: Callable[[Array], Propagator],
     refinements: int,
@@ -180,7 +180,7 @@ def with_changing_rates(
     """From the first edge to the last. The error is from a second pass, with half as many steps."""
 
     def in_steps(weights: Weights, parts: int) -> Weights:
-        for begin, end in pairwise(edges.tolist()):
+        for begin, end in pairwise(edges):
             step = (end - begin) / parts
             for k in range(parts):
                 early, late = (rates_at(begin + (k + node) * step) for node in _GAUSS)

@@ -12,7 +12,7 @@ from sbmlmlmc.master_equation.projection import Law, Projection
 from sbmlmlmc.master_equation.propagation import Accuracy
 from sbmlmlmc.master_equation.statistics import Row, Wanted
 from sbmlmlmc.master_equation.switches import smooth_nodes
-from sbmlmlmc.master_equation.truncation import box_along_ode, box_at_start, widened
+from sbmlmlmc.master_equation.truncation import box_along_ode, box_at_start, check_size, widened
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import negative_law_warning
@@ -44,6 +44,7 @@ class _Part:
     def solve(self) -> None:
         if not self._is_guided and self.rows and self.projection.most_leak > 0.5:
             # Most paths go far before they end, and the ODE solution tells where.
+            check_size(self.chain, self._times[-1], self._meter)
             self._box = self._box.joined(box_along_ode(self.chain, self._times[-1], self._meter))
             self._is_guided = True
         projection = Projection(self.chain, self._box, self._times[-1], self._accuracy, self._meter)
@@ -60,6 +61,7 @@ class _Part:
                 f"Paths take a mean time of {projection.lingering:.2g} to reach this stationary "
                 "state. For the state in which they linger until then, ask for a finite time."
             )
+        said += self.chain.warnings
         # Its laws would hold on to their matrices.
         del projection.start
         self.projection, self.warnings, self.is_due = projection, said, False
@@ -88,8 +90,9 @@ class Solver:
         wanted = [
             Wanted(x.statistic, [problem.outputs[k] for k in x.outputs]) for x in question.asked
         ]
+        times = problem.times
         self._sides = [
-            [_Part(model, group, problem.times, meter) for group in _groups(model, wanted)]
+            [_Part(model, x, times, meter) for x in _groups(model, wanted, times[-1], meter)]
             for model in filter(None, (problem.model, problem.baseline))
         ]
         self._parts = [part for side in self._sides for part in side]
@@ -144,12 +147,21 @@ def _chain(model: Model, wanted: Sequence[Wanted]) -> Chain:
     return Chain(model, outputs, [pair for x in wanted for pair in x.products])
 
 
-def _groups(model: Model, wanted: Sequence[Wanted]) -> list[dict[int, Wanted]]:
+def _groups(
+    model: Model, wanted: Sequence[Wanted], horizon: float, meter: Meter
+) -> list[dict[int, Wanted]]:
     """Quantities share a chain if that makes it no larger than one of them needs anyway."""
-    chains = [_chain(model, [x]) for x in wanted]
+    chains: list[Chain] = []
+    for quantity in wanted:
+        meter.spend(10 * MASTER.call_cost * len(model._system.reactions))
+        chain = _chain(model, [quantity])
+        quantity.check(chain)
+        # A large model is refused at its first quantity, and not after a chain for each.
+        if not (chain.deciding or any(_covers(earlier, chain) for earlier in chains)):
+            check_size(chain, horizon, meter)
+        chains.append(chain)
     groups: dict[int, dict[int, Wanted]] = {}
     for q in sorted(range(len(wanted)), key=lambda q: -len(chains[q].variables)):
-        wanted[q].check(chains[q])
         leader = next((k for k in groups if _covers(chains[k], chains[q])), q)
         groups.setdefault(leader, {})[q] = wanted[q]
     return list(groups.values())

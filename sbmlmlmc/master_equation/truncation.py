@@ -10,7 +10,7 @@ from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.projection import Projection
-from sbmlmlmc.master_equation.states import Box, make_room
+from sbmlmlmc.master_equation.states import Box, Indices, make_room
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.tuning.master_equation import MASTER
@@ -22,19 +22,52 @@ def box_at_start(chain: Chain, horizon: float) -> Box:
 
 
 def box_along_ode(chain: Chain, horizon: float, meter: Meter) -> Box:
-    """A chain that is plainly too large is refused here, before any state is listed."""
-    jumps, solution = _jumps(chain), _ode_solution(chain, {}, horizon)
-    seen = np.vstack([_start(chain), _visited(chain, solution)])
-    # A large count whose reactions seldom fire varies by far less than a Poisson count does.
-    most_variance = np.full(len(chain.bounded), math.inf)
-    if solution and solution.is_complete and chain.channels and horizon < math.inf:
-        most_variance = solution.integrals(chain.rates[: len(jumps)])[-1] @ jumps**2
-    counts = seen[:, chain.is_count]
-    freedom = np.linalg.matrix_rank(jumps) if jumps.size else 0
-    make_room(chain, _fewest_states(counts, most_variance[chain.is_count], freedom), meter)
+    jumps = _jumps(chain)
+    seen, most_variance = _foreseen(chain, jumps, horizon)
     if horizon == math.inf and not chain.deciding:
         seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
     return _around(chain, seen, most_variance, horizon)
+
+
+def check_size(chain: Chain, horizon: float, meter: Meter) -> None:
+    """Refuses a chain that is plainly too large, before any state is listed.
+
+    The count is well below what a solution needs. It is that of the likeliest states at one time,
+    or of a simplex around the ODE solution.
+    """
+    make_room(chain, len(chain.bounded), meter)
+    meter.spend(len(chain.bounded) ** 2 * len(chain.channels))
+    jumps = _jumps(chain)
+    seen, most_variance = _foreseen(chain, jumps, horizon)
+    free = _free_counts(jumps, np.argsort(seen.max(axis=0), kind="stable"))
+    variances = np.minimum(seen, most_variance)[:, free]
+    spread = np.log1p(4 * np.minimum(variances, np.sqrt(variances))).sum(axis=1).max()
+    sides = np.floor(np.ptp(seen[:, free], axis=0))
+    simplex = np.log1p(sides).sum() - math.lgamma(1 + np.count_nonzero(sides))
+    make_room(chain, math.exp(min(max(spread, simplex), math.log(sys.float_info.max))), meter)
+
+
+def _free_counts(jumps: Array, order: Indices) -> list[int]:
+    """Each that conservation laws do not tie to those before it, by Gram and Schmidt's process."""
+    free, rest = [], jumps.copy()
+    for place in order.tolist():
+        if (length := np.linalg.norm(rest[:, place])) > 1e-9 * np.linalg.norm(jumps[:, place]):
+            free.append(place)
+            direction = rest[:, place] / length
+            rest -= np.outer(direction, direction @ rest)
+    return free
+
+
+def _foreseen(chain: Chain, jumps: Array, horizon: float) -> tuple[Array, Array]:
+    """The states along the ODE solution, and the variance that each count's firings could give.
+
+    A large count whose reactions seldom fire varies by far less than a Poisson count does.
+    """
+    solution = _ode_solution(chain, {}, horizon)
+    most_variance = np.full(len(chain.bounded), math.inf)
+    if solution and solution.is_complete and chain.channels and horizon < math.inf:
+        most_variance = solution.integrals(chain.rates[: len(jumps)])[-1] @ jumps**2
+    return np.vstack([_start(chain), _visited(chain, solution)]), most_variance
 
 
 def _start(chain: Chain) -> Array:
@@ -93,18 +126,6 @@ def _visited(chain: Chain, solution: OdeSolution | None) -> Array:
         value = on_arrays(watcher.update, chain.known(points), solution.times)
         points[chain.places[watcher.name]] = np.maximum.accumulate(value + 0 * solution.times)
     return np.asarray(states[np.isfinite(states).all(axis=1) & ~chain.has_ended(points)])
-
-
-def _fewest_states(counts: Array, most_variance: Array, freedom: int) -> float:
-    """Well below what a solution needs: the spread at one time, or a simplex over all times.
-
-    Conservation laws fix all but so many counts, so only the smallest are taken to vary.
-    """
-    free = np.sort(np.minimum(counts, most_variance), axis=1)[:, :freedom]
-    spread = np.log1p(4 * np.minimum(free, np.sqrt(free))).sum(axis=1).max()
-    sides = np.sort(np.floor(np.ptp(counts, axis=0)))[:freedom]
-    simplex = np.log1p(sides).sum() - math.lgamma(1 + np.count_nonzero(sides))
-    return math.exp(min(max(spread, simplex), math.log(sys.float_info.max)))
 
 
 def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list[Array]:

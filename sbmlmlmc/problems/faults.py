@@ -87,6 +87,13 @@ def negative_law_warning(channel: Channel, labels: Labels) -> str:
     )
 
 
+def lost_dose_warning(event: str) -> str:
+    return (
+        f"{event} changed a count by less than half a molecule, which rounds to nothing. Use a "
+        "larger system_size."
+    )
+
+
 def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -> list[str]:
     """What the user should be warned of, about paths that ran to their end."""
     texts = [
@@ -94,8 +101,5 @@ def path_warnings(path: state.Path, tables: Tables, labels: Labels = _UNNAMED) -
         for k in tables.network.negative_parts[path.fired_negative != 0]
     ]
     if path.lost_dose:
-        texts.append(
-            f"{_event(tables, path.lost_dose - 1, labels)} changed a count by less than half a "
-            "molecule, which rounds to nothing. Use a larger system_size."
-        )
+        texts.append(lost_dose_warning(_event(tables, path.lost_dose - 1, labels)))
     return texts

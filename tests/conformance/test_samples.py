@@ -19,6 +19,13 @@ def test_the_sbml_test_suite(kind, every):
     ]
 
 
+@pytest.mark.verification
+def test_the_master_equation_has_the_digits_of_the_stochastic_suite():
+    """The later cases draw their values in events, on a clock that is a rate rule."""
+    rows = list(suite.score(unpacked("sbml-test-suite"), "master", False))
+    assert [row[3] for row in rows] == ["passed"] * 39 + ["refused"] * 61
+
+
 def test_a_wrong_model_fails_the_suite(tmp_path):
     case = suite.Case(unpacked("sbml-test-suite") / "stochastic" / "00001")
     (wrong := tmp_path / "wrong.xml").write_text(

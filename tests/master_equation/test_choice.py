@@ -47,6 +47,7 @@ def test_it_is_chosen_for_a_stationary_state_a_rare_event_and_a_slow_run():
     [{"paths": 50}, {"sampling": "random"}, {"control_variate": False}, {"checkpoint": "run.json"}],
     ids=str,
 )
+@pytest.mark.verification
 def test_a_user_who_says_how_to_sample_gets_samples(options, searches, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     accuracy = {} if "paths" in options else {"tolerance": 1}
@@ -54,6 +55,7 @@ def test_a_user_who_says_how_to_sample_gets_samples(options, searches, tmp_path,
     assert not searches
 
 
+@pytest.mark.verification
 def test_quick_runs_plans_and_large_models_do_not_look_for_states(searches):
     sm.estimate(flow(), "X", 1, seed=1)
     assert sm.plan(flow(), "X", 1, tolerance=1e-6, seed=1).levels[-1] != SOLVER
@@ -61,6 +63,7 @@ def test_quick_runs_plans_and_large_models_do_not_look_for_states(searches):
     assert not searches
 
 
+@pytest.mark.verification
 def test_an_attempt_that_fails_leaves_the_run_as_it_was():
     model = flow().with_event("X > 12", {"X": 0}, delay=0.1)
     tried = sm.estimate(model, "X", math.inf, tolerance=0.5, seed=1)
@@ -68,6 +71,7 @@ def test_an_attempt_that_fails_leaves_the_run_as_it_was():
         assert sm.estimate(model, "X", math.inf, tolerance=0.5, seed=1).value == tried.value
 
 
+@pytest.mark.verification
 def test_a_rare_event_in_a_large_model_gets_a_bound_and_a_time():
     model = example("potassium_channel")
     with pytest.warns(sm.ModelWarning, match=r"only an upper bound.* would take at least \d"):
@@ -116,6 +120,7 @@ def test_it_stops_when_time_is_up():
     assert math.isnan(result.value) and "Out of time" in repr(result)
 
 
+@pytest.mark.verification
 def test_a_result_is_saved_plotted_and_used_again(tmp_path):
     result = sm.estimate(flow(), ["X", "Histogram(X)"], [1, math.inf], levels=SOLVER)
     result.save(tmp_path / "table.json")
@@ -137,6 +142,7 @@ def test_scans_and_sensitivities(levels):
         assert "master equation" in repr(result)
 
 
+@pytest.mark.verification
 def test_a_slow_sensitivity_is_solved():
     result = sm.sensitivity(flow(), "X == 0", 1, "k", step=1, tolerance=1e-7, seed=1)
     low, high = (math.exp(k * math.expm1(-1)) for k in (9.5, 10.5))

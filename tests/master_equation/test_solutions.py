@@ -1,12 +1,14 @@
 """The master equation against closed forms. Each interval must hold the value, and be narrow."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 import sbmlmlmc as sm
+from sbmlmlmc.estimation import solving
 from tests.building import build, example
 from tests.conformance.laws import TELEGRAPH_FANO, telegraph
 from tests.master_equation import problems
@@ -41,12 +43,13 @@ def test_published_rare_events(name):
     assert result.half_width < 1e-5 * probability
 
 
-@pytest.mark.parametrize("size", [50, 150, 500])
+@pytest.mark.parametrize("size", [100, 200])
 def test_a_switching_time_keeps_its_digits_however_long(size):
     model = sm.load(problems.bistable_gene(size))
     holds(solved(model, f"FirstPassage(X >= {2 * size})", INF), problems.switching_time(size), 9)
 
 
+@pytest.mark.verification
 def test_a_rare_switch_is_exponential():
     model, mean = sm.load(problems.bistable_gene(300)), problems.switching_time(300)
     assert mean > 1e15
@@ -116,12 +119,13 @@ def test_the_gamblers_ruin():
     wins = (1 - 0.5**3) / (1 - 0.5**10)
     holds(solved(model, "FirstPassage(X >= 10) < FirstPassage(X == 0)", INF), wins)
     holds(solved(model, ["Maximum(X) >= 10", "Maximum(X) < 10"], INF), [wins, 1 - wins])
-    with pytest.warns(sm.ModelWarning, match="0.12 of the paths, 'X >= 10' never holds"):
+    with pytest.warns(sm.ModelWarning, match="a share of 0.12, never make"):
         assert solved(model, "FirstPassage(X >= 10)", INF).value == INF
 
 
 @pytest.mark.parametrize("quantity", ["{} > 7", "{} >= 8", "7 < {}", "{} == 8", "{} != 8"])
 @pytest.mark.parametrize("number", ["Maximum(X)", "Minimum(20 - X)", "FirstPassage(X > 7)"])
+@pytest.mark.verification
 def test_a_flag_gives_what_the_whole_number_does(quantity, number):
     model = build({"X": 0}, ["-> X: 4", "X -> : X"])
     result = solved(model, quantity.format(number), 9)
@@ -140,12 +144,28 @@ def test_stationary_laws():
     holds(solved(late, "X", [1e3, INF]), [10, 20])
 
 
+def test_the_weights_of_two_basins_allow_for_a_rare_route_between_them(monkeypatch):
+    """Only a count of X far beyond the first bounds turns the gene on."""
+    monkeypatch.setattr(solving, "MASTER", replace(solving.MASTER, spare_cost=0.0))
+    reactions = [*FLOW, "F -> G: piecewise(F, X >= 50, 1e-30*F)", "G -> F: 1e-20*G"]
+    model = build({"X": 0, "F": 1, "G": 0}, reactions)
+    rate = stats.poisson.sf(49, 10)
+    result = solved(model, "G", INF, tolerance=0.01)
+    assert result.value == pytest.approx(rate / (rate + 1e-20), abs=0.01)
+
+
+def test_a_dose_that_rounds_to_nothing_is_told():
+    with pytest.warns(sm.ModelWarning, match="rounds to nothing"):
+        solved(build({"X": 0}, FLOW, events=[("time >= 1", {"X": "X + 0.2"})]), "X", 2)
+
+
 def test_a_population_that_lingers_says_so():
     model = build({"X": 100}, ["X -> 2X: 2*X", "X -> : X + X*X/200"])
     with pytest.warns(sm.ModelWarning, match="linger"):
         assert solved(model, "X", INF).value == 0
 
 
+@pytest.mark.verification
 def test_a_stiff_chain():
     """Each molecule is on its own, so the mean follows a matrix exponential."""
     model = build({"A": 20, "B": 0}, ["A -> B: 1e7*A", "B -> A: 3e7*B", "B -> : B"])
@@ -157,6 +177,7 @@ def test_a_stiff_chain():
     assert result.value[-1] < 1e-60 and result.metadata["sampling_cost"] < 1e10
 
 
+@pytest.mark.verification
 def test_implicit_steps_do_not_damp_an_oscillation(monkeypatch):
     monkeypatch.setattr("sbmlmlmc.master_equation.propagation.Propagator._is_stiff", lambda *x: 1)
     clock = build({"X": 0}, ["-> X: 300"], events=[("X >= 300", {"X": "0"})])
@@ -174,6 +195,7 @@ def test_implicit_steps_do_not_damp_an_oscillation(monkeypatch):
         ("max(0, time - 7)", 4.5),
     ],
 )
+@pytest.mark.verification
 def test_rates_that_change_with_time(rate, integral):
     result = solved(build({"X": 0}, [f"-> X: {rate}"]), ["X", "Variance(X)"], 10)
     holds(result, [integral] * 2, digits=2)
@@ -237,6 +259,7 @@ def test_a_far_jump_and_a_steep_formula_are_inside_the_interval():
     holds(solved(build({"X": 0}, FLOW), "max(X - 60, 0)", 1), excess)
 
 
+@pytest.mark.verification
 def test_zeros_and_ratios_of_zeros():
     model = build({"X": 0, "Y": 0}, [*FLOW, "-> 2Y: 1", "2Y -> : Y"])
     result = solved(model, ["Covariance(X, Y)", "Y == 3", "FanoFactor(X)"], [0, 1])

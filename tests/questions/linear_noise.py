@@ -37,7 +37,10 @@ def gaussians(species, mean, covariance, shifts, relative_error, shape):
         shifts += 1 + 2 * variances / np.maximum(mean, 1) + 1e-3 * np.sqrt(variances)
     laws = [gaussian(species, mean, covariance)]
     laws += [gaussian(species, mean + shift, covariance) for shift in np.diag(shifts)]
-    return [*laws, gaussian(species, mean, covariance * (1 + relative_error))]
+    # The solver's error in a covariance of zero is a share of the deviations, and not of zero.
+    slack = 1e-7 * np.sqrt(np.abs(np.outer(np.diag(covariance), np.diag(covariance))))
+    slack *= np.where(covariance < 0, -1, 1)
+    return [*laws, gaussian(species, mean, covariance * (1 + relative_error) + slack)]
 
 
 class LinearNoise(Reference):
