@@ -115,6 +115,9 @@ def _labelled(question: Question, solution: Solution) -> tuple[dict[str, Any], .
     with np.errstate(invalid="ignore"):
         ends = (np.clip(value + sign * solution.error, low, high) for sign in (-1, 1))
         numbers = np.transpose([value, np.where(np.isnan(value), math.nan, 0.0), *ends]).tolist()
+    for interval, row in zip(numbers, solution.rows, strict=True):
+        if abs(row.answer.value) <= row.answer.numerical < math.inf and interval[2] <= 0:
+            interval[0] = 0.0  # Anything else would only show the rounding.
     blank = {key: math.nan for row in solution.rows for key in row.label}
     has_shares = any(not math.isnan(row.share) for row in solution.rows)
     return tuple(

@@ -61,6 +61,8 @@ class Generator:
         by_source.eliminate_zeros()
         self.flows = by_source.tocsr()
         """The rate from each state, a column, to each other, a row."""
+        # SciPy's search for strong components never ends if two reactions make the same jump.
+        self.flows.sum_duplicates()
         self.outflow = np.zeros(size)
         self.outflow[:states] = rates.sum(axis=0)
         self.fastest = float(self.outflow.max(initial=0.0))
@@ -82,7 +84,6 @@ class Generator:
         flows = self.flows[live][:, live]
         ranks = reverse_cuthill_mckee((flows + flows.T).tocsr(), True) if len(live) else live
         flows, places = flows[ranks][:, ranks].tocoo(), np.arange(len(live))
-        flows.sum_duplicates()
         last = places.copy()
         np.maximum.at(last, np.minimum(flows.row, flows.col), np.maximum(flows.row, flows.col))
         last = np.maximum.accumulate(last)

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sbmlmlmc.master_equation.chain import Mask
 from sbmlmlmc.master_equation.generator import Resolvent
-from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.master_equation.meter import Meter, Unsolvable
 from sbmlmlmc.master_equation.propagation import ROUNDING, Weights
 from sbmlmlmc.master_equation.states import Indices, StateSpace
 from sbmlmlmc.model.states import Array
@@ -38,6 +38,14 @@ def limit(space: StateSpace, rates: Array, weights: Weights, meter: Meter) -> Li
     last = second.mapped(step)
     errors = last.errors + np.abs(last.values - second.values)
     chances = np.abs(last.values[:size, 0])
+    unsettled = np.abs(last.values - second.values)[:size, 0].sum()
+    if space.chain.watchers:
+        # A passage that can still be made will be, however long that takes.
+        can_leave = ((space.targets >= size) & (allowed[: len(space.targets)] > 0)).any(axis=0)
+        unsettled = chances @ (~is_recurrent | np.isin(classes, classes[can_leave]))
+        last = last._replace(lost=last.lost + unsettled)
+    if unsettled > MASTER.most_leak and last.values[size:, 0].sum() < 0.5:
+        raise Unsolvable.because(f"it has not settled after {1 / MASTER.negligible:g} firings")
     stays = step.step * first.values[:size, 0] * ~is_recurrent
     firings = stays @ allowed[: len(space.targets)].sum(axis=0)
     lingers = firings > MASTER.lingering_firings and chances @ is_recurrent > 0.5

@@ -82,8 +82,6 @@ class Projection:
         self._horizon = min(horizon, _FOR_EVER)
         self._is_endless = horizon == math.inf
         self._inputs = inputs_in(chain.rates, chain.places)
-        if self._is_endless and self._inputs:
-            raise Unsolvable.because("a rate changes with time, and the time asked is infinite")
         self._scheduling = [x for x in symbols(chain.switches) if x in chain.places]
         self.leaks: dict[bytes, tuple[float, Mask, Box]] = {}
         """For each set of faces: what has crossed it, the set, and a box around where that went."""

@@ -28,8 +28,6 @@ class _Part:
     ) -> None:
         self._wanted, self._times, self._meter = wanted, times, meter
         self.chain = _chain(model, list(wanted.values()))
-        if times[-1] == math.inf and smooth_nodes(self.chain.outputs.values()):
-            raise Unsolvable.because("a quantity reads the time, and the time asked is infinite")
         self._is_guided, self._accuracy = not self.chain.deciding, Accuracy()
         if self._is_guided:
             self._box = box_along_ode(self.chain, times[-1], meter)
@@ -156,6 +154,10 @@ def _groups(
         meter.spend(10 * MASTER.call_cost * len(model._system.reactions))
         chain = _chain(model, [quantity])
         quantity.check(chain)
+        if horizon == math.inf and smooth_nodes([*chain.rates, *chain.outputs.values()]):
+            raise Unsolvable.because(
+                "a rate or a quantity changes smoothly with time, and the time asked is infinite"
+            )
         # A large model is refused at its first quantity, and not after a chain for each.
         if not (chain.deciding or any(_covers(earlier, chain) for earlier in chains)):
             check_size(chain, horizon, meter)

@@ -27,7 +27,7 @@ class MasterEquationTuning:
     """Of a banded factorisation, which is 800 MB."""
     most_switches: int = 4096
     """Of a formula in time or in a random draw. Each switch in time needs a generator."""
-    most_switches_ever: int = 256
+    most_switches_ever: int = 64
     """A model whose inputs switch more often than this is taken to have no stationary state."""
 
     # Accuracy.

@@ -99,6 +99,12 @@ def test_what_it_cannot_do_is_named(model, quantity, words):
         sm.estimate(model(), quantity, 1, levels=SOLVER)
 
 
+@pytest.mark.parametrize("quantity", ["Maximum(X)", "Maximum(X) >= 200", "FirstPassage(X >= 200)"])
+def test_what_takes_for_ever_is_not_taken_for_impossible(quantity):
+    with pytest.raises(sm.ModelError, match="has not settled"):
+        sm.estimate(flow().with_values({"k": 1}), quantity, math.inf, levels=SOLVER)
+
+
 def test_it_draws_no_paths(tmp_path):
     for call in (
         lambda: sm.simulate(flow(), 1, method=SOLVER),

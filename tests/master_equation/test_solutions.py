@@ -144,6 +144,13 @@ def test_stationary_laws():
     holds(solved(late, "X", [1e3, INF]), [10, 20])
 
 
+def test_schlogls_stationary_law_in_which_two_reactions_make_each_jump():
+    n = np.arange(1.0, 1500)
+    births, deaths = 0.015 * (n - 1) * (n - 2) + 200, 1e-4 * n * (n - 1) * (n - 2) / 6 + 3.5 * n
+    weights = np.cumprod(births / deaths)
+    holds(solved(example("schlogl"), "S1", INF), weights @ n / (1 + weights.sum()))
+
+
 def test_the_weights_of_two_basins_allow_for_a_rare_route_between_them(monkeypatch):
     """Only a count of X far beyond the first bounds turns the gene on."""
     monkeypatch.setattr(solving, "MASTER", replace(solving.MASTER, spare_cost=0.0))
