@@ -5,11 +5,6 @@ from typing import cast
 
 import numpy as np
 
-from sbmlmlmc.kernels.direct.layout import laid_out
-from sbmlmlmc.kernels.direct.record import Layout
-from sbmlmlmc.kernels.direct.round import Variant
-from sbmlmlmc.kernels.direct.stepper import STOCK_ROWS, Direct, direct
-from sbmlmlmc.kernels.formulas.assembler import RegisterFile
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.network import Tables, program_work
@@ -24,9 +19,16 @@ from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
 from sbmlmlmc.rate_equations.timescales import firings_of
-from sbmlmlmc.sampling.hot_channels import activity, groups_of, has_round, hot_channels
+from sbmlmlmc.sampling.direct_method import direct_method
+from sbmlmlmc.sampling.hot_channels import (
+    activity,
+    firing_work,
+    first_hot,
+    has_round,
+    is_small,
+    is_stiff,
+)
 from sbmlmlmc.sampling.scheme import Scheme
-from sbmlmlmc.support.caching import kept
 
 _LEAST_FIRINGS_ALONE = 3e4
 """In a lone path. Fewer take under a millisecond by rejection, which needs no code written."""
@@ -52,50 +54,30 @@ class Exact(Method):
         if problem.model._system.until is not None and not solution.has_ended_early:
             return None
         on_lanes = self._lanes(problem, LANES)
-        each = hot_channels(problem, LANES)[1] if on_lanes else _search_work(tables_of(problem))
+        each = firing_work(problem, LANES) if on_lanes else _search_work(tables_of(problem))
         return each * firings_of(problem)
 
     def _stepper(self, job: Job, problem: Problem, level: Level) -> Hook:
         if job.width > 1 or _is_long(problem):
-            return by_rounds(job, problem, level, hot_channels(problem, job.width)[0])
+            return with_leap(
+                direct_method(job, problem, first_hot(problem, job.width)), job, problem, level
+            )
         return by_rejection(job, problem, level)
 
     def _lanes(self, problem: Problem, count: int) -> bool:
         """Whether rounds on vector lanes beat one path after another."""
         if count < 2 or not has_round(problem):
             return False
-        is_long = _is_long(problem)
-        alone = hot_channels(problem, 1)[1] if is_long else _search_work(tables_of(problem))
-        return hot_channels(problem, LANES)[1] * LANES / min(count, LANES) < alone
+        if count >= LANES // 2 and is_small(tables_of(problem), LANES):
+            return True
+        alone = firing_work(problem, 1) if _is_long(problem) else _search_work(tables_of(problem))
+        return firing_work(problem, LANES) * LANES / min(count, LANES) < alone
 
 
-@kept(most=8)
-def _layout(
-    tables: Tables, hot: tuple[int, ...], variant: Variant, width: int
-) -> tuple[Layout, RegisterFile]:
-    return laid_out(tables, groups_of(tables, hot), variant, width)
-
-
-def by_rounds(
-    job: Job, problem: Problem, level: Level, hot: tuple[int, ...], patience: int = 0
-) -> Hook:
-    """The direct method, in which each round evaluates the `hot` channels."""
-    tables = tables_of(problem)
-    channels = len(tables.channels)
-    variant = Variant(bool(job.fine.controlled), bool(job.paired), _is_stiff(problem))
-    layout, file = _layout(tables, hot, variant, job.width)
-    stepper = Direct(job.width, layout=layout, registers=len(file.template), stock=new_stock())
-    stepper.registers[:] = file.filled(problem.model._values)[:, None]
-    # A lane that waits wastes its share of each round, and the driver's visit has a cost too.
-    visit = (job.settle_work + layout.entry_work) * (1 + job.paired + job.fine.controlled)
-    stepper.patience = patience or int(job.width * (1 + visit / layout.round_work))
-    stepper.numbers = STOCK_ROWS
-    stepper.coefficients = stepper.firings = stepper.moments = channels * job.fine.controlled
-    stepper.borrow(job=job)
+def with_leap(hook: Hook, job: Job, problem: Problem, level: Level) -> Hook:
     if level.coarse is not None:
-        stepper.coarse = new_leap(job, job.coarse, problem, level.coarse)
-        stepper.shortfall = channels
-    return Hook(direct, stepper)
+        hook.record.coarse = new_leap(job, job.coarse, problem, level.coarse)
+    return hook
 
 
 def by_rejection(job: Job, problem: Problem, level: Level) -> Hook:
@@ -116,9 +98,7 @@ def by_rejection(job: Job, problem: Problem, level: Level) -> Hook:
         watch_work=5.0 + program_work(brackets.dependencies.watch) / 2 if watches else 0.0,
     )
     stepper.borrow(job=job)
-    if level.coarse is not None:
-        stepper.coarse = new_leap(job, job.coarse, problem, level.coarse)
-    return Hook(reject, stepper)
+    return with_leap(Hook(reject, stepper), job, problem, level)
 
 
 def _stepper(job: Job, problem: Problem, level: Level) -> Hook:
@@ -133,15 +113,10 @@ def _is_long(problem: Problem) -> bool:
     """Whether one path alone repays a round, which must be written out and compiled."""
     if not (has_round(problem) and problem.times[-1]):
         return False
-    if _is_stiff(problem):
+    if is_stiff(problem):
         return True
     is_busy = sum(activity(problem).firings) > _LEAST_FIRINGS_ALONE
-    return is_busy and hot_channels(problem, 1)[1] < _search_work(tables_of(problem))
-
-
-def _is_stiff(problem: Problem) -> bool:
-    tables = tables_of(problem)
-    return tables.time_dependent and bool(tables.flowing) and activity(problem).is_stiff
+    return is_busy and firing_work(problem, 1) < _search_work(tables_of(problem))
 
 
 def _search_work(tables: Tables) -> float:

@@ -8,10 +8,11 @@ from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.state import Job
-from sbmlmlmc.methods.exact import Exact, by_rejection, by_rounds
+from sbmlmlmc.methods.exact import Exact, by_rejection, with_leap
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.sampling.direct_method import direct_method
 
 
 class ReleasedExact(Exact):
@@ -19,7 +20,9 @@ class ReleasedExact(Exact):
         if job.width == 1:
             return by_rejection(job, problem, level)
         channels = tuple(range(len(tables_of(problem).channels)))
-        return by_rounds(job, problem, level, channels, patience=4 * LANES)
+        hook = direct_method(job, problem, channels, is_reviewed=False)
+        hook.record.patience = 4 * LANES
+        return with_leap(hook, job, problem, level)
 
     def _lanes(self, problem: Problem, count: int) -> bool:
         """That release's guess at the cost of a firing by each method."""

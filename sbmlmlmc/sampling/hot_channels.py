@@ -1,18 +1,17 @@
-"""Chooses the channels that fire within the direct method's round, by the rate equations.
+"""Which channels should fire within the direct method's round, and what the rate equations foresee.
 
-The choice follows from the model and the end time alone, so it is the same for every batch. A poor
-one costs time, and nothing else.
+A poor choice costs time, and nothing else.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.derivative import gradients
 from sbmlmlmc.formulas.expression import ZERO, apply
 from sbmlmlmc.kernels.direct.groups import Groups, grouped, reading, time_dependent_nodes
 from sbmlmlmc.kernels.formulas.enclosures import UNSUPPORTED
-from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
@@ -22,6 +21,8 @@ from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.sampling import SAMPLING
 
+Hot = tuple[int, ...]
+_Array = NDArray[np.float64]
 _DIVISIONS, _FUNCTIONS = ("div", "sqrt"), ("pow", "exp", "log", "sin", "cos")
 
 
@@ -56,36 +57,62 @@ def _activity(model: Model, end: float) -> Activity:
     return Activity(tuple(firings.tolist()), steps > max(SAMPLING.stiff_steps, firings.sum()))
 
 
-def hot_channels(problem: Problem, width: int) -> tuple[tuple[int, ...], float]:
-    """And the nanoseconds that a firing will then take in one lane, roughly."""
+def is_stiff(problem: Problem) -> bool:
     tables = tables_of(problem)
-    if len(tables.channels) <= SAMPLING.few_channels:
-        return _cheapest(tables, (1.0,) * len(tables.channels), width, (0.0,))
-    return _cheapest(tables, activity(problem).firings, width, SAMPLING.cold_shares)
+    return tables.time_dependent and bool(tables.flowing) and activity(problem).is_stiff
+
+
+def is_small(tables: Tables, width: int) -> bool:
+    return width > 1 and len(tables.channels) <= SAMPLING.few_channels
+
+
+def first_hot(problem: Problem, width: int) -> Hot:
+    """Those that a job starts with."""
+    tables = tables_of(problem)
+    if is_small(tables, width):
+        return tuple(range(len(tables.channels)))
+    return foreseen_hot(problem, width)
+
+
+@kept()
+def foreseen_hot(problem: Problem, width: int) -> Hot:
+    tables, firings = tables_of(problem), np.array(activity(problem).firings)
+    as_hot, as_cold = placement_costs(tables, width, firings, firings.sum() / width)
+    return groups_of(tables, tuple(np.flatnonzero(as_hot <= as_cold).tolist())).hot
+
+
+def placement_costs(
+    tables: Tables, width: int, firings: _Array, rounds: float
+) -> tuple[float, _Array]:
+    """What a channel costs over so many rounds if it is hot, and what each costs if it is cold."""
+    hot, cold = _costs(tables, width)[2:]
+    return hot * rounds, cold * firings
+
+
+def firing_work(problem: Problem, width: int) -> float:
+    """The nanoseconds that a firing will take in one lane, roughly."""
+    tables, hot = tables_of(problem), foreseen_hot(problem, width)
+    firings = activity(problem).firings
+    cold_share = 1 - sum(firings[j] for j in hot) / sum(firings) if any(firings) else 0.0
+    fixed, each, _, cold = _costs(tables, width)
+    return (fixed + each * _operations(tables, hot)) / width + cold * cold_share
+
+
+def _costs(tables: Tables, width: int) -> tuple[float, float, float, float]:
+    if width == 1:
+        return SAMPLING.round_costs_alone
+    return SAMPLING.round_costs_in_time if tables.time_dependent else SAMPLING.round_costs
 
 
 @kept(most=8)
-def _cheapest(
-    tables: Tables, firings: tuple[float, ...], width: int, shares: tuple[float, ...]
-) -> tuple[tuple[int, ...], float]:
-    order = np.argsort(-np.array(firings), kind="stable")
-    left = np.append(np.cumsum(np.array(firings)[order[::-1]])[::-1], 0.0) / (sum(firings) or 1.0)
-    sizes = sorted({int(np.argmax(left <= share)) for share in shares})
-    choices = [(tuple(sorted(order[:size].tolist())), left[size]) for size in sizes]
-    costs = [
-        _round_work(tables, groups_of(tables, hot), width) + SAMPLING.cold_firing_cost * share
-        for hot, share in choices
-    ]
-    return choices[int(np.argmin(costs))][0], float(min(costs))
-
-
-@kept(most=2 * len(SAMPLING.cold_shares))
-def groups_of(tables: Tables, hot: tuple[int, ...]) -> Groups:
+def groups_of(tables: Tables, hot: Hot) -> Groups:
     return grouped(tables, hot)
 
 
-def _round_work(tables: Tables, groups: Groups, width: int) -> float:
-    """For one lane, without writing the round out."""
+@kept(most=8)
+def _operations(tables: Tables, hot: Hot) -> float:
+    """Of a round, without writing it out."""
+    groups = groups_of(tables, hot)
     nodes = reading(
         [*groups.factors, *tables.triggers, *tables.rates], groups.moving, tables.switched
     )
@@ -97,9 +124,7 @@ def _round_work(tables: Tables, groups: Groups, width: int) -> float:
         work.get(x.op, max(len(x.args) - 1, 1)) * (8 if x in timed else 1) for x in nodes if x.args
     )
     firing = sum(4 + len(tables.channels[j].change) for j in groups.hot)
-    operations = laws + firing + 2 * len({groups.group[j] for j in groups.cold})
-    fixed, each = SAMPLING.round_cost_alone if width == 1 else SAMPLING.round_cost_on_lanes
-    return (fixed + each * operations) / (1 if width == 1 else LANES)
+    return laws + firing + 2 * len({groups.group[j] for j in groups.cold})
 
 
 @kept()

@@ -1,9 +1,12 @@
 """One call's worth of paths: the kernels' records for a level, put together and advanced."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from sbmlmlmc.control_variate.weights import weights_for
 from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.kernels.machine.record import Record
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.assembly import new_job, new_path, set_stream
 from sbmlmlmc.kernels.paths.driver import drive
@@ -17,6 +20,16 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.sobol_sets import sobol_set
 from sbmlmlmc.sampling.stored import attach_states, make_room
+
+
+class ReviewedHook(Hook):
+    """A stepper that is looked at, and may be changed, whenever its job pauses."""
+
+    def __init__(
+        self, function: Callable[[Any], None], record: Record, review: Callable[[Job], None]
+    ) -> None:
+        super().__init__(function, record)
+        self.__dict__["review"] = review
 
 
 def job_for(
@@ -65,4 +78,13 @@ def advance(job: Job, problem: Problem, level: Level, cost: float) -> bool:
     tables, labels = tables_of(problem), labels_of(problem.model._system)
     raise_fault(job.fine, tables, level.fine, labels)
     raise_fault(job.coarse, tables, level.coarse or level.fine, labels)
+    if isinstance(job.advance, ReviewedHook) and not job.finished:
+        job.advance.review(job)
     return bool(job.finished)
+
+
+def share_done(job: Job) -> float:
+    """Of the simulated time of all its paths."""
+    path, end = job.fine, job.times[job.time_count - 1]
+    left = 1 - path.registers[0][path.next_output < math.inf] / (end or 1.0)
+    return float(job.started - left.sum()) / job.count

@@ -13,7 +13,7 @@ from sbmlmlmc.problems.faults import path_warnings
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
-from sbmlmlmc.sampling.jobs import advance, job_for
+from sbmlmlmc.sampling.jobs import advance, job_for, share_done
 from sbmlmlmc.sampling.runaway import LookAhead, Watch
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of
@@ -86,7 +86,7 @@ class KernelSampler:
             if stop is not None and stop.is_set():
                 raise Cancelled
             if job.cost >= max_cost:
-                raise OverBudget(watch.share_done())
+                raise OverBudget(share_done(job))
             watch.check()
             yield
 

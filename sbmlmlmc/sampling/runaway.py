@@ -33,11 +33,6 @@ class Watch:
         self._waits, self._counted = waits, 0.0
         self._forecasts: list[float] = []
 
-    def share_done(self) -> float:
-        job, path = self._job, self._job.fine
-        left = 1 - path.registers[0][path.next_output < math.inf] / (self._problem.times[-1] or 1.0)
-        return float(job.started - left.sum()) / job.count
-
     def check(self) -> None:
         job, end = self._job, self._problem.times[-1]
         halves = [path for path in (job.fine, job.coarse) if path.next_output.min() < math.inf]

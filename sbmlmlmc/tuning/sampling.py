@@ -96,13 +96,19 @@ class SamplingTuning:
     # Drawing paths.
     most_round_channels: int = 800
     """Past this, the direct method's round is slow to write out, and gains little on a search."""
-    few_channels: int = 6
-    """So few are all hot, without a look at the rate equations."""
-    cold_shares: tuple[float, ...] = (0.2, 0.1, 0.05, 0.025, 0.012, 0.006, 0.002, 0.0)
-    cold_firing_cost: float = 250.0
-    """The shares of firings outside the round that are compared, and what such a firing costs."""
-    round_cost_alone: tuple[float, float] = (9.0, 0.17)
-    round_cost_on_lanes: tuple[float, float] = (50.0, 0.7)
+    few_channels: int = 24
+    """So few start all hot, which costs a short job less than a look at the rate equations."""
+    round_costs: tuple[float, float, float, float] = (12.0, 0.2, 1.3, 250.0)
+    round_costs_in_time: tuple[float, float, float, float] = (50.0, 0.7, 5.0, 150.0)
+    round_costs_alone: tuple[float, float, float, float] = (9.0, 0.17, 1.2, 60.0)
+    """On lanes, on lanes where laws depend on time, and for a lone path, as measured: a round, each
+    operation in it, each hot channel in it, and a firing outside it."""
+    first_review: int = 1024
+    """Rounds. A job that ends sooner takes under a millisecond, and needs no inner loop."""
+    later_reviews: int = 2**18
+    """Rounds between looks at the firings. They take milliseconds, and show a share of 1e-4."""
+    new_code_cost: tuple[float, float] = (2e7, 1.5e6)
+    """Of writing a round for other hot channels: a fixed part, and a part for each of them."""
     division_work: float = 7.0
     function_work: float = 25.0
     """By addition or multiplication, and how many of those a division or a function is worth."""

@@ -1,11 +1,13 @@
 """A round as programs over one file of registers, and the tables by which a stepper reads them."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, postorder, symbol, symbols
 from sbmlmlmc.kernels.direct.groups import Groups, reading
+from sbmlmlmc.kernels.direct.inner_plan import InnerPlanner, has_inner_loop
 from sbmlmlmc.kernels.direct.ordering import ordered
 from sbmlmlmc.kernels.direct.record import Layout
 from sbmlmlmc.kernels.direct.round import (
@@ -28,9 +30,13 @@ from sbmlmlmc.kernels.steppers.dependencies import ragged
 _SPECIAL = (LIMIT, EXPONENTIAL, UNIFORM, OFFSET, ORIGIN, HORIZON, BROKEN)
 
 
-def laid_out(
-    tables: Tables, groups: Groups, variant: Variant, width: int
-) -> tuple[Layout, RegisterFile]:
+class LaidOut(NamedTuple):
+    layout: Layout
+    file: RegisterFile
+    inner: InnerPlanner | None
+
+
+def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> LaidOut:
     round_ = RoundFormulas(tables, groups, variant)
     updates = {variable: new for variable, new in round_.updates.items() if new is not variable}
     channels, changed = range(len(tables.channels)), round_.changed(tables.triggers)
@@ -91,7 +97,11 @@ def laid_out(
     layout.round_work = native_work(code, width) + (36.0 if width > 1 else 7.0)
     layout.entry_work = 40.0 + program_work(layout.prepare) + 3.0 * len(names)
     layout.cold_work = cold_work(len(refresh) / opcodes.SIZE / max(len(tables.variables), 1))
-    return layout, file
+    if not has_inner_loop(tables, groups, width):
+        return LaidOut(layout, file, None)
+    inner = InnerPlanner(tables, groups, variant, round_, assembler)
+    layout.inner_work = inner.work()
+    return LaidOut(layout, file, inner)
 
 
 _CHANNEL_ROLES = ("firings", "firing moment", "coarse rate", "shared", "shortfall")

@@ -1,7 +1,29 @@
 """The tables by which the stepper reads a round's registers."""
 
 from sbmlmlmc.kernels.formulas.programs import Program
-from sbmlmlmc.kernels.machine.record import Ints, Record
+from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
+
+MOST_INNER_ROUNDS = 256
+"""In one call. The sums that it keeps in 32 bits are then still right to about six digits."""
+FIRST, FIRST_CELL, SECOND, SECOND_CELL, FIRED, LEFT_ROWS = range(6)
+
+
+class InnerLoop(Record):
+    """What the code of `inner_code.py` is called with. It begins as a `Hook` does."""
+
+    scalar = True
+    function: int
+    """Zero until the code is written."""
+    argument: int
+    registers: Floats
+    random: Longs
+    left: Floats
+    """Rows for the full round. Each of its two uniforms lies in a cell that begins at its row.
+    `FIRED` counts from one to the hot channel that a lane fired last. It is zero if it stopped."""
+    most_rounds: int
+    patience: int
+    """The loop ends once lanes that have stopped have waited so many turns in all."""
+    rounds: int
 
 
 class Layout(Record):
@@ -59,5 +81,7 @@ class Layout(Record):
     """For each channel, whether it can change a trigger."""
 
     round_work: float
+    inner_work: float
+    """Of a round of the inner loop. Zero if there is none."""
     entry_work: float
     cold_work: float

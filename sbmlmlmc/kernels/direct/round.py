@@ -58,6 +58,10 @@ class RoundFormulas:
             members.setdefault(groups.group[j], []).append(groups.coefficient[j])
         self.sums = {g: _tree(coefficients) for g, coefficients in members.items()}
         """Of the cold channels' coefficients, for each group that has any."""
+        self.cold_terms = [(total, self._upper[g]) for g, total in self.sums.items()]
+        """Coefficients and factors, whose products add up to the rate of cold candidates."""
+        if variant.paired and groups.cold:
+            self.cold_terms.append((_tree([slot("coarse rate", j) for j in groups.cold]), ONE))
         self._blocks = [groups.hot[k : k + _BLOCK] for k in range(0, len(groups.hot), _BLOCK)]
         self._partial = [self._running(self._terms(block)) for block in self._blocks]
         self._total = self._sum()
@@ -100,9 +104,7 @@ class RoundFormulas:
         return sums
 
     def _sum(self) -> Expr:
-        terms = [(total, self._upper[g]) for g, total in self.sums.items()]
-        if self._variant.paired and self._groups.cold:
-            terms.append((_tree([slot("coarse rate", j) for j in self._groups.cold]), ONE))
+        terms = self.cold_terms
         cold = [self._running(terms[k : k + _BLOCK])[-1] for k in range(0, len(terms), _BLOCK)]
         return _tree([*(sums[-1] for sums in self._partial), *cold], 2)
 

@@ -1,12 +1,22 @@
 """Gillespie's direct method, by running a network's round until enough lanes have halted.
 
 The round works on registers of its own. This stepper fills them, fires the cold channels, and hands
-the results back to the path.
+the results back to the path. Where there is an inner loop, that makes most of the firings, and a
+full round after it moves the lanes that it has left in doubt.
 """
 
 import math
 
-from sbmlmlmc.kernels.direct.record import Layout
+from sbmlmlmc.kernels.direct.record import (
+    FIRED,
+    FIRST,
+    FIRST_CELL,
+    MOST_INNER_ROUNDS,
+    SECOND,
+    SECOND_CELL,
+    InnerLoop,
+    Layout,
+)
 from sbmlmlmc.kernels.formulas.interpreter import execute, execute_inline
 from sbmlmlmc.kernels.formulas.programs import run
 from sbmlmlmc.kernels.machine.compilation import inline, kernel
@@ -22,8 +32,8 @@ from sbmlmlmc.kernels.machine.lanes import (
     some,
     where,
 )
-from sbmlmlmc.kernels.machine.record import Lanes, Record, Rows
-from sbmlmlmc.kernels.machine.record_type import width_of
+from sbmlmlmc.kernels.machine.record import Floats, Lanes, Record, Rows
+from sbmlmlmc.kernels.machine.record_type import call, width_of
 from sbmlmlmc.kernels.paths.state import BAD_BOUND, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import STOCK_STREAM, derive, uniform
 from sbmlmlmc.kernels.random.poisson import poisson
@@ -32,6 +42,8 @@ from sbmlmlmc.kernels.steppers.leaping import Leap, choose_step, complete, prope
 
 _MOST_ROUNDS = 4096
 """In one call, which must return to the driver within a millisecond or so."""
+_LEAST_INNER_ROUNDS, _REST = 3, 8
+"""An inner loop that makes fewer rounds has not repaid its start, and sits out so many."""
 STOCK_ROWS = 16
 _LIMIT, _EXPONENTIAL, _UNIFORM, _OFFSET, _ORIGIN, _HORIZON, _BROKEN = range(7)
 
@@ -55,6 +67,15 @@ class Direct(Record):
     unused: int
     stock: Stock
     """For a lone path, in place of `numbers`."""
+    inner: InnerLoop
+    left: Rows
+    rest: int
+    rounds: int
+    review_at: int
+    """The job pauses after so many rounds, for its hot channels to be chosen again."""
+    cold_firings: Floats
+    hot_firings: Floats
+    """In those rounds. The first are counted by channel, and the second sampled by `FIRED`."""
 
 
 def direct(stepper: Direct) -> None:
@@ -68,6 +89,8 @@ def direct(stepper: Direct) -> None:
     _enter(stepper)
     halted = _run(stepper)
     _leave(stepper)
+    if stepper.rounds >= stepper.review_at:
+        job.pause_at = -math.inf
     time = path.registers[0]
     if not job.paired:
         path.due = where(halted, 1.0, 0.0)
@@ -77,7 +100,8 @@ def direct(stepper: Direct) -> None:
     arrived = live(leap.path) & (time >= leap.end)
     if some(arrived):
         for j in range(path.network.channel_count):
-            if stepper.layout.is_hot[j]:
+            # A channel may have turned cold since the step began.
+            if stepper.layout.is_hot[j] or some(stepper.shortfall[j] > 0.0):
                 mean = where(arrived, stepper.shortfall[j], 0.0)
                 leap.firings[j] += poisson(mean, uniform(job.random), job.work)
                 stepper.shortfall[j] -= mean
@@ -119,19 +143,51 @@ def _run(stepper: Direct) -> Mask:
     job, layout, registers = stepper.job, stepper.layout, stepper.registers
     special = layout.special
     running = moving = live(job.fine)
-    lanes, rounds, idle, waited = count(moving), 0, 0, 0
+    lanes, idle, rounds, waited = count(moving), 0, 0.0, 0.0
+    # Time is told in full rounds. Those that stand in for an inner loop that is still to be written
+    # are charged as its own, so that a small pilot predicts a long run.
+    inner_share = layout.inner_work / layout.round_work
+    charge = inner_share if inner_share and not stepper.inner.function else 1.0
     while idle < lanes and waited < stepper.patience and rounds < _MOST_ROUNDS:
-        rounds += 1
         _draw(stepper, special)
+        spent, stepper.rest = 1.0, stepper.rest - 1
+        if width_of(registers) > 1 and stepper.inner.function and stepper.rest < 0:
+            spent += inner_share * _inner_rounds(
+                stepper, (stepper.patience - waited) / idle / inner_share if idle else math.inf
+            )
         run(layout.round, registers)
+        stepper.rounds += 1
         if some(running & ~(registers[special + _OFFSET] < 0.0)):
             for lane in each(lane_set(running & (registers[special + _OFFSET] >= 0.0))):
                 _fire_cold(stepper, lane)
             running &= registers[special + _OFFSET] == registers[special + _OFFSET]
             idle = lanes - count(running)
-        waited += idle
-    job.work[0] += rounds * layout.round_work
+        rounds += spent
+        waited += idle * spent
+    job.work[0] += rounds * charge * layout.round_work
     return moving & ~running
+
+
+@kernel
+def _inner_rounds(stepper: Direct, most: float) -> float:
+    """Runs the inner loop, and readies the full round. Returns the cost, in rounds of the loop."""
+    inner, left, registers = stepper.inner, stepper.left, stepper.registers
+    special = stepper.layout.special
+    inner.most_rounds = int(min(most + _LEAST_INNER_ROUNDS, MOST_INNER_ROUNDS))
+    call(inner)
+    stepper.rounds += inner.rounds
+    stepper.rest = _REST if inner.rounds < _LEAST_INNER_ROUNDS else 0
+    for lane in range(width_of(left)):
+        stepper.hot_firings[int(left[FIRED, lane])] += inner.rounds
+    # Fresh numbers give the digits that the loop did not draw.
+    registers[special + _EXPONENTIAL] = -log(
+        left[FIRST] + left[FIRST_CELL] * uniform(stepper.job.random)
+    )
+    registers[special + _UNIFORM] = left[SECOND] + left[SECOND_CELL] * registers[special + _UNIFORM]
+    limit = registers[special + _LIMIT]
+    if stepper.job.fine.network.trigger_count:
+        registers[special + _LIMIT] = where(_has_changed(stepper), registers[0], limit)
+    return inner.rounds + 2.0
 
 
 @kernel
@@ -166,6 +222,8 @@ def _fire_cold(stepper: Direct, lane: int) -> None:
     if channel >= 0 and job.paired and height < registers[layout.coarse_rate[channel], lane]:
         stepper.coarse.firings[channel, lane] += 1.0
     fires = channel >= 0 and height < rate
+    if channel >= 0:
+        stepper.cold_firings[channel] += 1.0
     if fires:
         _apply(stepper, channel, lane)
     if path.network.trigger_count and (

@@ -6,7 +6,7 @@ a program whose results are all copies, and which reads no register after copyin
 """
 
 import ctypes
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -22,10 +22,11 @@ from sbmlmlmc.kernels.formulas import opcodes as op
 from sbmlmlmc.kernels.formulas.assembler import Code
 from sbmlmlmc.kernels.formulas.operations import emit, operand_count
 from sbmlmlmc.kernels.formulas.programs import Program
+from sbmlmlmc.kernels.machine.elementary import MOST_WHOLE_POWER, emit_whole_pow
 from sbmlmlmc.kernels.machine.instructions import Value, joined
 from sbmlmlmc.kernels.machine.vector_type import CHUNK
 
-_KEPT_PROGRAMS = 64
+KEPT_PROGRAMS = 64
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
 RUNS_BEFORE_COMPILING = 6000
 """Compiling an instruction costs what some 40,000 interpreted runs of it do. It is done sooner,
@@ -52,7 +53,7 @@ def new_program(code: Code, numbers: Mapping[int, float], width: int) -> Program
 
 class MachineCode(NamedTuple):
     address: int
-    """Of a function of the registers' address."""
+    """Of a function of one address."""
     engine: Any
     """Owns the memory."""
 
@@ -74,18 +75,29 @@ def can_generate(code: np.ndarray) -> bool:
     return not ((operations == op.FACTORIAL) | (operations >= op.DRAW)).any()
 
 
-@lru_cache(maxsize=_KEPT_PROGRAMS)
+@lru_cache(maxsize=KEPT_PROGRAMS)
 def generated(code: bytes, numbers: tuple[tuple[int, float], ...], width: int) -> MachineCode:
     """`numbers` has the registers whose values are the same in every run."""
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()]), "run")
     builder = ir.IRBuilder(function.append_basic_block())
+    # A lone path fills two lanes, since LLVM would branch on a scalar's mask.
     with cgutils.for_range(builder, _INDEX(max(width // CHUNK, 1))) as loop:
         base = builder.gep(function.args[0], [builder.mul(loop.index, _INDEX(CHUNK))])
-        registers = _Registers(builder, base, width, dict(numbers))
+        registers = Registers(builder, base, width, dict(numbers), CHUNK if width > 1 else 2)
         for instruction in np.frombuffer(code, np.int32).reshape(-1, op.SIZE)[:-1].tolist():
             registers.run(*instruction)
     builder.ret_void()
+    return machine_code(module)
+
+
+def has_wide_vectors() -> bool:
+    """Whether one of the processor's vectors holds sixteen 32-bit numbers."""
+    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+def machine_code(module: Any) -> MachineCode:
+    """Of the module's function `run`."""
     # LLVM's one context is not safe among threads, and Numba uses it too.
     with global_compiler_lock:
         llvm.initialize_native_asmparser()
@@ -99,25 +111,61 @@ def generated(code: bytes, numbers: tuple[tuple[int, float], ...], width: int) -
         return MachineCode(engine.get_function_address("run"), engine)
 
 
-class _Registers:
-    """Of one chunk of lanes. A lone path fills two, since LLVM would branch on a scalar's mask."""
+class Registers:
+    """`count` lanes of rows that are `width` long, and the values that instructions give them.
 
-    def __init__(self, builder: Any, base: Any, width: int, numbers: dict[int, float]) -> None:
+    `otherwise` gives the value of a register, once, in place of its row.
+    """
+
+    def __init__(
+        self,
+        builder: Any,
+        base: Any,
+        width: int,
+        numbers: Mapping[int, float],
+        count: int,
+        otherwise: Callable[[int], Value] | None = None,
+    ) -> None:
         self._builder, self._base, self._width = builder, base, width
-        self._kind = ir.VectorType(_DOUBLE, CHUNK if width > 1 else 2)
-        zero = Value(builder, self._kind(None))
-        self._values = {register: zero.like(x) for register, x in numbers.items()}
+        self._kind, self._numbers = ir.VectorType(_DOUBLE, count), numbers
+        self._otherwise = otherwise
+        self._values: dict[int, Value] = {}
 
     def run(self, operation: int, target: int, *rest: int) -> None:
-        operands = [self._value(register) for register in rest[: operand_count(operation)]]
-        is_flagged = bool(rest[op.QUICK - 2])
+        operands = [self.value(register) for register in rest[: operand_count(operation)]]
+        is_flagged, lanes = bool(rest[op.QUICK - 2]), min(self._width, self._kind.count)
+        exponent = self._numbers.get(rest[1], 0.5) if operation == op.POW else 0.5
+        least = -MOST_WHOLE_POWER if self._otherwise or (is_flagged and lanes > 1) else 1
         if operation == op.COPY:
-            self._store(target, operands[0].as_real())
+            self.store(target, operands[0].as_real())
+        elif least <= exponent <= MOST_WHOLE_POWER and exponent % 1 == 0:
+            self._values[target] = emit_whole_pow(operands[0].as_real(), int(exponent))
         elif operation == op.SELECT and is_flagged and self._width == 1:
             usual, rare = (x.as_real() for x in operands[1:])
             self._values[target] = self._expected(operands[0].as_mask(), usual, rare)
         else:
-            self._values[target] = emit(operation, operands, is_flagged, self._width)
+            self._values[target] = emit(operation, operands, is_flagged, lanes)
+
+    def define(self, register: int, value: Value) -> None:
+        self._values[register] = value
+
+    def value(self, register: int) -> Value:
+        if register not in self._values and self._otherwise:
+            self._values[register] = self._otherwise(register)
+        if register in self._values:
+            return self._values[register]
+        if register in self._numbers:
+            return Value(self._builder, self._kind(None)).like(self._numbers[register])
+        # It is loaded at each use, which frees the processor's registers.
+        return self.stored(register)
+
+    def stored(self, register: int) -> Value:
+        loaded = Value(self._builder, self._builder.load(self._address(register), align=8))
+        return loaded if self._width > 1 else loaded.spread(self._kind.count)
+
+    def store(self, register: int, value: Value) -> None:
+        stored = value if self._width > 1 else value.lane(0)
+        self._builder.store(stored.ir, self._address(register), align=8)
 
     def _expected(self, condition: Value, usual: Value, rare: Value) -> Value:
         """By a branch, so that the processor goes on without waiting for the condition."""
@@ -131,14 +179,3 @@ class _Registers:
     def _address(self, register: int) -> Any:
         place = self._builder.gep(self._base, [_INDEX(register * self._width)])
         return self._builder.bitcast(place, self._kind.as_pointer()) if self._width > 1 else place
-
-    def _value(self, register: int) -> Value:
-        if register in self._values:
-            return self._values[register]
-        # It is loaded at each use, which frees the processor's registers.
-        loaded = Value(self._builder, self._builder.load(self._address(register), align=8))
-        return loaded if self._width > 1 else loaded.spread(self._kind.count)
-
-    def _store(self, register: int, value: Value) -> None:
-        stored = value if self._width > 1 else value.lane(0)
-        self._builder.store(stored.ir, self._address(register), align=8)

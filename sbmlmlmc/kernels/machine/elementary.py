@@ -28,7 +28,7 @@ _ATANH = (
 )
 """The series of 2 atanh(s) / s in s^2, with the minimax coefficients published in fdlibm."""
 _LEAST_EXPONENT, _MOST_EXPONENT = -708.0, 709.0
-_MOST_WHOLE_POWER = 12
+MOST_WHOLE_POWER = 12
 """Each multiplication may add half a unit in the last place."""
 
 
@@ -75,7 +75,7 @@ def emit_cos(x: Value) -> Value:
 
 
 def emit_pow(x: Value, y: Value) -> Value:
-    return _power(x, y, -_MOST_WHOLE_POWER, _any_power)
+    return _power(x, y, -MOST_WHOLE_POWER, _any_power)
 
 
 def emit_exact_pow(x: Value, y: Value, width: int) -> Value:
@@ -83,12 +83,23 @@ def emit_exact_pow(x: Value, y: Value, width: int) -> Value:
     return _power(x, y, 1, lambda x, y: x.by_lane("pow", width, y))
 
 
+def emit_whole_pow(x: Value, exponent: int) -> Value:
+    """As `emit_pow` gives it, for an exponent that is known beforehand."""
+    product, square, left = None, x, abs(exponent)
+    while left:
+        if left & 1:
+            product = product * square if product else square
+        square, left = square * square, left >> 1
+    power = product or x.like(1)
+    return 1.0 / power if exponent < 0 else power
+
+
 def _power(x: Value, y: Value, least: int, otherwise_by: Callable[[Value, Value], Value]) -> Value:
     """By multiplication if all lanes have one whole exponent, as most Hill terms do."""
     builder, first = x.builder, y.lane(0)
     size = first.intrinsic("fabs")
     is_whole = (
-        first.equals(first.intrinsic("floor")) & (first >= least) & (first <= _MOST_WHOLE_POWER)
+        first.equals(first.intrinsic("floor")) & (first >= least) & (first <= MOST_WHOLE_POWER)
     )
     is_shared = builder.and_(y.equals(first.spread(y.count)).every(), is_whole.ir)
     with builder.if_else(is_shared) as (then, otherwise):

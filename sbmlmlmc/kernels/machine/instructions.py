@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-_BITS = ir.IntType(64)
+_REALS = {64: ir.DoubleType(), 32: ir.FloatType()}
 
 
 def _operator(real: str, bits: str = "", swapped: bool = False) -> Callable[[Value, Any], Value]:
@@ -25,18 +25,22 @@ def _operator(real: str, bits: str = "", swapped: bool = False) -> Callable[[Val
 def _comparison(sign: str) -> Callable[[Value, Any], Value]:
     def emit(self: Value, other: Any) -> Value:
         compare = self.builder.fcmp_unordered if sign == "!=" else self.builder.fcmp_ordered
+        compare = compare if self.is_real else self.builder.icmp_signed
         return Value(self.builder, compare(sign, self.ir, self.like(other).ir))
 
     return emit
 
 
 class Value:
-    """A scalar or a vector of doubles, 64-bit integers or truth values. Nothing is ever fused."""
+    """A scalar or a vector of floats, integers or truth values. Nothing is ever fused."""
 
     def __init__(self, builder: Any, value: Any) -> None:
         self.builder, self.ir = builder, value
         self.count: int = getattr(value.type, "count", 0)
-        self.is_real = getattr(value.type, "element", value.type) == ir.DoubleType()
+        self.element = getattr(value.type, "element", value.type)
+        self.is_real = not isinstance(self.element, ir.IntType)
+        is_double = isinstance(self.element, ir.DoubleType)
+        self._bits: int = (64 if is_double else 32) if self.is_real else self.element.width
 
     __add__ = __radd__ = _operator("fadd", "add")
     __mul__ = __rmul__ = _operator("fmul", "mul")
@@ -70,17 +74,33 @@ class Value:
 
     def as_real(self) -> Value:
         """A mask as ones and zeros."""
-        kind = ir.VectorType(ir.DoubleType(), self.count) if self.count else ir.DoubleType()
-        return self if self.is_real else Value(self.builder, kind(None)).where(self, 1.0)
+        if self.is_real:
+            return self
+        return Value(self.builder, self._lanes_of(ir.DoubleType())(None)).where(self, 1.0)
 
     def recast(self) -> Value:
-        """The bits of a double as an integer, or the reverse."""
-        element = _BITS if self.is_real else ir.DoubleType()
-        kind = ir.VectorType(element, self.count) if self.count else element
-        return Value(self.builder, self.builder.bitcast(self.ir, kind))
+        """The bits of a float as an integer, or the reverse."""
+        element = ir.IntType(self._bits) if self.is_real else _REALS[self._bits]
+        return Value(self.builder, self.builder.bitcast(self.ir, self._lanes_of(element)))
+
+    def converted(self, element: Any) -> Value:
+        """To a float of either length, or from an integer to a shorter one."""
+        if element == self.element:
+            return self
+        if self.is_real:
+            convert = self.builder.fptrunc if self._bits == 64 else self.builder.fpext
+        else:
+            convert = self.builder.trunc if isinstance(element, ir.IntType) else self.builder.sitofp
+        return Value(self.builder, convert(self.ir, self._lanes_of(element)))
+
+    def shifted_with_sign(self, bits: int) -> Value:
+        return Value(self.builder, self.builder.ashr(self.ir, self.like(bits).ir))
+
+    def _lanes_of(self, element: Any) -> Any:
+        return ir.VectorType(element, self.count) if self.count else element
 
     def intrinsic(self, name: str, *others: Any) -> Value:
-        suffix = f"v{self.count}f64" if self.count else "f64"
+        suffix = f"v{self.count}f{self._bits}" if self.count else f"f{self._bits}"
         return self.call(f"llvm.{name}.{suffix}", *others)
 
     def call(self, name: str, *others: Any) -> Value:
