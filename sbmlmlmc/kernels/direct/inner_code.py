@@ -217,10 +217,13 @@ class _Lanes:
             fires &= ~self._wide.value(plan.changed).as_mask()
         self._fires = loop.update(is_going, fires)
         self._sums[TIME_REGISTER] = now = loop.update(elapsed, elapsed.where(fires, arrival))
-        self._fired = [self._no_bits.where(fires, word) for word in choice.words]
+        # The next round does not wait for these tests. So a lane makes the jump at which it stops,
+        # and takes it back in the end.
         for (register, count), field in zip(counts.items(), self._fields, strict=True):
-            self._counts[register] = loop.update(count, count + field.of(self._fired))
-        self._add_up(now, self._zero.where(fires, halvings * half_life), choice.is_shared)
+            later = count.where(is_going, count + field.of(choice.words))
+            self._counts[register] = loop.update(count, later)
+        self._last_words = [self._latest(word, is_going) for word in choice.words]
+        self._add_up(now, halvings * half_life, choice)
         return fires
 
     def _draw(self, is_going: Value) -> tuple[Value, Value]:
@@ -237,22 +240,23 @@ class _Lanes:
             ahead, [*self._state, first, second, inner_random.halvings(first)], strict=True
         ):
             loop.update(old, new)
-        self._bits = []
-        for bits in ahead[-3:-1]:
-            last = loop.variable(self._no_bits)
-            self._bits.append(loop.update(last, last.where(is_going, bits)))
+        self._bits = [self._latest(bits, is_going) for bits in ahead[-3:-1]]
         return ahead[-1], ahead[-2].converted(_FLOAT)
+
+    def _latest(self, bits: Value, is_going: Value) -> Value:
+        return self._loop.carry(self._no_bits, lambda last: last.where(is_going, bits))
 
     def _choose(self, uniform: Value) -> tuple[Value, _Choice]:
         """The target is raised by its margin of error, so only the edge below it need be tested."""
         plan, size = self._plan, self._block
         blocks = [plan.hot[k : k + size] for k in range(0, len(plan.hot), size)]
         edges = [list(self._running([channel.term for channel in block])) for block in blocks]
-        starts = [self._zero, *accumulate(sums[-1] for sums in edges)]
+        starts = [self._zero, *accumulate(sums[-1] for sums in edges[:-1])]
         cold = [
             [*self._running(plan.cold[k : k + size])][-1] for k in range(0, len(plan.cold), size)
         ]
-        total = starts[-1] + reduce(add, cold) if cold else starts[-1]
+        hot_total = _pairwise([sums[-1] for sums in edges])
+        total = hot_total + _pairwise(cold) if cold else hot_total
         # An edge and the total each have the error of a term, and of the additions after it.
         error = (2 * (plan.error + size + len(edges) + len(cold)) + 8) * _ROUNDING
         target = uniform.fma(inner_random.SECOND_CELL, 0.5 + error).fma(total, _LEAST_MARGIN)
@@ -275,7 +279,7 @@ class _Lanes:
                 within - below if start is self._zero else height.where(has_begun, within - below)
             )
         doubt = total.fma(2 * error + 2 * _ROUNDING, 2 * _LEAST_MARGIN)
-        is_sure = (height > doubt) & (target < starts[-1])
+        is_sure = (height > doubt) & (target < hot_total)
         if coarse_rate is None:
             return total, _Choice(words, is_sure, None)
         is_shared = height < coarse_rate
@@ -304,9 +308,9 @@ class _Lanes:
             return self._zero.like(self._numbers[register])
         return self._loop.within(self._given.value(register).converted(_FLOAT))
 
-    def _add_up(self, now: Value, duration: Value, is_shared: Value | None) -> None:
+    def _add_up(self, now: Value, duration: Value, choice: _Choice) -> None:
         """The clock, the rate rules, and the sums for the control variate and for the leap."""
-        plan, number = self._plan, self._number.of(self._fired)
+        plan, number = self._plan, self._no_bits.where(self._fires, self._number.of(choice.words))
         long_duration = duration.converted(_DOUBLE)
         if plan.flows:
             # An integral must agree with the clock to all digits.
@@ -327,17 +331,18 @@ class _Lanes:
                 self._sum(integral, factor, duration.converted(factor.element))
                 self._sum(integral_moment, factor, moment.converted(factor.element))
                 self._moments[integral_moment] = integral
-        if is_shared:
-            shared = self._no_bits.where(is_shared, number)
+        if choice.is_shared:
+            shared = self._no_bits.where(choice.is_shared, number)
             for k, channel in enumerate(plan.hot, 1):
                 self._count(channel.shared, shared.equals(k), 1.0)
                 lack = self._narrow.value(channel.coarse_rate) - self._product(channel.term)
                 self._sum(channel.shortfall, self._zero.where(lack > 0.0, lack), duration)
 
     def _sum(self, register: int, amount: Value, factor: Value | None = None) -> None:
-        self._sums[register] = self._loop.carry(
-            amount.like(0), lambda old: amount.fma(factor, old) if factor else old + amount
-        )
+        def step(old: Value) -> Value:
+            return old.where(self._fires, amount.fma(factor, old) if factor else old + amount)
+
+        self._sums[register] = self._loop.carry(amount.like(0), step)
 
     def _count(self, register: int, lanes: Value, amount: Value | float) -> None:
         self._sums[register] = self._loop.carry(self._zero, lambda x: x.where(lanes, x + amount))
@@ -346,20 +351,18 @@ class _Lanes:
         """Adds the sums to their registers, and tells the full round what it has to go on."""
         wide, started = self._wide, self._loop.within(self.started)
         since = wide.value(TIME_REGISTER) - wide.value(self._plan.origin)
-        sums = {
-            register: x.like(0).where(started, x).converted(_DOUBLE)
-            for register, x in self._sums.items()
-        }
+        sums = {register: x.converted(_DOUBLE) for register, x in self._sums.items()}
         for register, amount in sums.items():
             if register in self._moments:
                 amount = sums[self._moments[register]].fma(since, amount)
             wide.store(register, wide.stored(register) + amount)
-        for register in self._jumping:
-            count = self._counts[register].converted(_DOUBLE)
+        has_stopped, (first, second) = started & ~self._fires, self._bits
+        undone = [self._no_bits.where(has_stopped, word) for word in self._last_words]
+        for register, field in zip(self._jumping, self._fields, strict=True):
+            count = (self._counts[register] - field.of(undone)).converted(_DOUBLE)
             wide.store(register, wide.stored(register).where(started, count))
         for row, word in enumerate(self._state):
             self._generator[1].store(row, word.recast())
-        has_stopped, (first, second) = started & ~self._fires, self._bits
         for row, usual, value in (
             (FIRST, 0, first.converted(_DOUBLE) * inner_random.FIRST_CELL),
             (FIRST_CELL, 1, inner_random.FIRST_CELL),
@@ -367,7 +370,13 @@ class _Lanes:
             (SECOND_CELL, 1, inner_random.SECOND_CELL),
         ):
             self._left.store(row, since.like(usual).where(has_stopped, value))
-        self._left.store(FIRED, self._number.of(self._fired).converted(_DOUBLE))
+        fired = self._no_bits.where(self._fires, self._number.of(self._last_words))
+        self._left.store(FIRED, fired.converted(_DOUBLE))
+
+
+def _pairwise(terms: Sequence[Value]) -> Value:
+    half = len(terms) // 2
+    return _pairwise(terms[:half]) + _pairwise(terms[half:]) if half else terms[0]
 
 
 def _count(lanes: Value) -> Value:
