@@ -66,7 +66,7 @@ class _Reviewer:
             self._use(job, hot)
             # The inner loop is planned from the constants, which the next call works out.
             stepper.review_at = 0
-        elif self._laid_out.inner and not stepper.inner.function:
+        elif self._laid_out.inner:
             self._write_inner_loop(job)
 
     def _first_choice(self, job: Job) -> Hot:
@@ -105,7 +105,7 @@ class _Reviewer:
     def _write_inner_loop(self, job: Job) -> None:
         stepper, (layout, _, planner) = self._stepper, self._laid_out
         assert planner is not None
-        self._code = inner_code(planner.plan(stepper.registers[:, 0]))
+        self._code = inner_code(planner.plan(stepper.registers))
         inner = stepper.inner
         inner.registers, inner.random, inner.left = stepper.registers, job.random, stepper.left
         inner.patience = int(job.width * (1 + layout.round_work / layout.inner_work) / 2)

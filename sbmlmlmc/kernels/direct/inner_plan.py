@@ -10,13 +10,14 @@ share. Only the waiting time is rounded, to about seven digits.
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from sbmlmlmc.formulas.expression import CONDITIONS, ONE, TIME, ZERO, Expr, postorder, symbol
 from sbmlmlmc.kernels.direct.groups import Groups, reading
-from sbmlmlmc.kernels.direct.precision import MOST_JUMP, Magnitude, is_whole, magnitudes
+from sbmlmlmc.kernels.direct.precision import MOST_COUNT, MOST_JUMP, Magnitude, is_whole, magnitudes
 from sbmlmlmc.kernels.direct.round import ORIGIN, RoundFormulas, Variant, slot
 from sbmlmlmc.kernels.direct.timing import LIMIT
 from sbmlmlmc.kernels.formulas import opcodes
@@ -41,8 +42,6 @@ class Term(NamedTuple):
 
 class HotChannel(NamedTuple):
     term: Term
-    jumps: tuple[tuple[int, int], ...]
-    """A register, and what a firing adds to it."""
     firings: int
     firing_moment: int
     coarse_rate: int
@@ -57,8 +56,12 @@ class Exposure(NamedTuple):
 
 
 class InnerPlan(NamedTuple):
-    counts: tuple[int, ...]
-    """They are held as integers. A lane in which one is not a count takes no part."""
+    counts: tuple[tuple[int, tuple[int, ...]], ...]
+    """Variables that are held as integers, and the jump of each in each hot channel."""
+    cold_counts: tuple[int, ...]
+    """The others that 32-bit formulas read. A lane in which one is no count takes no part."""
+    amounts: tuple[tuple[int, tuple[tuple[int, int], ...]], ...]
+    """Variables that are held in 64 bits, and the place and amount of each change to them."""
     narrow: tuple[Instruction, ...]
     wide: tuple[Instruction, ...]
     """The factors, in 32 and in 64 bits. Triggers and rate rules are among the latter."""
@@ -76,10 +79,8 @@ class InnerPlan(NamedTuple):
 
 
 def has_inner_loop(tables: Tables, groups: Groups, width: int) -> bool:
-    amounts = (x for j in groups.hot for x in tables.amounts_of(j))
     is_steady = width > 1 and bool(groups.hot) and not tables.time_dependent
-    are_whole = all(x.op == "number" and is_whole(x.value, MOST_JUMP) for x in amounts)
-    return is_steady and are_whole and can_generate(tables.network.laws)
+    return is_steady and can_generate(tables.network.laws)
 
 
 class InnerPlanner:
@@ -98,32 +99,52 @@ class InnerPlanner:
         self._hot = [(groups.coefficient[j], groups.factors[groups.group[j]]) for j in groups.hot]
         self._cold, self._changed = round_.cold_terms, round_.changed(tables.triggers)
         self._terms = [*self._hot, *self._cold]
-        self._roots = [*(x for term in self._terms for x in term), self._changed, *tables.rates]
+        self._changes: dict[Expr, dict[int, Expr]] = {}
+        for k, j in enumerate(groups.hot):
+            for (name, _), x in zip(tables.channels[j].change, tables.amounts_of(j), strict=True):
+                changes = self._changes.setdefault(symbol(name), {})
+                assert k not in changes
+                changes[k] = x
+        amounts = [x for changes in self._changes.values() for x in changes.values()]
+        self._exact = [self._changed, *tables.rates, *amounts]
+        self._roots = [*(x for term in self._terms for x in term), *self._exact]
         self._moving = reading(self._roots, groups.moving, tables.switched)
         varying = postorder(self._roots, lambda node: not assembler.varies(node))
         operands = dict.fromkeys([*self._roots, *(arg for node in varying for arg in node.args)])
         self._constants = [x for x in operands if not assembler.varies(x)]
         self._constant_registers = np.array(assembler.registers(self._constants), np.intp)
         self._exponents = [node.args[1] for node in varying if node.op == "pow"]
-        self._counts = set(map(symbol, tables.reacting))
+        amounts_of = ((c.change, tables.amounts_of(j)) for j, c in enumerate(tables.channels))
+        fractional = {
+            name
+            for change, amounts in amounts_of
+            for (name, _), x in zip(change, amounts, strict=True)
+            if x.op != "number" or not is_whole(x.value, MOST_JUMP)
+        }
+        whole = tables.reacting - fractional
+        self._counts = [symbol(x) for x in tables.variables if x in whole]
+        self._count_registers = np.array(assembler.registers(self._counts), np.intp)
 
     def plan(self, registers: np.ndarray) -> InnerPlan:
-        """For the constants in one lane's registers. New values seldom change it."""
-        return self._plan(registers[self._constant_registers].tobytes())
+        """For the constants and the counts in these lanes. New values seldom change it."""
+        counts = registers[self._count_registers]
+        fits = ((counts >= 0) & (counts < MOST_COUNT / 2) & (counts % 1 == 0)).all(axis=1)
+        return self._plan(registers[self._constant_registers, 0].tobytes(), fits.tobytes())
 
     def work(self) -> float:
         """The nanoseconds of one round, roughly, whatever the constants are."""
         ones = np.array([x.value if x.op == "number" else 1.0 for x in self._constants])
-        return inner_work(self._plan(ones.tobytes()))
+        return inner_work(self._plan(ones.tobytes(), bytes([True] * len(self._counts))))
 
     @kept(most=4)
-    def _plan(self, values: bytes) -> InnerPlan:
+    def _plan(self, values: bytes, are_counts: bytes) -> InnerPlan:
+        counts = dict.fromkeys(compress(self._counts, are_counts))
         constants = dict(zip(self._constants, np.frombuffer(values).tolist(), strict=True))
-        sizes = magnitudes((x for term in self._terms for x in term), self._counts, constants)
+        sizes = magnitudes((x for term in self._terms for x in term), counts, constants)
         factors = dict.fromkeys(factor for _, factor in self._terms)
         wide = {x for coefficient, x in self._terms if not _fits(coefficient, x, sizes)}
         narrow = [x for x in factors if x not in wide]
-        is_read = set(postorder(narrow)) | self._groups.moving
+        is_read = set(postorder(narrow)).difference(self._changes)
         exponents = {
             self._register(x): constants[x]
             for x in self._exponents
@@ -135,13 +156,21 @@ class InnerPlanner:
             return Term(self._register(coefficient), self._register(factor), factor not in wide)
 
         tables, groups = self._tables, self._groups
-        variables = map(symbol, tables.variables)
+        places, register = range(len(groups.hot)), self._register
         return InnerPlan(
             counts=tuple(
-                self._register(x) for x in variables if x in self._counts and x in is_read
+                (register(x), tuple(int(changes.get(k, ZERO).value) for k in places))
+                for x, changes in self._changes.items()
+                if x in counts
+            ),
+            cold_counts=tuple(register(x) for x in counts if x in is_read),
+            amounts=tuple(
+                (register(x), tuple((k, register(amount)) for k, amount in changes.items()))
+                for x, changes in self._changes.items()
+                if x not in counts
             ),
             narrow=self._listing(narrow),
-            wide=self._listing([*(x for x in factors if x in wide), self._changed, *tables.rates]),
+            wide=self._listing([*(x for x in factors if x in wide), *self._exact]),
             numbers=tuple(numbers.items()),
             hot=tuple(
                 self._channel(j, term(*pair)) for j, pair in zip(groups.hot, self._hot, strict=True)
@@ -162,11 +191,8 @@ class InnerPlanner:
         )
 
     def _channel(self, j: int, term: Term) -> HotChannel:
-        names = [name for name, _ in self._tables.channels[j].change]
-        amounts = zip(names, self._tables.amounts_of(j), strict=True)
         return HotChannel(
             term,
-            tuple((self._register(symbol(name)), int(amount.value)) for name, amount in amounts),
             self._slot("firings", j),
             self._slot("firing moment", j),
             self._register(slot("coarse rate", j)) if self._variant.paired else 0,
@@ -202,7 +228,7 @@ def inner_work(plan: InnerPlan) -> float:
         return len(listing) + 8.0 * slow + 40.0 * sum(step[0] > opcodes.POW for step in listing)
 
     terms = [*(channel.term for channel in plan.hot), *plan.cold]
-    sums = sum(bool(x) for channel in plan.hot for x in channel[2:]) + 2 * len(plan.exposures)
+    sums = sum(bool(x) for channel in plan.hot for x in channel[1:]) + 2 * len(plan.exposures)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
     return 12.0 + 0.16 * operations

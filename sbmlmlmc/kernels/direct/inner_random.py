@@ -21,8 +21,8 @@ FIRST_CELL, SECOND_CELL = 2.0**-31, 2.0**-32
 """The first number is never negative, so that a float holds a small one in full."""
 
 
-def stepped(state: Sequence[Value]) -> tuple[list[Value], Value, Value]:
-    """The next state of `random/generator.py`, and the two halves of its word."""
+def drawn(state: Sequence[Value]) -> list[Value]:
+    """The next state of `random/generator.py`, the halvings, and the two numbers."""
     a, b, c, d = state
     builder, lanes = a.builder, a.count
     halves = builder.bitcast((a + d).ir, ir.VectorType(ir.IntType(32), 2 * lanes))
@@ -31,10 +31,11 @@ def stepped(state: Sequence[Value]) -> tuple[list[Value], Value, Value]:
         for first in range(2)
     )
     c, d = c ^ a, d ^ b
-    return [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)], high >> 1, low
+    first = high >> 1
+    return [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19), _halvings(first), first, low]
 
 
-def halvings(first: Value) -> Value:
+def _halvings(first: Value) -> Value:
     """Minus the uniform's logarithm to base two: an exponential variate, over log 2."""
     shifted = first.converted(ir.FloatType()).recast() - (_ROOT_HALF + (31 << _FRACTION_BITS))
     power = shifted.shifted_with_sign(_FRACTION_BITS).converted(ir.FloatType())

@@ -91,9 +91,9 @@ def generated(code: bytes, numbers: tuple[tuple[int, float], ...], width: int) -
     return machine_code(module)
 
 
-def has_wide_vectors() -> bool:
-    """Whether one of the processor's vectors holds sixteen 32-bit numbers."""
-    return "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+def has_feature(name: str) -> bool:
+    """Whether the processor that Numba compiles for has these instructions."""
+    return f"+{name}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 def machine_code(module: Any) -> MachineCode:
