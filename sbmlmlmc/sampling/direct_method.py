@@ -52,15 +52,15 @@ class _Reviewer:
     def __init__(self, job: Job, problem: Problem, stepper: Direct, hot: Hot) -> None:
         self._problem, self._tables, self._stepper = problem, tables_of(problem), stepper
         self._variant = Variant(bool(job.fine.controlled), bool(job.paired), is_stiff(problem))
-        self._is_first = True
+        self._is_foreseen = not is_small(self._tables, job.width)
         self._use(job, hot)
 
     def review(self, job: Job) -> None:
         stepper = self._stepper
         if stepper.rounds < stepper.review_at:
             return
-        hot = self._first_choice(job) if self._is_first else self._later_choice(job)
-        stepper.rounds, stepper.review_at, self._is_first = 0, SAMPLING.later_reviews, False
+        hot = self._choice(job) if stepper.review_at else self._hot
+        stepper.rounds, stepper.review_at = 0, SAMPLING.later_reviews
         stepper.cold_firings[:] = stepper.hot_firings[:] = 0.0
         if hot != self._hot:
             self._use(job, hot)
@@ -69,12 +69,13 @@ class _Reviewer:
         elif self._laid_out.inner:
             self._write_inner_loop(job)
 
-    def _first_choice(self, job: Job) -> Hot:
+    def _choice(self, job: Job) -> Hot:
         """A small network starts all hot, since a short job would not repay the rate equations."""
-        is_long = job.cost > SAMPLING.least_batch_cost / 2 * share_done(job)
-        if is_long and is_small(self._tables, job.width):
+        if not self._is_foreseen and 2 * job.cost > SAMPLING.least_batch_cost * share_done(job):
+            self._is_foreseen = True
             return foreseen_hot(self._problem, job.width)
-        return self._hot
+        is_first = self._stepper.review_at == SAMPLING.first_review
+        return self._hot if is_first else self._later_choice(job)
 
     def _later_choice(self, job: Job) -> Hot:
         """Another, once the present one has wasted as much as new code costs to write."""

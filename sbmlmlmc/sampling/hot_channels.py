@@ -98,10 +98,14 @@ def firing_work(problem: Problem, width: int) -> float:
     return (fixed + each * _operations(tables, hot)) / width + cold * cold_share
 
 
-def _costs(tables: Tables, width: int) -> tuple[float, float, float, float]:
+def _costs(tables: Tables, width: int) -> tuple[float, ...]:
     if width == 1:
         return SAMPLING.round_costs_alone
-    return SAMPLING.round_costs_in_time if tables.time_dependent else SAMPLING.round_costs
+    if tables.time_dependent:
+        return SAMPLING.round_costs_in_time
+    *others, cold = SAMPLING.round_costs
+    # A cold firing ends the inner loop, which a large network is slower to take up again.
+    return (*others, cold * (1 + len(tables.channels) / SAMPLING.channels_like_a_cold_firing))
 
 
 @kept(most=8)

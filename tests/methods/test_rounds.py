@@ -1,6 +1,7 @@
 """The direct method has the exact law, whichever channels are hot, on lanes and alone."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ from sbmlmlmc.kernels.direct import timing
 from sbmlmlmc.kernels.formulas import generation
 from sbmlmlmc.methods import exact
 from sbmlmlmc.problems.levels import Level
+from sbmlmlmc.sampling import direct_method
+from sbmlmlmc.tuning.sampling import SAMPLING
 from tests.building import build, draw, example
 from tests.methods.test_battery import (
     CHANCE,
@@ -25,10 +28,12 @@ from tests.methods.test_battery import (
 from tests.references import fits
 
 
-def force(monkeypatch, hot, width=16):
-    monkeypatch.setattr(
-        exact, "hot_channels", lambda problem, lanes: (hot, 1.0 if lanes == width else 1e9)
-    )
+def force(monkeypatch, hot, width=16, is_kept=False):
+    if is_kept:
+        monkeypatch.setattr(direct_method._Reviewer, "_later_choice", lambda self, job: hot)
+    monkeypatch.setattr(exact, "first_hot", lambda problem, lanes: hot)
+    monkeypatch.setattr(direct_method, "is_small", lambda tables, lanes: False)
+    monkeypatch.setattr(sm.Exact, "_lanes", lambda self, problem, count: width > 1)
     monkeypatch.setattr(exact, "_is_long", lambda problem: True)
 
 
@@ -146,3 +151,25 @@ def test_new_values_need_no_new_code():
     )
     sm.simulate(model, 1, paths=16, seed=1)
     assert generation.generated.cache_info().misses == before > 0
+
+
+def test_cold_channels_that_fire_often_turn_hot(monkeypatch):
+    """One path in three lights a pair of fast channels, which start cold."""
+    idle = [f"-> I: {k}" for k in range(1, 30)]
+    reactions = ["S -> : 2e3*S", "S -> 9 L: 1e3*S", "-> X: 1e4*L*(L - 4)*(L - 8)", "X -> : 1e4*X"]
+    model = build({"S": 1, "L": 0, "X": 0, "I": 0}, [*reactions, *idle])
+    monkeypatch.setattr(exact, "first_hot", lambda problem, lanes: tuple(range(4, 33)))
+    paths = draw(model, ["L", "X", "I"], [1.0], EXACT, 96)
+    lit, count, idled = paths.fine.T
+    assert stats.ttest_1samp(count[lit > 0], 45).pvalue > CHANCE
+    assert stats.ttest_1samp(idled, 435).pvalue > CHANCE
+    assert paths.cost < 10 * 9e5 * (lit > 0).sum(), "A cold firing costs over ten times as much."
+
+
+def test_a_pair_keeps_its_laws_when_the_hot_channels_change(monkeypatch):
+    references, choices = (uncoupled(sm.NextReaction()), uncoupled(TAU)), cycle([(0,), (1, 2)])
+    monkeypatch.setattr(direct_method, "SAMPLING", replace(SAMPLING, later_reviews=200))
+    monkeypatch.setattr(direct_method._Reviewer, "_later_choice", lambda self, job: next(choices))
+    pair = draw(hard_model(), FORMULAS, TIMES, Level(EXACT, TAU, control_variate=True), 6000)
+    assert same_law(pair.fine, references[0]) and same_law(pair.coarse, references[1])
+    assert stats.ttest_1samp(pair.control[:, [0, 1, 3, 4]], 0.0).pvalue.min() > CHANCE / 4

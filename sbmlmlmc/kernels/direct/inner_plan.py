@@ -231,4 +231,4 @@ def inner_work(plan: InnerPlan) -> float:
     sums = sum(bool(x) for channel in plan.hot for x in channel[1:]) + 2 * len(plan.exposures)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
-    return 12.0 + 0.16 * operations
+    return 12.0 + 0.19 * operations

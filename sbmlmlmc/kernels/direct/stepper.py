@@ -89,8 +89,6 @@ def direct(stepper: Direct) -> None:
     _enter(stepper)
     halted = _run(stepper)
     _leave(stepper)
-    if stepper.rounds >= stepper.review_at:
-        job.pause_at = -math.inf
     time = path.registers[0]
     if not job.paired:
         path.due = where(halted, 1.0, 0.0)
@@ -164,6 +162,9 @@ def _run(stepper: Direct) -> Mask:
             idle = lanes - count(running)
         rounds += spent
         waited += idle * spent
+        if stepper.rounds >= stepper.review_at:
+            job.pause_at = -math.inf
+            break
     job.work[0] += rounds * charge * layout.round_work
     return moving & ~running
 

@@ -28,7 +28,7 @@ from sbmlmlmc.kernels.machine.vector_type import CHUNK
 
 KEPT_PROGRAMS = 64
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(64)
-RUNS_BEFORE_COMPILING = 6000
+RUNS_BEFORE_COMPILING = 20_000
 """Compiling an instruction costs what some 40,000 interpreted runs of it do. It is done sooner,
 since most programs that get this far go on for much longer."""
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
