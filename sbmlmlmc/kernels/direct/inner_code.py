@@ -9,6 +9,7 @@ from llvmlite import ir
 from sbmlmlmc.kernels.direct import inner_random, record
 from sbmlmlmc.kernels.direct.inner_plan import InnerPlan, Term
 from sbmlmlmc.kernels.direct.inner_search import Search, block_size, look_up, packed
+from sbmlmlmc.kernels.direct.inner_sums import ROUNDS_OF_A_STRETCH, Sums
 from sbmlmlmc.kernels.direct.precision import MOST_COUNT
 from sbmlmlmc.kernels.formulas.generation import (
     KEPT_PROGRAMS,
@@ -42,6 +43,8 @@ def inner_code(plan: InnerPlan) -> MachineCode:
     going = _pairwise([_how_many(part.run_round()) for part in parts])
     rounds = loop.carry(started.like(0), lambda rounds: rounds + 1)
     waited = loop.carry(started.like(0), lambda waited: waited + (started - going))
+    for part in parts if plan.exposures else ():
+        part.end_stretch((rounds & (ROUNDS_OF_A_STRETCH - 1)).equals(0))
     has_time = (rounds < loop.field("most_rounds")) & (waited < loop.field("patience"))
     loop.end(has_time & (going > 0))
     for part in parts:
@@ -69,9 +72,7 @@ class _Lanes:
         self._zero = Value(builder, ir.VectorType(_FLOAT, count)(None))
         self._no_bits = Value(builder, ir.VectorType(_INT, count)(None))
         self._fields, self._words = packed([jumps for _, jumps in plan.counts], count)
-        self._sums: dict[int, Value] = {}
-        self._moments: dict[int, int] = {}
-        """For the register of each moment in time, that of the plain sum."""
+        self._sums = Sums(loop)
         self._start()
 
     def _start(self) -> None:
@@ -110,7 +111,8 @@ class _Lanes:
         if plan.changed:
             fires &= ~wide.value(plan.changed).as_mask()
         self._fires = loop.update(is_going, fires)
-        self._sums[TIME_REGISTER] = now = loop.update(elapsed, elapsed.where(fires, arrival))
+        self._now = loop.update(elapsed, elapsed.where(fires, arrival))
+        self._sums.set(TIME_REGISTER, self._now)
         # The next round does not wait for those tests. So a lane makes the jump at which it stops,
         # and takes it back in the end.
         words = [look_up(search.index, table) for table in self._words]
@@ -118,11 +120,8 @@ class _Lanes:
             later = count.where(is_going, count + field.of(words))
             self._counts[register] = loop.update(count, later)
         self._last_index = self._latest(search.index, is_going)
-        fired = self._no_bits.like(-1).where(fires, search.index)
-        self._move_amounts(fired)
-        self._add_up(fired, now, halvings * half_life)
-        if is_shared:
-            self._follow_leap(fired.like(-1).where(is_shared, fired), halvings * half_life)
+        self._move_amounts(self._no_bits.like(-1).where(fires, search.index))
+        self._add_up(search.index, halvings * half_life, is_shared)
         return fires
 
     def _draw(self, is_going: Value) -> tuple[Value, Value]:
@@ -192,51 +191,36 @@ class _Lanes:
                 later = later.where(fired.equals(k), old + self._wide.value(change).as_real())
             self._amounts[register] = self._loop.update(old, later)
 
-    def _add_up(self, fired: Value, now: Value, duration: Value) -> None:
-        """The rate rules, and the sums for the control variate."""
-        plan = self._plan
+    def _add_up(self, index: Value, duration: Value, is_shared: Value | None) -> None:
+        """The rate rules, and the sums for the control variate and for the leap."""
+        plan, sums, fires = self._plan, self._sums, self._fires
         if plan.flows:
             # An integral must agree with the clock to all digits.
-            self._sum(TIME_REGISTER, duration.converted(_DOUBLE))
+            sums.integrate(TIME_REGISTER, duration.converted(_DOUBLE).like(1), duration, fires)
         for variable, rate in plan.flows:
-            self._sum(variable, self._wide.value(rate).as_real(), duration.converted(_DOUBLE))
-        for k, channel in enumerate(plan.hot):
-            if channel.firings:
-                self._sum(channel.firings, now.like(1), lanes=fired.equals(k))
-            if channel.firing_moment:
-                self._sum(channel.firing_moment, now, lanes=fired.equals(k))
-                self._moments[channel.firing_moment] = channel.firings
-        moment = duration * duration.fma(-0.5, now)
-        for term, integral, integral_moment in plan.exposures:
-            factor = (self._narrow if term.is_narrow else self._wide).value(term.factor).as_real()
-            self._sum(integral, factor, duration.converted(factor.element))
-            self._sum(integral_moment, factor, moment.converted(factor.element))
-            self._moments[integral_moment] = integral
+            sums.integrate(variable, self._wide.value(rate).as_real(), duration, fires)
+        sums.count([channel.firings for channel in plan.hot], index, fires)
+        for term, integral, _ in plan.exposures:
+            factor = (self._narrow if term.is_narrow else self._wide).value(term.factor)
+            sums.integrate(integral, factor.as_real(), duration, fires)
+        if is_shared:
+            sums.count([channel.shared for channel in plan.hot], index, fires & is_shared)
+            for channel in plan.hot:
+                lack = self._narrow.value(channel.coarse_rate) - self._product(channel.term)
+                sums.integrate(
+                    channel.shortfall, lack.like(0).where(lack > 0.0, lack), duration, fires
+                )
 
-    def _follow_leap(self, shared: Value, duration: Value) -> None:
-        for k, channel in enumerate(self._plan.hot):
-            self._sum(channel.shared, duration.like(1), lanes=shared.equals(k))
-            lack = self._narrow.value(channel.coarse_rate) - self._product(channel.term)
-            self._sum(channel.shortfall, self._zero.where(lack > 0.0, lack), duration)
-
-    def _sum(
-        self, register: int, amount: Value, factor: Value | None = None, lanes: Value | None = None
-    ) -> None:
-        def step(old: Value) -> Value:
-            new = amount.fma(factor, old) if factor else old + amount
-            return old.where(lanes or self._fires, new)
-
-        self._sums[register] = self._loop.carry(amount.like(0), step)
+    def end_stretch(self, is_over: Value) -> None:
+        moments = {channel.firing_moment: channel.firings for channel in self._plan.hot}
+        moments |= {moment: integral for _, integral, moment in self._plan.exposures}
+        self._sums.end_stretch(is_over, moments, self._now, self._loop.within(self._room))
 
     def finish(self) -> None:
         """Hands the state and the sums back, and tells the full round what it has to go on."""
         wide, started = self._wide, self._loop.within(self.started)
         since = wide.value(TIME_REGISTER) - wide.value(self._plan.origin)
-        sums = {register: x.converted(_DOUBLE) for register, x in self._sums.items()}
-        for register, amount in sums.items():
-            if register in self._moments:
-                amount = sums[self._moments[register]].fma(since, amount)
-            wide.store(register, wide.stored(register) + amount)
+        self._sums.finish(wide, since)
         has_stopped = started & ~self._fires
         words = [look_up(self._last_index, table) for table in self._words]
         undone = [self._no_bits.where(has_stopped, word) for word in words]

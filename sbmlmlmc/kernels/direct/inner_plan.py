@@ -228,7 +228,8 @@ def inner_work(plan: InnerPlan) -> float:
         return len(listing) + 8.0 * slow + 40.0 * sum(step[0] > opcodes.POW for step in listing)
 
     terms = [*(channel.term for channel in plan.hot), *plan.cold]
-    sums = sum(bool(x) for channel in plan.hot for x in channel[1:]) + 2 * len(plan.exposures)
+    sums = len(plan.exposures) + sum(x.firings > 0 for x in plan.hot) / 2
+    sums += 2 * sum(x.shared > 0 for x in plan.hot)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
     return 12.0 + 0.19 * operations

@@ -3,8 +3,8 @@
 from sbmlmlmc.kernels.formulas.programs import Program
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
 
-MOST_INNER_ROUNDS = 256
-"""In one call. The sums that it keeps in 32 bits are then still right to about six digits."""
+MOST_INNER_ROUNDS = 255
+"""In one call. A byte then holds a channel's firings, and 32-bit sums keep six digits."""
 FIRST, FIRST_CELL, SECOND, SECOND_CELL, FIRED, LEFT_ROWS = range(6)
 
 

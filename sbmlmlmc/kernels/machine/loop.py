@@ -41,6 +41,15 @@ class LoopWriter:
         variable = self.variable(start)
         return self.update(variable, step(variable))
 
+    def memory(self, start: Value) -> Any:
+        """A place for a value that few turns change."""
+        place = self.before.alloca(start.ir.type)
+        self.before.store(start.ir, place)
+        return place
+
+    def load(self, place: Any) -> Value:
+        return Value(self.builder, self.builder.load(place))
+
     def end(self, goes_on: Value) -> None:
         for phi, new in self._carried:
             phi.add_incoming(new.ir, self.builder.block)
