@@ -49,16 +49,19 @@ def _laid_out(tables: Tables, hot: Hot, variant: Variant, width: int) -> LaidOut
 
 
 class _Reviewer:
+    _gains: np.ndarray
+    """What each channel would have saved lately by being hot."""
+
     def __init__(self, job: Job, problem: Problem, stepper: Direct, hot: Hot) -> None:
         self._problem, self._tables, self._stepper = problem, tables_of(problem), stepper
         self._variant = Variant(bool(job.fine.controlled), bool(job.paired), is_stiff(problem))
         self._is_foreseen = not is_small(self._tables, job.width)
         self._use(job, hot)
 
-    def review(self, job: Job) -> None:
+    def review(self, job: Job) -> bool:
         stepper = self._stepper
         if stepper.rounds < stepper.review_at:
-            return
+            return False
         hot = self._choice(job) if stepper.review_at else self._hot
         stepper.rounds, stepper.review_at = 0, SAMPLING.later_reviews
         stepper.cold_firings[:] = stepper.hot_firings[:] = 0.0
@@ -68,6 +71,7 @@ class _Reviewer:
             stepper.review_at = 0
         elif self._laid_out.inner:
             self._write_inner_loop(job)
+        return True
 
     def _choice(self, job: Job) -> Hot:
         """A small network starts all hot, since a short job would not repay the rate equations."""
@@ -110,4 +114,4 @@ class _Reviewer:
         inner = stepper.inner
         inner.registers, inner.random, inner.left = stepper.registers, job.random, stepper.left
         inner.patience = int(job.width * (1 + layout.round_work / layout.inner_work) / 2)
-        inner.function, inner.argument = self._code.address, inner._address
+        inner.function = self._code.address

@@ -23,10 +23,10 @@ from sbmlmlmc.sampling.stored import attach_states, make_room
 
 
 class ReviewedHook(Hook):
-    """A stepper that is looked at, and may be changed, whenever its job pauses."""
+    """A stepper that may pause its job to be changed. `review` does that, and says if it did."""
 
     def __init__(
-        self, function: Callable[[Any], None], record: Record, review: Callable[[Job], None]
+        self, function: Callable[[Any], None], record: Record, review: Callable[[Job], bool]
     ) -> None:
         super().__init__(function, record)
         self.__dict__["review"] = review
@@ -72,15 +72,18 @@ def job_for(
 
 def advance(job: Job, problem: Problem, level: Level, cost: float) -> bool:
     """Go on until the job has cost this much. Returns whether all paths are finished."""
-    job.pause_at, driver = cost, Hook(drive, job)
-    driver.bound()()
-    make_room(job)
     tables, labels = tables_of(problem), labels_of(problem.model._system)
-    raise_fault(job.fine, tables, level.fine, labels)
-    raise_fault(job.coarse, tables, level.coarse or level.fine, labels)
-    if isinstance(job.advance, ReviewedHook) and not job.finished:
-        job.advance.review(job)
-    return bool(job.finished)
+    driver, stepper = Hook(drive, job), job.advance
+    while True:
+        job.pause_at = cost
+        driver.bound()()
+        make_room(job)
+        raise_fault(job.fine, tables, level.fine, labels)
+        raise_fault(job.coarse, tables, level.coarse or level.fine, labels)
+        is_reviewed = not job.finished and isinstance(stepper, ReviewedHook) and stepper.review(job)
+        # A log may have filled at the same time.
+        if not is_reviewed or job.fine.log_room:
+            return bool(job.finished)
 
 
 def share_done(job: Job) -> float:

@@ -50,7 +50,7 @@ def test_a_lane_fires_only_where_its_uniform_leaves_no_doubt(channels, monkeypat
         shares = np.diff(edges, axis=0, prepend=0, append=1)
         stepper.registers[stepper.layout.coefficient] = shares * 10 ** random.uniform(0, 9, 16)
         before = stepper.registers[1 : 1 + channels].copy()
-        run(stepper.inner.argument)
+        run(stepper.inner._address)
         jumps = stepper.registers[1 : 1 + channels] - before
         fired = jumps.any(axis=0)
         for end in (uniform, uniform + 2.0**-32):

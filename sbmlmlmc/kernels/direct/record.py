@@ -9,12 +9,11 @@ FIRST, FIRST_CELL, SECOND, SECOND_CELL, FIRED, LEFT_ROWS = range(6)
 
 
 class InnerLoop(Record):
-    """What the code of `inner_code.py` is called with. It begins as a `Hook` does."""
+    """What the code of `inner_code.py` is called with."""
 
     scalar = True
     function: int
     """Zero until the code is written."""
-    argument: int
     registers: Floats
     random: Longs
     left: Floats

@@ -33,7 +33,7 @@ from sbmlmlmc.kernels.machine.lanes import (
     where,
 )
 from sbmlmlmc.kernels.machine.record import Floats, Lanes, Record, Rows
-from sbmlmlmc.kernels.machine.record_type import call, width_of
+from sbmlmlmc.kernels.machine.record_type import call_address, width_of
 from sbmlmlmc.kernels.paths.state import BAD_BOUND, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import STOCK_STREAM, derive, uniform
 from sbmlmlmc.kernels.random.poisson import poisson
@@ -175,7 +175,7 @@ def _inner_rounds(stepper: Direct, most: float) -> float:
     inner, left, registers = stepper.inner, stepper.left, stepper.registers
     special = stepper.layout.special
     inner.most_rounds = int(min(most + _LEAST_INNER_ROUNDS, MOST_INNER_ROUNDS))
-    call(inner)
+    call_address(inner.function, inner)
     stepper.rounds += inner.rounds
     stepper.rest = _REST if inner.rounds < _LEAST_INNER_ROUNDS else 0
     for lane in range(width_of(left)):
