@@ -40,11 +40,10 @@ def inner_code(plan: InnerPlan) -> MachineCode:
     width = LANES if has_feature("avx512f") else LANES // 2
     parts = [_Lanes(plan, loop, first, width) for first in range(0, LANES, width)]
     started = loop.within(_pairwise([_how_many(part.started) for part in parts]))
-    going = _pairwise([_how_many(part.run_round()) for part in parts])
-    rounds = loop.carry(started.like(0), lambda rounds: rounds + 1)
+    before = loop.variable(started.like(0))
+    going = _pairwise([_how_many(part.run_round(before)) for part in parts])
+    rounds = loop.update(before, before + 1)
     waited = loop.carry(started.like(0), lambda waited: waited + (started - going))
-    for part in parts if plan.exposures else ():
-        part.end_stretch((rounds & (ROUNDS_OF_A_STRETCH - 1)).equals(0))
     has_time = (rounds < loop.field("most_rounds")) & (waited < loop.field("patience"))
     loop.end(has_time & (going > 0))
     for part in parts:
@@ -90,8 +89,8 @@ class _Lanes:
         # The waits are rounded, and so the room for them must err low.
         self._room = room.converted(_FLOAT) * (1 - 2 * record.MOST_INNER_ROUNDS * _ROUNDING)
 
-    def run_round(self) -> Value:
-        """Returns the lanes that fired."""
+    def run_round(self, rounds: Value) -> Value:
+        """After so many. Returns the lanes that fired."""
         plan, loop, wide = self._plan, self._loop, self._wide
         counts = {x: loop.variable(self._counts[x]) for x, _ in plan.counts}
         for register, count in counts.items():
@@ -111,8 +110,7 @@ class _Lanes:
         if plan.changed:
             fires &= ~wide.value(plan.changed).as_mask()
         self._fires = loop.update(is_going, fires)
-        self._now = loop.update(elapsed, elapsed.where(fires, arrival))
-        self._sums.set(TIME_REGISTER, self._now)
+        self._sums.keep(TIME_REGISTER, elapsed, elapsed.where(fires, arrival))
         # The next round does not wait for those tests. So a lane makes the jump at which it stops,
         # and takes it back in the end.
         words = [look_up(search.index, table) for table in self._words]
@@ -122,6 +120,8 @@ class _Lanes:
         self._last_index = self._latest(search.index, is_going)
         self._move_amounts(self._no_bits.like(-1).where(fires, search.index))
         self._add_up(search.index, halvings * half_life, is_shared)
+        if plan.exposures:
+            self._weigh(rounds, elapsed, half_life, is_going)
         return fires
 
     def _draw(self, is_going: Value) -> tuple[Value, Value]:
@@ -211,17 +211,22 @@ class _Lanes:
                     channel.shortfall, lack.like(0).where(lack > 0.0, lack), duration, fires
                 )
 
-    def end_stretch(self, is_over: Value) -> None:
+    def _weigh(self, rounds: Value, now: Value, half_life: Value, lanes: Value) -> None:
+        """At the middle of the stretch, as the present rates foretell it."""
         moments = {channel.firing_moment: channel.firings for channel in self._plan.hot}
         moments |= {moment: integral for _, integral, moment in self._plan.exposures}
-        self._sums.end_stretch(is_over, moments, self._now, self._loop.within(self._room))
+        left, length = (
+            self._loop.within(self._room) - now,
+            half_life * (ROUNDS_OF_A_STRETCH / math.log(2)),
+        )
+        self._sums.weigh(rounds, moments, left.where(length < left, length).fma(0.5, now), lanes)
 
     def finish(self) -> None:
         """Hands the state and the sums back, and tells the full round what it has to go on."""
         wide, started = self._wide, self._loop.within(self.started)
         since = wide.value(TIME_REGISTER) - wide.value(self._plan.origin)
-        self._sums.finish(wide, since)
-        has_stopped = started & ~self._fires
+        has_stopped, weighed = started & ~self._fires, self._sums.finish(wide, since)
+        wide.store(self._plan.weighed, weighed.like(-1).where(has_stopped, weighed))
         words = [look_up(self._last_index, table) for table in self._words]
         undone = [self._no_bits.where(has_stopped, word) for word in words]
         for (register, _), field in zip(self._plan.counts, self._fields, strict=True):

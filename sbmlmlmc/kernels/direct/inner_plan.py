@@ -18,7 +18,7 @@ import numpy as np
 from sbmlmlmc.formulas.expression import CONDITIONS, ONE, TIME, ZERO, Expr, postorder, symbol
 from sbmlmlmc.kernels.direct.groups import Groups, reading
 from sbmlmlmc.kernels.direct.precision import MOST_COUNT, MOST_JUMP, Magnitude, is_whole, magnitudes
-from sbmlmlmc.kernels.direct.round import ORIGIN, RoundFormulas, Variant, slot
+from sbmlmlmc.kernels.direct.round import ORIGIN, WEIGHED, RoundFormulas, Variant, slot
 from sbmlmlmc.kernels.direct.timing import LIMIT
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, Instruction
@@ -74,6 +74,7 @@ class InnerPlan(NamedTuple):
     changed: int
     limit: int
     origin: int
+    weighed: int
     error: int
     """The most in any propensity, in roundings of a 32-bit float."""
 
@@ -187,6 +188,7 @@ class InnerPlanner:
             changed=0 if self._changed is ZERO else self._register(self._changed),
             limit=self._register(LIMIT),
             origin=self._register(ORIGIN),
+            weighed=self._register(WEIGHED),
             error=2 + math.ceil(max((sizes[x].error for x in narrow), default=0)),
         )
 

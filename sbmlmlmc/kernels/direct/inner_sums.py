@@ -1,6 +1,7 @@
 """What the inner loop adds up: counts of firings, integrals over time, and their moments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from llvmlite import ir
 
@@ -10,9 +11,23 @@ from sbmlmlmc.kernels.machine.loop import LoopWriter
 
 ROUNDS_OF_A_STRETCH = 16
 """The control variate weighs so many rounds as if they came at one time. They are few beside the
-firings in which a weight changes, and enough to make that weighing cheap."""
+firings in which a weight changes, and enough to make that weighing cheap. The time is fixed
+before they are drawn, and holds for the round at which a lane stops too, so the mean stays zero."""
 _FLOAT, _DOUBLE = ir.FloatType(), ir.DoubleType()
 _COUNTS_IN_A_WORD, _BITS = 4, 8
+
+
+class _Total(NamedTuple):
+    before: Value
+    after: Value
+    """A round."""
+    place: int | None = None
+    """Of a count, among those in a word."""
+
+    def of(self, value: Value) -> Value:
+        if self.place is None:
+            return value
+        return ((value >> (_BITS * self.place)) & (2**_BITS - 1)).converted(_FLOAT)
 
 
 class Sums:
@@ -20,21 +35,17 @@ class Sums:
 
     def __init__(self, loop: LoopWriter) -> None:
         self._loop = loop
-        self._sums: dict[int, Value] = {}
-        self._counts: dict[int, tuple[Value, int]] = {}
-        """A word, and the place in it."""
+        self._totals: dict[int, _Total] = {}
         self._lags: dict[int, tuple[int, ir.Value]] = {}
         """For the register of a moment: that of its sum, and where the sum's integral is kept."""
         self._time: ir.Value | None = None
 
-    def set(self, register: int, total: Value) -> None:
-        self._sums[register] = total
+    def keep(self, register: int, before: Value, after: Value) -> None:
+        self._totals[register] = _Total(before, self._loop.update(before, after))
 
     def integrate(self, register: int, rate: Value, duration: Value, lanes: Value) -> None:
-        duration = duration.converted(rate.element)
-        self._sums[register] = self._loop.carry(
-            rate.like(0), lambda total: total.where(lanes, rate.fma(duration, total))
-        )
+        total, duration = self._loop.variable(rate.like(0)), duration.converted(rate.element)
+        self.keep(register, total, total.where(lanes, rate.fma(duration, total)))
 
     def count(self, registers: Sequence[int], index: Value, lanes: Value) -> None:
         """One for the register at that index. Those that are zero are not counted."""
@@ -43,42 +54,31 @@ class Sums:
         for w, first in enumerate(range(0, len(registers), _COUNTS_IN_A_WORD)):
             if any(members := registers[first : first + _COUNTS_IN_A_WORD]):
                 word = self._loop.variable(index.like(0))
-                word = self._loop.update(word, word.where(which.equals(w), word + one))
-                self._counts |= {x: (word, place) for place, x in enumerate(members) if x}
+                later = self._loop.update(word, word.where(which.equals(w), word + one))
+                self._totals |= {x: _Total(word, later, k) for k, x in enumerate(members) if x}
 
-    def end_stretch(self, is_over: Value, moments: dict[int, int], now: Value, room: Value) -> None:
-        """`moments` has the register of each one's sum. They are found by summing by parts.
+    def weigh(self, rounds: Value, moments: Mapping[int, int], time: Value, lanes: Value) -> None:
+        """If a stretch begins with this round, these lanes weigh it at this time.
 
-        A stretch's time is fixed before it begins, so the control variate keeps its mean of zero.
-        It is the middle, if the stretch lasts as long as the one before it.
+        `moments` has the register of each one's sum. They are found by summing by parts.
         """
-        loop = self._loop
-        self._time, began = loop.memory(now.like(0)), loop.memory(now.like(0))
-        with loop.builder.if_then(is_over.ir, likely=False):
-            length = now - loop.load(began)
-            next_time = length.where(room - now < length, room - now).fma(0.5, now)
-            loop.builder.store(now.ir, began)
-            step = next_time - loop.load(self._time)
-            loop.builder.store(next_time.ir, self._time)
+        loop, self._time = self._loop, self._loop.memory(time.like(0))
+        with loop.builder.if_then((rounds & (ROUNDS_OF_A_STRETCH - 1)).equals(0).ir, likely=False):
+            last = loop.load(self._time)
+            loop.builder.store((time := last.where(lanes, time)).ir, self._time)
             for moment, register in moments.items():
-                total = self._total(register)
+                total = self._totals[register].of(self._totals[register].before)
                 self._lags[moment] = register, (lag := loop.memory(total.like(0)))
-                loop.builder.store(total.fma(step.converted(total.element), loop.load(lag)).ir, lag)
+                step = (time - last).converted(total.element)
+                loop.builder.store(total.fma(step, loop.load(lag)).ir, lag)
 
-    def finish(self, registers: Registers, start: Value) -> None:
-        """`start` is when the loop began, from the time that the moments are about."""
-        totals = {x: self._total(x) for x in (*self._sums, *self._counts)}
-        additions = {x: total.converted(_DOUBLE) for x, total in totals.items()}
-        if self._time:
-            time = start + self._loop.load(self._time).converted(_DOUBLE)
-            for moment, (register, lag) in self._lags.items():
-                lagged = self._loop.load(lag).converted(_DOUBLE)
-                additions[moment] = additions[register].fma(time, -lagged)
+    def finish(self, registers: Registers, start: Value) -> Value:
+        """Returns the time of the last stretch. It and `start` are from the moments' origin."""
+        additions = {x: sum_.of(sum_.after).converted(_DOUBLE) for x, sum_ in self._totals.items()}
+        time = start + self._loop.load(self._time).converted(_DOUBLE) if self._time else start
+        for moment, (register, lag) in self._lags.items():
+            lagged = self._loop.load(lag).converted(_DOUBLE)
+            additions[moment] = additions[register].fma(time, -lagged)
         for register, amount in additions.items():
             registers.store(register, registers.stored(register) + amount)
-
-    def _total(self, register: int) -> Value:
-        if register in self._sums:
-            return self._sums[register]
-        word, place = self._counts[register]
-        return ((word >> (_BITS * place)) & (2**_BITS - 1)).converted(_FLOAT)
+        return time

@@ -15,6 +15,7 @@ from sbmlmlmc.kernels.direct.round import (
     OFFSET,
     ORIGIN,
     UNIFORM,
+    WEIGHED,
     RoundFormulas,
     Variant,
     slot,
@@ -27,7 +28,7 @@ from sbmlmlmc.kernels.formulas.products import smooth_parts
 from sbmlmlmc.kernels.paths.network import Tables, program_work
 from sbmlmlmc.kernels.steppers.dependencies import ragged
 
-_SPECIAL = (LIMIT, EXPONENTIAL, UNIFORM, OFFSET, ORIGIN, HORIZON, BROKEN)
+_SPECIAL = (LIMIT, EXPONENTIAL, UNIFORM, OFFSET, ORIGIN, HORIZON, BROKEN, WEIGHED)
 
 
 class LaidOut(NamedTuple):
@@ -55,7 +56,7 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
     given_set = set(given)
     roots = [*updates.values(), *groups.coefficient, *round_.sums.values(), changed]
     place(roots)
-    hot = reading(roots, {*updates, EXPONENTIAL, UNIFORM, LIMIT}, tables.switched)
+    hot = reading(roots, {*updates, EXPONENTIAL, UNIFORM, LIMIT, WEIGHED}, tables.switched)
     cold = [node for node in postorder(roots) if node not in hot and assembler.varies(node)]
     listing = ordered(assembler, updates, hot, round_.spine)
     refreshes, readers = _refreshes(tables, groups, assembler, cold)

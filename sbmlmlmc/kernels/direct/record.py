@@ -37,7 +37,7 @@ class Layout(Record):
     """The program for all that the round reads and does not change."""
     round: Program
     special: int
-    """The first of the limit, exponential, uniform, offset, origin, horizon and broken bound."""
+    """The first of those that `layout.py` calls special."""
     private_start: int
     private_end: int
     """The registers that the round keeps for itself, and that are zero as a path starts."""

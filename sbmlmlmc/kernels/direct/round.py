@@ -24,6 +24,8 @@ OFFSET = symbol("(offset)")
 this is how far into the cold channels' total it lies."""
 BROKEN = symbol("(broken)")
 """One more than a group whose factor was above its bound."""
+WEIGHED = symbol("(weighed)")
+"""Unless negative, the time from the origin at which the control variate weighs the whole round."""
 _BLOCK = 6
 """Channels whose propensities are summed in one chain. The processor runs several side by side."""
 _ROUNDING = 1e-7
@@ -195,6 +197,9 @@ class RoundFormulas:
         """For the control variate: each factor's integral, and moments in time."""
         now = move.time - ORIGIN
         middle = _fma(apply("add", -0.5), move.duration, now)
+        if not self._tables.time_dependent:
+            is_free = apply("lt", WEIGHED, ZERO)
+            now, middle = (apply("select", is_free, x, WEIGHED) for x in (now, middle))
         for j, count in fired.items():
             self._add(slot("firing moment", j), count, now)
         weight = apply("select", move.arrives, ONE / self._total, ZERO)

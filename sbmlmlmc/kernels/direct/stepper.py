@@ -45,7 +45,7 @@ _MOST_ROUNDS = 4096
 _LEAST_INNER_ROUNDS, _REST = 3, 8
 """An inner loop that makes fewer rounds has not repaid its start, and sits out so many."""
 STOCK_ROWS = 16
-_LIMIT, _EXPONENTIAL, _UNIFORM, _OFFSET, _ORIGIN, _HORIZON, _BROKEN = range(7)
+_LIMIT, _EXPONENTIAL, _UNIFORM, _OFFSET, _ORIGIN, _HORIZON, _BROKEN, _WEIGHED = range(8)
 
 
 class Direct(Record):
@@ -142,12 +142,11 @@ def _run(stepper: Direct) -> Mask:
     special = layout.special
     running = moving = live(job.fine)
     lanes, idle, rounds, waited = count(moving), 0, 0.0, 0.0
-    # Time is told in full rounds. Those that stand in for an inner loop that is still to be written
-    # are charged as its own, so that a small pilot predicts a long run.
+    # Time is told in full rounds.
     inner_share = layout.inner_work / layout.round_work
-    charge = inner_share if inner_share and not stepper.inner.function else 1.0
     while idle < lanes and waited < stepper.patience and rounds < _MOST_ROUNDS:
         _draw(stepper, special)
+        registers[special + _WEIGHED] = -1.0
         spent, stepper.rest = 1.0, stepper.rest - 1
         if width_of(registers) > 1 and stepper.inner.function and stepper.rest < 0:
             spent += inner_share * _inner_rounds(
@@ -165,7 +164,10 @@ def _run(stepper: Direct) -> Mask:
         if stepper.rounds >= stepper.review_at:
             job.pause_at = -math.inf
             break
-    job.work[0] += rounds * charge * layout.round_work
+    if inner_share and not stepper.inner.function:
+        # Rounds are charged as the inner loop will make them, so that a pilot predicts a long run.
+        rounds = min(rounds, _LEAST_INNER_ROUNDS + inner_share * rounds)
+    job.work[0] += rounds * layout.round_work
     return moving & ~running
 
 
@@ -284,9 +286,9 @@ def _apply(stepper: Direct, channel: int, lane: int) -> None:
         path.fired_negative[network.negative_place[channel]] = 1
     if path.controlled:
         stepper.firings[channel, lane] += 1.0
-        stepper.moments[channel, lane] += (
-            registers[0, lane] - registers[layout.special + _ORIGIN, lane]
-        )
+        now = registers[0, lane] - registers[layout.special + _ORIGIN, lane]
+        weighed = registers[layout.special + _WEIGHED, lane]
+        stepper.moments[channel, lane] += now if weighed < 0.0 else weighed
         for k in range(first, last):
             _note_coefficients(stepper, network.change_variable[k] + 0, lane)
 
