@@ -33,19 +33,19 @@ def _large_counts():
 def _single_genes():
     def busy(k):
         switch = [f"G -> H: {k}*G", f"H -> G: {k}*H"]
-        model = build({"G": 1, "H": 0, "P": 0}, [*switch, "-> P: 2e6*H", "P -> : P"])
-        return model, "P", 2, 1e6 * (-np.expm1(-2) - (np.exp(-2) - np.exp(-4 * k)) / (2 * k - 1))
+        model = build({"G": 1, "H": 0, "P": 0}, [*switch, "-> P: 1e7*H", "P -> : P"])
+        return model, "P", 2, 5e6 * (-np.expm1(-2) - (np.exp(-2) - np.exp(-4 * k)) / (2 * k - 1))
 
-    flicker = ["G -> H: 1e6*G", "H -> G: 1e6*H", "-> P: 40*H", "2P -> : 0.1*P*(P - 1)"]
+    flicker = ["G -> H: 5e6*G", "H -> G: 5e6*H", "-> P: 40*H", "2P -> : 0.1*P*(P - 1)"]
     pairs = np.zeros((60, 60))
     for n in range(59):
         pairs[[n + 1, max(n - 2, 0)], n] += 20, 0.1 * n * (n - 1)
         pairs[n, n] -= 20 + 0.1 * n * (n - 1)
     law = linalg.expm(2 * pairs)[:, 0]
     return {
-        "single gene, much protein": (*busy(100), 1e4),
-        "single gene that switches within a step": (*busy(2000), 1e4),
-        # The gene's flicker moves the answer by about one part in a million.
+        "single gene, much protein": (*busy(100), 5e4),
+        "single gene that switches within a step": (*busy(2000), 5e4),
+        # The gene's flicker moves the answer by under one part in a million.
         "single gene that flickers": (
             build({"G": 1, "H": 0, "P": 0}, flicker), "P", 2, law @ np.arange(60), 0.2
         ),

@@ -43,7 +43,7 @@ def test_without_the_bias_the_interval_would_miss():
 
 
 def test_auto_stops_short_only_of_exact_paths_that_are_slow():
-    quick = build({"A": 2e5}, ["A -> : A"])
+    quick = build({"A": 1e6}, ["A -> : A"])
     runs = [sm.estimate(quick, "A", 1, seed=1, unbiased=x) for x in ("auto", True, False)]
     assert [found.biased for found in runs] == [False, False, True]
     assert runs[0].bias is None and "bias" not in runs[0].to_frame()
@@ -68,7 +68,7 @@ def test_what_cannot_be_unbiased_is_refused(options):
 
 def test_with_no_evidence_the_levels_go_on_to_exact_paths(monkeypatch):
     monkeypatch.setattr(sm.TauLeap.__mro__[1], "_doubt", lambda *arguments: "no evidence")
-    assert not sm.estimate(build({"A": 2e5}, ["A -> : A"]), "A", 1, unbiased=False).biased
+    assert not sm.estimate(build({"A": 1e6}, ["A -> : A"]), "A", 1, unbiased=False).biased
 
 
 def test_a_trigger_that_coarse_steps_both_step_over_is_seen():

@@ -60,7 +60,7 @@ def interrupt():
     raise KeyboardInterrupt
 
 
-@pytest.mark.parametrize("batches", [5, 30, 60])
+@pytest.mark.parametrize("batches", [5, 25, 45])
 def test_an_interrupted_run_is_marked_and_resumes_to_the_same_table(batches, tmp_path, monkeypatch):
     unbroken()
     after_batches(monkeypatch, batches, interrupt)
