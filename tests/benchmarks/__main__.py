@@ -9,6 +9,7 @@ from importlib import import_module
 PARTS = [
     "peers",
     "firings",
+    "firings_avx2",
     "rate_equations",
     "headline",
     "published",

@@ -1,11 +1,12 @@
-"""Exact paths of published models, beside other simulators and beside the first release.
+"""Exact paths of published models, beside other simulators and beside the last release.
 
-A path runs from the start for about a million firings, or to the figure's end. Our time is that of
-one call on a model that was just loaded, so it includes writing and compiling its code.
+A path runs from the start for about a million firings, or to the figure's end. Our time and the
+release's are the least of three calls, so the time to write a model's code is given apart.
 """
 
 import json
 import multiprocessing
+import os
 import subprocess
 import sys
 import tempfile
@@ -13,57 +14,49 @@ import tempfile
 import numpy as np
 
 import sbmlmlmc as sm
-from sbmlmlmc.kernels.formulas.generation import generated
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import ode_solution
 from tests.benchmarks.measuring import firings, header, row, timed
 from tests.benchmarks.simulators import COPASI, bngsim, final_counts, libRoadRunner
 from tests.published import figures
-from tests.shared_data import ROOT, unpacked
+from tests.shared_data import ROOT
 
-FIRINGS, ALL_FIRINGS = 1e6, 6e7
+FIRINGS, ALL_FIRINGS = 1e6, 4e7
 PEERS = [COPASI, libRoadRunner, bngsim]
 PATIENCE = 30
 """Seconds for a peer to set up and run one model."""
-RULED = [7, 59, 119, 139, 190, 202, 232, 248, 353, 481, 542]
-"""BioModels with reactions, and rate rules that they read."""
-FIRST_RELEASE = """
-import json, signal, sys, time, warnings, sbmlmlmc as sm
+LAST_RELEASE = "882fe7d"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
+TIMER = """
+import json, sys, time, warnings, sbmlmlmc as sm
 warnings.simplefilter("ignore")
-signal.signal(signal.SIGALRM, signal.default_int_handler)
 for line in sys.stdin:
     file, size, end, paths = json.loads(line)
-    model = sm.load(file, system_size=size)
+    model, times = sm.load(file, system_size=size), []
     sm.simulate(model, end * 1e-9, paths=paths)
-    started = time.process_time()
-    signal.alarm(6)
-    try:
+    for _ in range(3):
+        started = time.process_time()
         sm.simulate(model, end, paths=paths, seed=1, workers=1)
-    except KeyboardInterrupt:
-        pass
-    signal.alarm(0)
-    print((time.process_time() - started) / paths, flush=True)
+        times.append(time.process_time() - started)
+    print(min(times) / paths, times[0] - min(times), flush=True)
 """
 
 
-class FirstRelease:
-    """From the repository's history, in a process of its own.
+class Timer:
+    """The package in a folder, in a process of its own."""
 
-    A run is cut off after six seconds, which can only flatter it.
-    """
-
-    def __init__(self, folder):
-        archive = subprocess.run(
-            ["git", "archive", "ef6f760"], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    def __init__(self, folder, variables):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([sys.executable, "-c", FIRST_RELEASE], cwd=folder, **pipes)
+        variables = os.environ | variables | {"PYTHONPATH": str(folder)}
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", TIMER], cwd=folder, env=variables, **pipes
+        )
 
     def seconds(self, *case):
+        """For a path, and what the first call took besides."""
         print(json.dumps(case), file=self.process.stdin, flush=True)
-        return float(self.process.stdout.readline())
+        return [float(x) for x in self.process.stdout.readline().split()]
 
 
 def horizon(model, end):
@@ -96,42 +89,34 @@ def peer_seconds(peer, file, end, ours):
     return seconds if agrees[values.std(axis=0) > 0].all() else np.nan
 
 
-def measured(file, size, end, release, peers=()):
-    model = sm.load(file, system_size=size)
-    end = horizon(model, end)
-    count = firings(model, end)
-    paths = 16 * int(np.clip(ALL_FIRINGS / count / 16, 2, 2**12))
-    generated.cache_clear()
-    model = sm.load(file, system_size=size)
-    seconds, ours = timed(lambda: sm.simulate(model, end, paths=paths, seed=1, workers=1))
-    before = release.seconds(str(file), size, end, max(paths // 128, 1) * 16)
-    others = [peer_seconds(peer, file, end, ours) for peer in peers]
-    return count, 1e9 / count * np.array([seconds / paths, before, *others])
-
-
-def main(names=()):
-    sm.simulate(sm.load("example:lotka_volterra"), 1, paths=16)
+def main(names=(), variables=None):
     with tempfile.TemporaryDirectory() as folder:
-        release, gains, shares = FirstRelease(folder), [], []
-        header("Model", "Firings", "Ours, ns", "Release 1.0", *(p.__name__ for p in PEERS), "Gain")
+        archive = subprocess.run(
+            ["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+        timers, lines = [Timer(x, variables or {}) for x in (ROOT, folder)], []
+        peers = [] if variables else PEERS
+        header("Model", "Firings", "Code, s", "Ours, ns", "Last release", "Ratio",
+               *(peer.__name__ for peer in peers), "Gain")  # fmt: skip
         for figure in figures(names):
-            peers = PEERS * figure.in_molecules
-            count, costs = measured(
-                figure.file, figure.system_size, figure.times[-1], release, peers
-            )
-            shares.append(costs[:2])
-            gains += [np.nanmin(costs[2:]) / costs[0]] if peers else []
-            row(figure.name, count, *costs, *gains[len(gains) - bool(peers) :])
-        ours, before = np.transpose(shares)
-        print(f"Gain on the best peer: median {np.median(gains):.1f}, least {min(gains):.1f}")
-        print(f"Median ns: {np.median(ours):.1f}, against {np.median(before):.1f} in release 1.0")
-        print(f"Median ratio to release 1.0: {np.median(ours / before):.2f}")
-        header("With rate rules", "Firings", "Ours, ns", "Release 1.0", "Ratio")
-        ratios = []
-        for file in (unpacked("biomodels") / f"BIOMD{number:010}.xml" for number in RULED):
-            size = sm.load(file, system_size="auto").system_size
-            count, (ours, before) = measured(file, size, 100.0, release)
-            ratios.append(ours / before)
-            row(file.stem, count, ours, before, ratios[-1])
-        print(f"Median ratio to release 1.0: {np.median(ratios):.2f}")
-        release.process.communicate()
+            model = figure.load()
+            end = horizon(model, figure.times[-1])
+            count = firings(model, end)
+            paths = 16 * int(np.clip(ALL_FIRINGS / count / 16, 2, 2**12))
+            case = str(figure.file), figure.system_size, end, paths
+            (ours, writing), (before, _) = (timer.seconds(*case) for timer in timers)
+            others = [np.nan] * len(peers)
+            if figure.in_molecules and peers:
+                ends = sm.simulate(model, end, paths=min(paths, 256), seed=1)
+                others = [peer_seconds(peer, figure.file, end, ends) for peer in peers]
+            each, gain = 1e9 / count, np.fmin.reduce([np.nan, *others]) / ours
+            lines.append((each * ours, writing, before / ours, gain))
+            row(figure.name, count, writing, each * ours, each * before, before / ours,
+                *(each * x for x in others), gain)  # fmt: skip
+        for timer in timers:
+            timer.process.communicate()
+    titles = "ns a firing", "Seconds to write code", "Gain on the last release", "On the best peer"
+    for title, x in zip(titles, np.transpose(lines), strict=True):
+        if (x := x[np.isfinite(x)]).size:
+            print(f"{title}: median {np.median(x):.3g}, from {x.min():.3g} to {x.max():.3g}")
