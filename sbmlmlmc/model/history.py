@@ -15,6 +15,7 @@ from sbmlmlmc.formulas.expression import ZERO, Expr, draws, flatten
 from sbmlmlmc.model.changes import Given, NewEvent, NewValues
 from sbmlmlmc.model.data import History, ModelData
 from sbmlmlmc.model.system import Event
+from sbmlmlmc.support.caching import kept
 
 _M = TypeVar("_M", bound=ModelData)
 _DIGITS = 16
@@ -105,6 +106,7 @@ def fingerprint(formulas: list[Expr], *more: object) -> str:
     return hashlib.sha256(repr((rows, roots, more)).encode()).hexdigest()[:_DIGITS]
 
 
+@kept()
 def _event_print(event: Event) -> str:
     formulas = [event.trigger, event.delay or ZERO, *(a.value for a in event.assignments)]
     targets = [assignment.variable for assignment in event.assignments]

@@ -55,6 +55,8 @@ class Integrator:
     ) -> None:
         self._labels = labels or Labels()
         self._tables, self.values, self.is_finished = tables, values, False
+        self.is_spoiled = False
+        """Whether a kernel gave up half-way, as it does on Ctrl-C while another is compiled."""
         self.equations = equations = equations_of(tables)
         size, end, point = equations.size, times[-1], equations.point(values)
         slopes, jacobian = sums_at(point, equations.slopes), sums_at(point, equations.jacobian)
@@ -131,7 +133,11 @@ class Integrator:
             if stop is not None and stop.is_set():
                 raise Cancelled
             job.pause_at = job.cost + SAMPLING.least_batch_cost
-            resume()
+            try:
+                resume()
+            except BaseException:
+                self.is_spoiled = True
+                raise
 
     def keep_steps(self, steps: int, cost: float = math.inf) -> None:
         """Like `run`, but the solver keeps each step's polynomials, and a failure just ends it."""

@@ -4,6 +4,7 @@ All who ask about the same start and end share one run of the solver, which goes
 they need. Its steps do not depend on where it paused, so each sees what it would have seen alone.
 """
 
+import itertools
 import math
 import threading
 from collections.abc import Collection, Mapping, Sequence
@@ -174,13 +175,9 @@ def _shared(
 ) -> tuple[Integrator, threading.Lock]:
     # With no outputs, all problems of a system have the same tables.
     tables = rate_tables_of(Problem(model, (), ()))
-    return _integrator(
-        model._system,
-        tables,
-        tuple(values.items()),
-        end,
-        frozenset(faint).union(*populations(model)),
-    )
+    key = tables, tuple(values.items()), end, frozenset(faint).union(*populations(model))
+    attempts = (_integrator(model._system, *key, attempt) for attempt in itertools.count())
+    return next(shared for shared in attempts if not shared[0].is_spoiled)
 
 
 @kept(most=3)
@@ -190,6 +187,7 @@ def _integrator(
     values: tuple[tuple[str, float], ...],
     end: float,
     faint: frozenset[str],
+    attempt: int,
 ) -> tuple[Integrator, threading.Lock]:
     """A run solves for its model and a baseline, from whole counts or not."""
     integrator = Integrator(tables, dict(values), (end,), SAMPLING.ode_tolerance, faint)

@@ -58,12 +58,15 @@ class Runner:
         return Runner(self.threads, self.remote, self._shows_progress, seconds)
 
     def __enter__(self) -> Self:
+        self._listening = listening(self.progress.printer)
+        self._listening.__enter__()
         return self
 
     def __exit__(self, kind: object, raised: BaseException | None, traceback: object) -> None:
         self._stop.set()
         if self._pool:
             self._pool.shutdown(wait=False, cancel_futures=True)
+        self._listening.__exit__(None, None, None)
         self.progress.close()
         if isinstance(raised, Aborted):
             raise raised.error from raised.__cause__
@@ -101,7 +104,7 @@ class Runner:
         """One task that nothing runs beside. Without an executor or a deadline, in this thread."""
         if self.remote or self.max_seconds or self.interrupted:
             return next(self.run([task]))
-        return self._here(task)
+        return task(self._stop)
 
     def _here(self, task: Task[_T]) -> _T:
         with listening(self.progress.printer):

@@ -46,19 +46,19 @@ class KernelSampler:
             pass
         return self._samples(job)
 
-    def head(self, key: int, count: int, stop: Stop | None, goes_on: bool) -> Samples | int:
-        """Those of the first `count` lone paths that start within a moment.
+    def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | int:
+        """The first `count` lone paths, if they end within a moment, or else how many have begun.
 
-        If they have not all ended by then, it gives only their number, unless it `goes_on`. That
-        repeats the very same moment, so no path is drawn anew for having been long.
+        Given that number, it makes the same job and finishes just those. They are the very same
+        paths, so none is drawn anew for having been long.
         """
         job = job_for(self.problem, self.level, self.scheme, key, 0, count)
-        if not advance(job, self.problem, self.level, _MOMENT):
-            if not goes_on:
-                return job.started
-            job.count = job.started
+        if begun is not None:
+            job.count = begun
             for _ in self._pauses(job, stop, math.inf):
                 pass
+        elif not advance(job, self.problem, self.level, _MOMENT):
+            return job.started
         return self._samples(job)
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:

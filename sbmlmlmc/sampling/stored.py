@@ -84,8 +84,7 @@ def absences_of(job: Job, problem: Problem) -> Absences:
         until = Formulas([system.until], system.variables).bind(problem.model._values)
         is_absent &= until.many(rows[:, 0].copy(), states.copy()) == 0
     # Most paths are alike, so each pattern of absences is spelt out once.
-    size, flags = len(system.variables), is_absent.tobytes()
-    patterns = [flags[at : at + size] for at in range(0, len(flags), size)]
+    patterns = np.frombuffer(is_absent.tobytes(), f"V{len(system.variables)}").tolist()
     names = {x: tuple(compress(system.variables, x)) for x in set(patterns)}
     return tuple(map(names.__getitem__, patterns))
 

@@ -132,13 +132,13 @@ class Recorder:
             return
         begun, heads = 0, []
         if size < most and isinstance(self._request.sampler, KernelSampler):
-            # Short paths are all done in a moment, and others show how many make a batch.
-            head = runner.alone(self._task(partial(_head, False), problem, 0, most))
+            # Short paths are all done in a moment. No batch is smaller than a moment's worth.
+            head = runner.alone(self._task(partial(_head, None), problem, 0, most))
             if isinstance(head, Samples):
                 yield head
                 begun = most
             else:
-                begun, heads = head, [self._task(partial(_head, True), problem, 0, most)]
+                begun, heads = head, [self._task(partial(_head, head), problem, 0, most)]
             size = max(size, begun // LANES * LANES)
         if heads or begun < paths:
             firsts = range(begun, paths, size)
@@ -172,7 +172,7 @@ class Recorder:
 
 
 def _head(
-    goes_on: bool,
+    begun: int | None,
     problem: Problem,
     method: Method,
     key: int,
@@ -183,7 +183,7 @@ def _head(
     """`KernelSampler.head`, in a form that can be sent to a worker."""
     sampler = make_sampler(problem, Level(method))
     assert isinstance(sampler, KernelSampler) and first == 0
-    return sampler.head(key, count, stop, goes_on)
+    return sampler.head(key, count, stop, begun)
 
 
 def _next_part(parts: Iterator[Samples], stop: Stop | None) -> Samples | None:

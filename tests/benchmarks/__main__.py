@@ -11,6 +11,7 @@ PARTS = [
     "firings",
     "firings_avx2",
     "rate_equations",
+    "calls",
     "headline",
     "published",
     "statistics",

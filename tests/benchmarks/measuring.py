@@ -29,6 +29,14 @@ def per_call(action, seconds=1.5):
     return min(spells)
 
 
+def new_values(model):
+    """Endless changes of one constant, too small to change the work."""
+    system = model._system
+    constants = system.settable.difference(system.variables, model._derived)
+    name = next(x for x in system.parameters if x in constants and "." not in x)
+    return ({name: model._values[name] * (1 + 1e-12 * k)} for k in itertools.count(1))
+
+
 def estimating(model, quantity, end, seeds=(1, 2, 3), **options):
     """The median CPU time of an estimate on one thread, and that run."""
     sm.estimate(

@@ -19,6 +19,7 @@ from tests.building import example
 from tests.shared_data import ROOT
 
 MAIN = "estimate models/gene_expression.xml D --time 1 --seed 1 --tolerance"
+README = "estimate models/vilar_oscillator.xml R --time 12,24,36,48 --tolerance 50 --seed 1"
 
 
 def command(words, **environment):
@@ -51,6 +52,9 @@ def commands():
     header("Command", "Wall s", "Peak MB")
     # A child's peak starts at its parent's size, which is far above what --help needs.
     row("--help", command("--help")[0], "")
+    with tempfile.TemporaryDirectory() as folder:
+        for label in ("The README's, first run", "The README's"):
+            row(label, *command(README, NUMBA_CACHE_DIR=folder))
     with tempfile.TemporaryDirectory() as folder:
         for label, tolerance in (
             ("± 1, first run", 1),

@@ -5,20 +5,19 @@ tolerance that works, as a share of each species' peak. libRoadRunner is timed a
 tolerance at which its error is no more than ours, or than a millionth.
 """
 
-import itertools
 import time
 
 import numpy as np
 
 import sbmlmlmc as sm
-from tests.benchmarks.measuring import header, row, timed
+from tests.benchmarks.measuring import header, new_values, row, timed
 from tests.published import figures
 
 TOLERANCES = (1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 """From libRoadRunner's default down."""
 REFERENCES = (1e-12, 1e-11)
 GOOD_ENOUGH = 1e-6
-REPEATS = 5
+TURNS, REPEATS = 3, 4
 
 
 class Peer:
@@ -56,16 +55,13 @@ def error(values, reference):
     return (np.abs(values - reference) / np.maximum(peaks, 1e-6 * peaks.max())).max()
 
 
-def quickest(action):
-    return min(timed(action, time.perf_counter)[0] for _ in range(REPEATS))
-
-
-def new_values(model):
-    """Endless changes of one constant, too small to change the solver's work."""
-    system = model._system
-    constants = system.settable.difference(system.variables, model._derived)
-    name = next(x for x in system.parameters if x in constants and "." not in x)
-    return ({name: model._values[name] * (1 + 1e-12 * k)} for k in itertools.count(1))
+def quickest(*actions):
+    """They take turns, since the machine's speed drifts."""
+    times = [
+        [[timed(action, time.perf_counter)[0] for _ in range(REPEATS)] for action in actions]
+        for _ in range(TURNS)
+    ]
+    return np.min(times, axis=(0, 2))
 
 
 def compared(figure):
@@ -82,11 +78,14 @@ def compared(figure):
     for tolerance in TOLERANCES:
         if (theirs := error(peer.use(tolerance).run(), reference)) <= max(own, GOOD_ENOUGH):
             break
-    again, peer_again = quickest(lambda: solve(model)), quickest(peer.run)
     changes = new_values(model)
-    changed = quickest(lambda: solve(model.with_values(next(changes))))
-    peer_changed = quickest(lambda: peer.run(next(changes)))
-    default = quickest(peer.use(TOLERANCES[0]).run)
+    again, peer_again, changed, peer_changed = quickest(
+        lambda: solve(model),
+        peer.run,
+        lambda: solve(model.with_values(next(changes))),
+        lambda: peer.run(next(changes)),
+    )
+    (default,) = quickest(peer.use(TOLERANCES[0]).run)
     times = (
         loading + solving,
         building + peer_again,

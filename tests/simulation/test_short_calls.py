@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import sbmlmlmc as sm
+from sbmlmlmc.rate_equations import solution
 from sbmlmlmc.sampling import kernel_sampler
+from sbmlmlmc.simulation.request import PathRequest
 from tests.building import build
 
 
@@ -54,3 +56,35 @@ def test_each_call_of_a_loop_is_warned_by_its_own_values():
             sm.simulate(pool.with_values({"k": rate}), 1, paths=20, seed=1)
         told.append(any("below zero" in str(warning.message) for warning in caught))
     assert told == [False, True, False, True]
+
+
+def test_paths_that_outlast_the_moment_go_on_as_they_were(monkeypatch):
+    """Those that had ended by then are found again, so their choice cannot bias the sample."""
+    sampler = PathRequest(births(1e3), 1, 4000, sm.Exact(), None, 1).sampler
+    made, job_for = [], kernel_sampler.job_for
+
+    def blank(*arguments):
+        made.append(job_for(*arguments))
+        made[-1].fine.values[:] = np.nan
+        return made[-1]
+
+    monkeypatch.setattr(kernel_sampler, "job_for", blank)
+    begun = sampler.head(1, 4000, None, None)
+    finished, early = sampler.head(1, 4000, None, begun).fine, made[0].fine.values[:begun]
+    had_ended = ~np.isnan(early)
+    assert 0 < had_ended.sum() <= begun < 4000 and not np.isnan(finished).any()
+    assert np.array_equal(finished[had_ended], early[had_ended])
+
+
+def test_a_solver_that_gave_up_half_way_is_not_taken_up_again(monkeypatch):
+    pool = build({"A": 1000, "B": 0}, ["A -> B: k"], {"k": 2000})
+    integrator, _ = solution._shared(pool, pool._values, 1.0)
+
+    def interrupted():
+        raise KeyboardInterrupt
+
+    monkeypatch.setitem(integrator._drive.__dict__, "bound", lambda: interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sm.simulate(pool, 1, seed=1)
+    with pytest.warns(sm.ModelWarning, match="below zero"):
+        sm.simulate(pool, 1, seed=1)
