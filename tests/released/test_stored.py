@@ -26,6 +26,8 @@ fresh_models = cache(making.models)
 
 @cache
 def stored(form):
+    # The files hold tables of pandas 3, and pandas reads no pickle of a later version.
+    pytest.importorskip("pandas", "3")
     return pickle.loads(gzip.decompress((making.STORED / f"{form}.pickle.gz").read_bytes()))
 
 
