@@ -1,5 +1,7 @@
 """Runs the master equation for a question, and chooses it where sampling would be slow."""
 
+import math
+
 import numpy as np
 
 from sbmlmlmc.errors import SimulationError
@@ -89,15 +91,14 @@ class Rival:
 
     def __init__(self, question: Question, options: Options, runner: Runner) -> None:
         self._attempt = _Attempt(question, options, runner) if options.may_solve else None
-        self._most = MASTER.most_unasked
-        if runner.max_seconds:
-            self._most = min(self._most, PLANNING.bold_share * 1e9 * runner.max_seconds)
+        self._deadline = 1e9 * (runner.max_seconds or math.inf)
+        self._most = min(MASTER.most_unasked, PLANNING.bold_share * self._deadline)
         self._tried = 0.0
 
     def weigh(self, sampling_cost: float) -> None:
         """Tries it if sampling is forecast to be slow. Raises `Solved`."""
         if sampling_cost > MASTER.slow_sampling:
-            self.try_within(MASTER.share_of_sampling * sampling_cost)
+            self.try_within(MASTER.share_of_sampling * min(sampling_cost, self._deadline))
 
     def try_within(self, budget: float) -> None:
         """Raises `Solved` if that budget is enough."""

@@ -11,8 +11,9 @@ class MasterEquationTuning:
     # When it is chosen in place of sampling.
     slow_sampling: float = 3e9
     """A run that is forecast to cost less than this is sampled."""
-    share_of_sampling: float = 0.2
-    """Of that forecast, the most that an attempt may cost. One that fails is then little missed."""
+    share_of_sampling: float = 0.1
+    """Of that forecast, or of `max_seconds`, the most that an attempt may cost. With the planner's
+    share, a run then stays within 1.3 times plain exact paths."""
     stationary_budget: float = 1e9
     """For a stationary state. Finding a burn-in costs about as much."""
     rescue_budget: float = 5e9
