@@ -83,7 +83,6 @@ class PathNumbers:
             record, formula = node.args[0], self._images[node.args[1]]
             update = apply("select", apply("lt", record, formula), formula, record)
             self.watchers[record.value] = Watcher(record.value, record.value, update, False)
-            return record
         elif node.op == "lt" and node.args[0] in self._conditions:
             return self._ever(self.rewritten(self._conditions[node.args[0]]), node.args[0])
         elif node.op in COMPARISONS:

@@ -23,8 +23,7 @@ def starting_states(chain: Chain, tail: float, meter: Meter) -> tuple[Array, Arr
 
     A state may be listed more than once. Each draw leaves out about `tail`.
     """
-    random = {x: f for x, f in chain.model._system.random_start if x in chain.places}
-    random = dict(zip(random, substitute(list(random.values()), {TIME: ZERO}), strict=True))
+    random = {x: substitute([f], {TIME: ZERO})[0] for x, f in chain.random_start.items()}
     outcomes: dict[str, Array] = {}
     weights, lost = np.ones(1), 0.0
     for draw in draws(random.values()):

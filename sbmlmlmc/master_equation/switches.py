@@ -4,6 +4,7 @@ Both are found by interval arithmetic, so no pulse is too brief to be seen.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from sbmlmlmc.formulas.expression import (
     apply,
     dependents,
     postorder,
-    rebuild,
     symbol,
     symbols,
 )
@@ -29,20 +29,6 @@ _STEPS = (*COMPARISONS, "floor", "ceil")
 _EARLY, _LATE = "earliest time", "latest time"
 _PARTS = 64
 """Into which a span is cut at once. Eleven such cuts reach a single float."""
-
-
-def without_remainders(formula: Expr) -> Expr:
-    """A remainder of the time is written with floor and ceil, which show where it jumps."""
-    timed, images = dependents([formula], lambda node: node is TIME), dict[Expr, Expr]()
-    for node in postorder([formula]):
-        args = [images[arg] for arg in node.args]
-        images[node] = rebuild(node, args)
-        if node.op == "rem" and node in timed:
-            ratio = args[0] / args[1]
-            is_negative = apply("lt", ratio, ZERO)
-            whole = apply("select", is_negative, apply("ceil", ratio), apply("floor", ratio))
-            images[node] = args[0] - args[1] * whole
-    return images[formula]
 
 
 def smooth_nodes(formulas: Iterable[Expr]) -> set[Expr]:
@@ -61,13 +47,18 @@ def bounds_between(
     formula: Expr, values: Mapping[str, object], early: Array | float, late: Array | float
 ) -> tuple[Array, Array]:
     """The least and the most that it can be between these times. NaN where that is unknown."""
+    low, high = _enclosure(formula)
+    known = {**values, _EARLY: early, _LATE: late}
+    return on_arrays(low, known), on_arrays(high, known)
+
+
+@lru_cache(maxsize=256)
+def _enclosure(formula: Expr) -> tuple[Expr, Expr]:
     timed = dependents([formula], lambda node: node is TIME)
     for node in (node for node in postorder([formula]) if node in timed):
         if node.op in UNSUPPORTED:
             raise Unsolvable.because(f"a formula takes the {node.op} of the time, or of a draw")
-    ((low, high),) = enclosed([formula], {TIME: (symbol(_EARLY), symbol(_LATE))}, ())
-    known = {**values, _EARLY: early, _LATE: late}
-    return on_arrays(low, known), on_arrays(high, known)
+    return enclosed([formula], {TIME: (symbol(_EARLY), symbol(_LATE))}, ())[0]
 
 
 def switch_times(
@@ -80,11 +71,10 @@ def switch_times(
     """
     early, late = (np.array([time + 0.0]).view(np.int64) for time in (begin, end))
     reached = end
+    is_unsure = apply("or", ZERO, ZERO, *(apply("ne", *_enclosure(x)) for x in switches))
     while True:
-        may_switch = np.zeros(len(early), bool)
-        for switch in switches:
-            low, high = bounds_between(switch, values, early.view(float), late.view(float))
-            may_switch |= low != high
+        known = {**values, _EARLY: early.view(float), _LATE: late.view(float)}
+        may_switch = on_arrays(is_unsure, known) + np.zeros(len(early)) != 0
         early, late = early[may_switch], late[may_switch]
         if len(early) > most:
             reached, early, late = float(early.view(float)[most]), early[:most], late[:most]

@@ -88,6 +88,7 @@ def test_a_rare_event_in_a_large_model_gets_a_bound_and_a_time():
         (lambda: flow().with_event("X > 3", {"X": "binomial(X, 0.5)"}), "X", "a random draw"),
         (lambda: flow(events=[("X > 3", {"k": "time"})]), "X", "'e1' reads the time"),
         (lambda: flow(events=[("X > time", {"k": "1"})]), "X", "'X' is random, and is compared"),
+        (lambda: flow(events=[("time^2 == 0.5", {"k": "1"})]), "X", "a curve in time to equal"),
         (flow, "Quantile(TimeAverage(X), 0.5)", "distribution of a formula of 'TimeAverage"),
         (flow, "exp(FirstPassage(X > 3))", "distribution of a formula of 'FirstPassage"),
         (flow, "Maximum(X/(1 + time))", "changes smoothly"),

@@ -12,6 +12,7 @@ from sbmlmlmc.estimation import solving
 from tests.building import build, example
 from tests.conformance.laws import TELEGRAPH_FANO, telegraph
 from tests.master_equation import problems
+from tests.shared_data import ROOT
 
 pytestmark = pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
 FLOW = ["-> X: 10", "X -> : X"]
@@ -161,6 +162,13 @@ def test_the_weights_of_two_basins_allow_for_a_rare_route_between_them(monkeypat
     assert result.value == pytest.approx(rate / (rate + 1e-20), abs=0.01)
 
 
+def test_a_count_that_is_divided_and_multiplied_back_is_whole():
+    holds(solved(sm.load(ROOT / "tests/traps/count_trigger_in_moles.xml"), "seen", 20), 25)
+    model = build({"X": 0}, ["-> X: 2"], {"V": 49})
+    asked = ["X/V*V == 1", "Maximum(X/V*V) >= 1", "Maximum(X/V*V) + 0*X == 1", "floor(X/V*V)"]
+    holds(solved(model, asked, 1), [2 * math.exp(-2), -math.expm1(-2), 2 * math.exp(-2), 2])
+
+
 def test_a_dose_that_rounds_to_nothing_is_told():
     with pytest.warns(sm.ModelWarning, match="rounds to nothing"):
         solved(build({"X": 0}, FLOW, events=[("time >= 1", {"X": "X + 0.2"})]), "X", 2)
@@ -216,6 +224,12 @@ def test_doses():
     doses = [("time >= due", {"X": "X + 5", "due": "due + 1"})]
     repeated = build({"X": 0}, ["X -> : X"], {"due": 1}, events=doses)
     holds(solved(repeated, "X", 3.5), 5 * np.exp([-0.5, -1.5, -2.5]).sum())
+
+
+@pytest.mark.verification
+def test_a_dose_at_an_instant_that_no_float_is():
+    model = build({"X": 0}, ["X -> : 0*X"], events=[("rem(time, 0.1) == 0", {"X": "X + 1"})])
+    assert solved(model, "X", 1.05).value == sm.simulate(model, 1.05)["X"][0, 0] == 11
 
 
 def test_events_on_the_state():
