@@ -186,7 +186,8 @@ class Loop:
         count = search.bounds.trial_size(level, load.cost)
         # A first guess at a method's cost may be far too low, and the method still be useful.
         exact_paths = PLANNING.stand_in_cost + (1.0 if level.fine._exact else 0.0)
-        useful = exact_paths * LANES * state.exact_cost
+        is_variant = any(x.ends == level.ends and x != level for x in state.edges)
+        useful = 0.0 if is_variant else exact_paths * LANES * state.exact_cost
         limit = min(max(PLANNING.overrun * search.trial_cost(*choice), useful), 2 * budget_now)
         state = replace(state.with_edges(edge), round=trial_round(edge, count, limit))
         return replace(state, exploring_cost=state.exploring_cost + PLANNING.call_cost)
@@ -225,6 +226,7 @@ class Loop:
             first = least_samples(edge.level) // 2 * edge.cost()
             left = ((self._goal.paths or count) - edge.kept.size) * edge.cost()
             risk = setup_cost(problem) + (PLANNING.control_surcharge - 1) * first
+            risk += edge.level.fine._control_cost(problem)
             if left > 2 * (first + risk) and risk < max(budget.now, PLANNING.variant_cost):
                 edge = replace(edge, level=replace(edge.level, control_variate=True))
                 state = state.with_edges(edge)

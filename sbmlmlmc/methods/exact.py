@@ -22,8 +22,10 @@ from sbmlmlmc.rate_equations.timescales import firings_of
 from sbmlmlmc.sampling.direct_method import direct_method
 from sbmlmlmc.sampling.hot_channels import (
     activity,
+    code_cost,
     firing_work,
     first_hot,
+    foreseen_hot,
     has_round,
     is_small,
     is_stiff,
@@ -57,6 +59,13 @@ class Exact(Method):
         each = firing_work(problem, LANES) if on_lanes else _search_work(tables_of(problem))
         return each * firings_of(problem)
 
+    def _cost_among_many(self, problem: Problem) -> float:
+        on_lanes = self._lanes(problem, LANES)
+        return firing_work(problem, LANES) / _work_alone(problem) if on_lanes else 1.0
+
+    def _control_cost(self, problem: Problem) -> float:
+        return code_cost(foreseen_hot(problem, LANES), 1) if self._lanes(problem, LANES) else 0.0
+
     def _stepper(self, job: Job, problem: Problem, level: Level) -> Hook:
         if job.width > 1 or _is_long(problem):
             return with_leap(
@@ -70,8 +79,7 @@ class Exact(Method):
             return False
         if count >= LANES // 2 and is_small(tables_of(problem), LANES):
             return True
-        alone = firing_work(problem, 1) if _is_long(problem) else _search_work(tables_of(problem))
-        return firing_work(problem, LANES) * LANES / min(count, LANES) < alone
+        return firing_work(problem, LANES) * LANES / min(count, LANES) < _work_alone(problem)
 
 
 def with_leap(hook: Hook, job: Job, problem: Problem, level: Level) -> Hook:
@@ -117,6 +125,10 @@ def _is_long(problem: Problem) -> bool:
         return True
     is_busy = sum(activity(problem).firings) > _LEAST_FIRINGS_ALONE
     return is_busy and firing_work(problem, 1) < _search_work(tables_of(problem))
+
+
+def _work_alone(problem: Problem) -> float:
+    return firing_work(problem, 1) if _is_long(problem) else _search_work(tables_of(problem))
 
 
 def _search_work(tables: Tables) -> float:

@@ -11,7 +11,7 @@ from sbmlmlmc.sampling.scheme import Sampler, Scheme
 
 Translation = Callable[[Problem, Level], Problem]
 """Gives the problem to run. For a pair, its baseline is the coarse half."""
-_PAIR_OVERHEAD = 12.0
+_PAIR_OVERHEAD = 70.0
 """A pair runs one path at a time, by the next reaction method, where a lone path has lanes."""
 
 

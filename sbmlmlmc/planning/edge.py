@@ -44,8 +44,8 @@ class Edge:
         nothing = Tally.empty(columns)
         return cls(level, np.ones(columns), nothing, nothing, predicted_cost)
 
-    def plus(self, level: Level, batch: Tally, is_trial: bool) -> Edge:
-        """With a batch, which was drawn as `level`."""
+    def plus(self, level: Level, batch: Tally, is_trial: bool, share: float = 1.0) -> Edge:
+        """With a batch, which was drawn as `level`. Later ones will cost this share as much."""
         way = level.control_variate, level.horizon
         cost, count = self.costs.get(way, (0.0, 0))
         return replace(
@@ -53,7 +53,7 @@ class Edge:
             level=replace(self.level, control_variate=level.control_variate),
             trial=self.trial + batch if is_trial else self.trial,
             kept=self.kept if is_trial else self.kept + batch,
-            costs={**self.costs, way: (cost + batch.cost, count + batch.size)},
+            costs={**self.costs, way: (cost + share * batch.cost, count + batch.size)},
         )
 
     def detached(self) -> Edge:

@@ -149,7 +149,9 @@ class State:
     def plus(self, level: Level, batch: Tally) -> State:
         """With the round's next batch, which is of this level."""
         assert self.round is not None
-        edge = self.edges[level.plain].plus(level, batch, self.round.is_trial)
+        is_alone = batch.size * level.paths == 1
+        share = level.fine._cost_among_many(self.question.problem) if is_alone else 1.0
+        edge = self.edges[level.plain].plus(level, batch, self.round.is_trial, share)
         return replace(
             self.with_edges(edge),
             round=replace(self.round, done=self.round.done + 1),

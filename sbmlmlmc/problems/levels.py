@@ -60,6 +60,14 @@ class Method(Pickled):
         """In counted nanoseconds, predicted without running it. None if that cannot be done."""
         return None
 
+    def _cost_among_many(self, problem: Problem) -> float:
+        """What a path costs in a large batch, against one that runs alone."""
+        return 1.0
+
+    def _control_cost(self, problem: Problem) -> float:
+        """Of getting ready to carry the control variate, besides its weights."""
+        return 0.0
+
     def _doubt(self, problem: Problem) -> str:
         """Why it may not resolve the model, as far as the rate equations tell. Empty if it does.
 

@@ -18,6 +18,7 @@ from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.hot_channels import (
     Hot,
+    code_cost,
     foreseen_hot,
     groups_of,
     is_small,
@@ -92,8 +93,8 @@ class _Reviewer:
         self._gains = self._gains / 2 + np.minimum(as_cold - as_hot, SAMPLING.long_run)
         self._waste += (np.where(is_hot, as_hot, as_cold) - np.minimum(as_hot, as_cold)).sum()
         wanted = tuple(np.flatnonzero(self._gains > 0).tolist())
-        fixed, each = SAMPLING.new_code_cost
-        return wanted if self._waste > fixed + each * len(wanted) else self._hot
+        cost = code_cost(wanted, self._variant.controlled + self._variant.paired)
+        return wanted if self._waste > cost else self._hot
 
     def _use(self, job: Job, hot: Hot) -> None:
         stepper, self._hot = self._stepper, groups_of(self._tables, hot).hot

@@ -98,13 +98,16 @@ def firing_work(problem: Problem, width: int) -> float:
     return (fixed + each * _operations(tables, hot)) / width + cold * cold_share
 
 
+def code_cost(hot: Hot, additions: int) -> float:
+    """Of writing a round and its inner loop, with a control variate or a leap as `additions`."""
+    fixed, each = SAMPLING.new_code_cost
+    return fixed + each * len(hot) * (1 + additions)
+
+
 def _costs(tables: Tables, width: int) -> tuple[float, ...]:
-    if width == 1:
-        return SAMPLING.round_costs_alone
-    if tables.time_dependent:
-        return SAMPLING.round_costs_in_time
-    *others, cold = SAMPLING.round_costs
-    # A cold firing ends the inner loop, which a large network is slower to take up again.
+    on_lanes = SAMPLING.round_costs_in_time if tables.time_dependent else SAMPLING.round_costs
+    *others, cold = on_lanes if width > 1 else SAMPLING.round_costs_alone
+    # In a large network a cold firing has more to search, and more to bring up to date.
     return (*others, cold * (1 + len(tables.channels) / SAMPLING.channels_like_a_cold_firing))
 
 

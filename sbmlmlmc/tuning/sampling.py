@@ -100,17 +100,18 @@ class SamplingTuning:
     """So few start all hot, which costs a short job less than a look at the rate equations."""
     round_costs: tuple[float, float, float, float] = (12.0, 0.25, 1.4, 200.0)
     round_costs_in_time: tuple[float, float, float, float] = (50.0, 0.7, 5.0, 150.0)
-    round_costs_alone: tuple[float, float, float, float] = (9.0, 0.17, 1.2, 60.0)
+    round_costs_alone: tuple[float, float, float, float] = (9.0, 0.17, 1.2, 100.0)
     """On lanes, on lanes where laws depend on time, and for a lone path, as measured: a round, each
     operation in it, each hot channel in it, and a firing outside it."""
     channels_like_a_cold_firing: float = 50.0
-    """So many double the cost of one on lanes."""
+    """So many double the cost of one."""
     first_review: int = 1024
     """Rounds. A job that ends sooner takes under a millisecond, and needs no inner loop."""
     later_reviews: int = 2**18
     """Rounds between looks at the firings. They take milliseconds, and show a share of 1e-4."""
-    new_code_cost: tuple[float, float] = (2e7, 1.5e6)
-    """Of writing a round for other hot channels: a fixed part, and a part for each of them."""
+    new_code_cost: tuple[float, float] = (3e7, 3e6)
+    """Of writing a round for other hot channels: a fixed part, and a part for each of them. The
+    control variate, or a leap, adds that part again."""
     division_work: float = 7.0
     function_work: float = 25.0
     """By addition or multiplication, and how many of those a division or a function is worth."""

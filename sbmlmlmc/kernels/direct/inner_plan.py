@@ -234,4 +234,5 @@ def inner_work(plan: InnerPlan) -> float:
     sums += 2 * sum(x.shared > 0 for x in plan.hot)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
-    return 12.0 + 0.19 * operations
+    # In a long loop, values spill from the processor's registers.
+    return 12.0 + 0.19 * operations * (1 + min(operations / 1500, 0.4))

@@ -98,6 +98,8 @@ def has_feature(name: str) -> bool:
 
 def machine_code(module: Any) -> MachineCode:
     """Of the module's function `run`."""
+    # Tuned to the processor itself, the code takes three times as long to make and is no quicker.
+    set.add(module.get_global("run").attributes, '"tune-cpu"="generic"')
     # LLVM's one context is not safe among threads, and Numba uses it too.
     with global_compiler_lock:
         llvm.initialize_native_asmparser()
