@@ -15,11 +15,10 @@ from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.scheme import Scheme
+from sbmlmlmc.tuning.methods import METHODS
 
 MOST_STRETCHES = 2**22
 """Coarse steps times channels, for all lanes: 64 MiB, of which only what is used is touched."""
-_OVERHEAD_ON_LANES, _OVERHEAD_WITHOUT_LANES = 1.7, 7.8
-"""What a pair costs against its halves run alone, at the least."""
 
 
 def _stepper(job: Job, problem: Problem, level: Level) -> Hook:
@@ -60,7 +59,8 @@ def _lanes(problem: Problem, level: Level, count: int) -> bool:
 
 
 def _overhead(problem: Problem, level: Level) -> float:
-    return _OVERHEAD_ON_LANES if _lanes(problem, level, LANES) else _OVERHEAD_WITHOUT_LANES
+    on_lanes, alone = METHODS.common_overheads
+    return on_lanes if _lanes(problem, level, LANES) else alone
 
 
 def _refusal(problem: Problem, level: Level) -> str | None:

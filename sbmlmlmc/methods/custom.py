@@ -23,9 +23,7 @@ from sbmlmlmc.problems.lowering import start_of
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
-
-_CALL_COST, _PATH_COST = 2e4, 5e4
-"""Nanoseconds of a call for the propensities with the Python around it, and of starting a path."""
+from sbmlmlmc.tuning.methods import METHODS
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +139,7 @@ class _Propensities:
             raise OverBudget
 
     def __call__(self, counts: ArrayLike) -> Array:
-        self.charge(_CALL_COST)
+        self.charge(METHODS.custom_costs[0])
         state, size = np.maximum(counts, 0.0), len(self._system.variables)
         if state.shape != (size,):
             raise InputError(f"propensities takes {size} counts, not an array of {state.shape}.")
@@ -182,7 +180,7 @@ class _Sampler:
         times, recorded = _read_only(problem.times), outputs.bind(model._values)
         halves = np.empty((2 if self.level.coarse else 1, count, problem.rows))
         for k in range(count):
-            propensities.charge(_PATH_COST)
+            propensities.charge(METHODS.custom_costs[1])
             paths = self._paths(network, times, np.random.default_rng([key, first + k]))
             halves[:, k] = [recorded.many(times, path).ravel() for path in paths]
         coarse = halves[1] if self.level.coarse else None

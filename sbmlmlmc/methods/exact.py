@@ -31,9 +31,7 @@ from sbmlmlmc.sampling.hot_channels import (
     is_stiff,
 )
 from sbmlmlmc.sampling.scheme import Scheme
-
-_LEAST_FIRINGS_ALONE = 3e4
-"""In a lone path. Fewer take under a millisecond by rejection, which needs no code written."""
+from sbmlmlmc.tuning.methods import METHODS
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,7 +121,7 @@ def _is_long(problem: Problem) -> bool:
         return False
     if is_stiff(problem):
         return True
-    is_busy = sum(activity(problem).firings) > _LEAST_FIRINGS_ALONE
+    is_busy = sum(activity(problem).firings) > METHODS.least_firings_alone
     return is_busy and firing_work(problem, 1) < _search_work(tables_of(problem))
 
 

@@ -20,11 +20,7 @@ from sbmlmlmc.rate_equations.solution import ode_solution
 from sbmlmlmc.rate_equations.timescales import relaxation_rate
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.support.caching import kept
-
-_LARGE_COUNT = 100.0
-"""A channel leaps if what it changes has this many molecules, on average over its firings."""
-_LEAST_FIRINGS = 100.0
-"""In a path, for a channel to leap. Fewer cost nothing to fire exactly."""
+from sbmlmlmc.tuning.methods import METHODS
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,11 +81,11 @@ def _busy(problem: Problem) -> tuple[int, ...]:
     counts = np.nan_to_num(
         solution.states(0.5 * (solution.times[:-1] + solution.times[1:])), posinf=0.0, neginf=0.0
     )
-    is_large = counts.T @ firings >= _LARGE_COUNT * firings.sum(axis=0)
+    is_large = counts.T @ firings >= METHODS.large_count * firings.sum(axis=0)
     return tuple(
         j
         for j in sorted(_plain(problem))
-        if firings[:, j].sum() >= _LEAST_FIRINGS
+        if firings[:, j].sum() >= METHODS.least_leaped_firings
         and all(is_large[names.index(x), j] for x, _ in firing[j].change if x in read)
     )
 

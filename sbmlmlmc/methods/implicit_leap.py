@@ -24,16 +24,7 @@ from sbmlmlmc.rate_equations.timescales import (
     turnovers,
 )
 from sbmlmlmc.support.caching import kept
-
-_MOST_VARIABLES = 150
-"""The linear system is written out in full."""
-_PLENTY = 300.0
-"""Molecules. The step need not resolve a species that has so many, since a step's noise is then
-too small to empty it."""
-_LEAST_STEPS = 30
-"""In a path. Accuracy needs so many, however stable the method."""
-_LEAST_GAIN = 5.0
-"""In the length of a step, over explicit leaps, for this method to be worth a pilot."""
+from sbmlmlmc.tuning.methods import METHODS
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,9 +43,13 @@ class ImplicitLeap(FixedLeap):
             peak_and_mean(problem, x)[1]
             for x in (relaxation_rate(problem), _scarce_relaxation_rate(problem))
         )
-        fewest = max(len(problem.times), _LEAST_STEPS) / (problem.times[-1] or 1)
-        is_stiff = explicit > _LEAST_GAIN * max(scarce, fewest)
-        return cls._steps(problem, _LEAST_GAIN / scarce if scarce else 1e300) if is_stiff else []
+        fewest = max(len(problem.times), METHODS.least_implicit_steps) / (problem.times[-1] or 1)
+        is_stiff = explicit > METHODS.least_implicit_gain * max(scarce, fewest)
+        return (
+            cls._steps(problem, METHODS.least_implicit_gain / scarce if scarce else 1e300)
+            if is_stiff
+            else []
+        )
 
     def _stiffness(self, problem: Problem) -> Expr:
         return _scarce_relaxation_rate(problem)
@@ -95,15 +90,15 @@ def _scarce_relaxation_rate(problem: Problem) -> Expr:
         apply("select", apply("lt", apply("max", ZERO, drifts[name]), room * rate), rate, ZERO)
         for name, rate in turnovers(problem).items()
         if name in counts
-        for room in [_PLENTY - symbol(name)]
+        for room in [METHODS.plenty - symbol(name)]
     )
     return apply("max", input_rate(problem), *scarce)
 
 
 def _refusal(problem: Problem, level: Level) -> str | None:
-    if len(problem.model._system.variables) <= _MOST_VARIABLES:
+    if len(problem.model._system.variables) <= (most := METHODS.most_implicit_variables):
         return None
-    return f"{level.fine!r} takes at most {_MOST_VARIABLES} variables. Use MidpointLeap or Exact()."
+    return f"{level.fine!r} takes at most {most} variables. Use MidpointLeap or Exact()."
 
 
 SCHEMES = (replace(leap_scheme((ImplicitLeap,)), refusal=_refusal),)

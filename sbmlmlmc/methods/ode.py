@@ -17,9 +17,7 @@ from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.rate_equations.integrator import Integrator
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import attach_states, ends_of, make_room
-
-_TOLERANCE = 1e-9
-"""Relative, for each step. The solution is then good to about six digits."""
+from sbmlmlmc.tuning.methods import METHODS
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +59,7 @@ class _OdeSampler:
                 tables,
                 start,
                 problem.times,
-                _TOLERANCE,
+                METHODS.ode_tolerance,
                 faint=set().union(*populations(problem.model)),
                 stream=(key, index),
                 labels=labels,

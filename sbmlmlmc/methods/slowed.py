@@ -21,22 +21,9 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
 from sbmlmlmc.rate_equations.timescales import turnovers
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.methods import METHODS
 
 _FACTOR = "(slowing)"
-_LEAST_FIRINGS = 1e6
-"""In a path. Fewer take milliseconds, and leave nothing worth the search."""
-_LEAST_GAIN = 30.0
-"""In firings. A pair costs about twelve times its halves, so less cannot repay a correction."""
-_CUTS = (0.1, 0.01, 0.001)
-"""Cycles are sought among the reactions that fire at least these shares of the busiest one."""
-_IMBALANCE = 0.1
-"""Of what a set of reactions adds to a species and takes, the most by which the two may differ."""
-_MOST_SHIFT = 0.05
-"""Of each variable's peak, by which slowing may move the rate equations, beyond a molecule."""
-_LEAST_RELAXATIONS = 30.0
-"""Of the slowed reactions, before the first output. They have then long forgotten their start."""
-_GRID = 64
-"""Times at which that is judged."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,8 +53,11 @@ class Slowed(Method):
 
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
-        is_possible = is_foreseeable(problem) and sum(_firings(problem).values()) > _LEAST_FIRINGS
-        most = _cycles(problem, _LEAST_GAIN)[1] if is_possible else 1.0
+        is_possible = (
+            is_foreseeable(problem)
+            and sum(_firings(problem).values()) > METHODS.least_slowed_firings
+        )
+        most = _cycles(problem, METHODS.least_slowed_gain)[1] if is_possible else 1.0
         return [cls(1 + (most - 1) / 3**k) for k in range(12) if (most - 1) / 3**k > 1]
 
     def _path_cost(self, problem: Problem) -> float | None:
@@ -77,7 +67,7 @@ class Slowed(Method):
         slowed = self._slowed(problem)
         if trouble := _unfit_to_slow(problem, slowed):
             return trouble
-        if _relaxations(problem, slowed) < _LEAST_RELAXATIONS * self.factor:
+        if _relaxations(problem, slowed) < METHODS.least_relaxations * self.factor:
             return "the reactions that it slows do not relax far sooner than the times asked"
         noise = self._coarseness * _added_noise(problem, slowed)
         if noise > 1 or _shift(problem, slowed, self.factor) > 1:
@@ -87,7 +77,7 @@ class Slowed(Method):
     def _slowed(self, problem: Problem) -> tuple[str, ...]:
         if self.reactions:
             return checked_reactions(problem.model._system, self.reactions, "Slowed")
-        return _cycles(problem, _LEAST_GAIN)[0] or _cycles(problem, 1.0)[0]
+        return _cycles(problem, METHODS.least_slowed_gain)[0] or _cycles(problem, 1.0)[0]
 
 
 def _translated(problem: Problem, level: Level) -> Problem:
@@ -107,7 +97,7 @@ def _with_factors(problem: Problem, reactions: tuple[str, ...], *factors: float)
     return replace(problem, model=halves[0], baseline=halves[1] if halves[1:] else None)
 
 
-@kept(most=len(_CUTS) + 1)
+@kept(most=len(METHODS.cycle_shares) + 1)
 def _divided(system: System, reactions: tuple[str, ...]) -> System:
     def divided(reaction: Reaction) -> Reaction:
         laws = reaction.forward, reaction.backward, reaction.written
@@ -152,7 +142,7 @@ def _balanced_sets(problem: Problem) -> Iterator[frozenset[int]]:
         dict(zip(dict(r.change), evaluate([n for _, n in r.change], model._values), strict=True))
         for r in model._system.reactions
     ]
-    for cut in _CUTS:
+    for cut in METHODS.cycle_shares:
         chosen = {k for (k, _), count in firings.items() if count > cut * max(firings.values())}
         while True:
             flows: dict[str, list[float]] = {}
@@ -162,7 +152,7 @@ def _balanced_sets(problem: Problem) -> Iterator[frozenset[int]]:
             uneven = {
                 x
                 for x, parts in flows.items()
-                if not abs(sum(parts)) <= _IMBALANCE * sum(map(abs, parts))
+                if not abs(sum(parts)) <= METHODS.cycle_imbalance * sum(map(abs, parts))
             }
             if not uneven:
                 break
@@ -176,7 +166,7 @@ def _shift(problem: Problem, reactions: tuple[str, ...], factor: float) -> float
     """How far slowing moves the rate equations, as a share of what is allowed."""
     slowed, times = (
         _with_factors(problem, reactions, factor),
-        np.linspace(0, problem.times[-1], _GRID)[1:],
+        np.linspace(0, problem.times[-1], METHODS.slowed_times)[1:],
     )
     plain, other = (ode_solution(x, x.model) for x in (problem, slowed))
     if plain is None or other is None:
@@ -186,7 +176,7 @@ def _shift(problem: Problem, reactions: tuple[str, ...], factor: float) -> float
             np.nan_to_num(x.states(times), posinf=0.0, neginf=0.0) for x in (plain, other)
         )
     is_count = np.isin(problem.model._system.variables, list(problem.model._system.reacting))
-    allowed = _MOST_SHIFT * np.abs(true).max(axis=0) + is_count + 1e-300
+    allowed = METHODS.most_slowed_shift * np.abs(true).max(axis=0) + is_count + 1e-300
     return float((np.abs(moved - true) / allowed).max(initial=0.0))
 
 
@@ -221,7 +211,7 @@ def _relaxations(problem: Problem, reactions: tuple[str, ...]) -> float:
     changes = np.reshape(evaluate(amounts, problem.model._values), (len(species), -1))
     slopes = gradients([channel.propensity for channel in fast], species)
     entries = [slope.get(name, ZERO) for slope in slopes for name in species]
-    times = np.linspace(0, problem.times[-1], _GRID)[1:]
+    times = np.linspace(0, problem.times[-1], METHODS.slowed_times)[1:]
     values = np.nan_to_num(solution.evaluate(entries, times), posinf=0.0, neginf=0.0)
     rates = -np.linalg.eigvals(changes @ values.reshape(len(times), len(fast), -1)).real
     # The other eigenvalues are the zeros of conservation laws.

@@ -22,16 +22,9 @@ from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
 from sbmlmlmc.rate_equations.timescales import modes_of, peak_and_mean, relaxation_rate
 from sbmlmlmc.sampling.scheme import Scheme
+from sbmlmlmc.tuning.methods import METHODS
 from sbmlmlmc.tuning.sampling import SAMPLING
 
-_MOST_LANE_REGISTERS = 50_000
-"""Past this, the state of 16 paths takes too much memory to be worth the vector instructions."""
-_MOST_STIFFNESS = 6.0
-"""Times the step, on average. Euler's rule is stable up to two, so no longer one is of use."""
-_TIMED_STEP = 0.25
-"""Of the control times the whole time: the longest adaptive step in a time-dependent model."""
-_FOLDS = 10.0
-"""Factors of e by which the rates of a usual model change in a run, each in 1 / control steps."""
 _CONTROLS = [round(0.72 / 2**k, 6) for k in range(8)]
 """Of the candidates. Halving the control takes two to four times the steps."""
 
@@ -52,7 +45,9 @@ class FixedLeap(ExplicitStep):
     @classmethod
     def _candidates(cls, problem: Problem) -> list[Method]:
         usual = _usual_rate(problem)
-        return cls._steps(problem, _MOST_STIFFNESS / usual if 0 < usual < math.inf else math.inf)
+        return cls._steps(
+            problem, METHODS.most_stiffness / usual if 0 < usual < math.inf else math.inf
+        )
 
     def _path_cost(self, problem: Problem) -> float:
         tables = tables_of(problem)
@@ -140,7 +135,9 @@ class AdaptiveTauLeap(Method):
         rate = _usual_rate(problem) / SAMPLING.stable_step
         if not 0 < rate < math.inf:
             return None
-        return TauLeap(1 / (rate + _FOLDS / self.control / problem.times[-1]))._path_cost(problem)
+        return TauLeap(1 / (rate + METHODS.folds / self.control / problem.times[-1]))._path_cost(
+            problem
+        )
 
 
 def _usual_rate(problem: Problem) -> float:
@@ -165,7 +162,9 @@ def new_leap(job: Job, path: Path, problem: Problem, method: Method | None) -> L
     if isinstance(method, AdaptiveTauLeap):
         # The step rule sees only firings, so anything else that moves must limit the step too.
         horizon = job.times[job.time_count - 1] or 1.0
-        leap.step = horizon * (method.control * _TIMED_STEP if tables.time_dependent else 1.0)
+        leap.step = horizon * (
+            method.control * METHODS.timed_step if tables.time_dependent else 1.0
+        )
         leap.control = method.control
         work += 20.0 + 12.0 * effects.count + 3.0 * len(effects.channel)
     elif isinstance(method, FixedStep):
@@ -182,7 +181,7 @@ def _step_work(tables: Tables) -> float:
 
 
 def fits_lanes(problem: Problem, level: Level, count: int) -> bool:
-    return len(tables_of(problem).file.template) <= _MOST_LANE_REGISTERS
+    return len(tables_of(problem).file.template) <= METHODS.most_lane_registers
 
 
 def in_rounds(draw: Callable[[Rounds], None], job: Job, problem: Problem, level: Level) -> Hook:

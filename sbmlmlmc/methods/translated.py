@@ -8,11 +8,10 @@ from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.sampling.scheme import Sampler, Scheme
+from sbmlmlmc.tuning.methods import METHODS
 
 Translation = Callable[[Problem, Level], Problem]
 """Gives the problem to run. For a pair, its baseline is the coarse half."""
-_PAIR_OVERHEAD = 70.0
-"""A pair runs one path at a time, by the next reaction method, where a lone path has lanes."""
 
 
 def exact_sampler(problem: Problem, like: Level) -> Sampler:
@@ -40,4 +39,4 @@ def translated_schemes(
 
     alone = Scheme((kind,), (), sampler=sampler, control_variate=True, refusal=refusal)
     pair = replace(alone, fine=finer, coarse=(kind,), coupling="common")
-    return alone, replace(pair, overhead=lambda problem, level: _PAIR_OVERHEAD)
+    return alone, replace(pair, overhead=lambda problem, level: METHODS.translated_overhead)

@@ -11,11 +11,13 @@ import pandas as pd
 from scipy import stats
 
 import sbmlmlmc as sm
+from tests.building import draw
 
 OUT_OF_SCOPE = {"AlgebraicRule", "FastReaction", "CSymbolDelay", "FluxBalanceSteadyState"}
 OUT_OF_SCOPE |= {"RandomEventExecution"}
 CHANCE = 1e-3
 """A right simulator strays this often, so a failing case is repeated once with a new seed."""
+MILLION_COST = 4e9
 
 
 class Case:
@@ -58,6 +60,17 @@ def stochastic(case, file, paths=10_000):
         return all(_within(case, column, run.values) for column in case.names("output"))
 
     return agrees(int(case.name)) or agrees(1000 + int(case.name))
+
+
+def million(case, file):
+    """A million paths, or as many as a few seconds allow, at every fifth time."""
+    case.expected = case.expected[::5]
+    model, paths = sm.load(file, system_size=1), 2000
+    cost = draw(model, [], case.times, sm.Exact(), paths).cost / paths
+    paths = int(np.clip(MILLION_COST / cost, 10_000, 10**6))
+    if paths < 10**6:
+        print(case.name, f"has {paths:,} paths", flush=True)
+    return stochastic(case, file, paths)
 
 
 def _within(case, column, values):
@@ -134,7 +147,7 @@ def score(folder, kind, every_level=True, only=None):
     for name, own in zip(tags["case"], tags["tags"].str.split(), strict=True):
         if only is None or only(name):
             case, check = Case(Path(folder) / suite / name), globals()[kind]
-            files = case.files if every_level else case.files[-1:]
+            files = case.files if every_level and kind != "million" else case.files[-1:]
             found = [(*verdict(check, case, file), file.name) for file in files]
             worst = min(found, key=lambda x: ("WRONG", "refused", "passed").index(x[0]))
             yield name, OUT_OF_SCOPE.isdisjoint(own), len(files), *worst
@@ -143,7 +156,9 @@ def score(folder, kind, every_level=True, only=None):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder")
-    parser.add_argument("kind", choices=["semantic", "stochastic", "multilevel", "master"])
+    parser.add_argument(
+        "kind", choices=["semantic", "stochastic", "million", "multilevel", "master"]
+    )
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--last-level", action="store_true", help="only each case's newest file")
     options = parser.parse_args()
