@@ -17,7 +17,8 @@ OUT_OF_SCOPE = {"AlgebraicRule", "FastReaction", "CSymbolDelay", "FluxBalanceSte
 OUT_OF_SCOPE |= {"RandomEventExecution"}
 CHANCE = 1e-3
 """A right simulator strays this often, so a failing case is repeated once with a new seed."""
-MILLION_COST = 4e9
+MILLION_COST = 3e9
+"""Counted nanoseconds for one case."""
 
 
 class Case:
@@ -64,7 +65,8 @@ def stochastic(case, file, paths=10_000):
 
 def million(case, file):
     """A million paths, or as many as a few seconds allow, at every fifth time."""
-    case.expected = case.expected[::5]
+    if (steps := int(case.settings["steps"])) % 5 == 0:
+        case.settings["steps"], case.expected = steps // 5, case.expected[::5]
     model, paths = sm.load(file, system_size=1), 2000
     cost = draw(model, [], case.times, sm.Exact(), paths).cost / paths
     paths = int(np.clip(MILLION_COST / cost, 10_000, 10**6))
