@@ -49,16 +49,19 @@ class KernelSampler:
     def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | int:
         """The first `count` lone paths, if they end within a moment, or else how many have begun.
 
-        Given that number, it makes the same job and finishes just those. They are the very same
-        paths, so none is drawn anew for having been long.
+        Given that number, it repeats the moment and then finishes just those. They are the very
+        same paths, so none is drawn anew for having been long.
         """
         job = job_for(self.problem, self.level, self.scheme, key, 0, count)
-        if begun is not None:
-            job.count = begun
-            for _ in self._pauses(job, stop, math.inf):
-                pass
-        elif not advance(job, self.problem, self.level, _MOMENT):
-            return job.started
+        is_finished = advance(job, self.problem, self.level, _MOMENT)
+        if begun is None:
+            return self._samples(job) if is_finished else job.started
+        if job.started > begun:
+            # Another kind of processor has other paths anyway.
+            return self.sample(key, 0, begun, stop=stop)
+        job.count = begun
+        for _ in self._pauses(job, stop, math.inf):
+            pass
         return self._samples(job)
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:

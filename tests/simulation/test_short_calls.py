@@ -74,6 +74,7 @@ def test_paths_that_outlast_the_moment_go_on_as_they_were(monkeypatch):
     had_ended = ~np.isnan(early)
     assert 0 < had_ended.sum() <= begun < 4000 and not np.isnan(finished).any()
     assert np.array_equal(finished[had_ended], early[had_ended])
+    assert len(sampler.head(1, 4000, None, begun - 1).fine) == begun - 1
 
 
 def test_a_solver_that_gave_up_half_way_is_not_taken_up_again(monkeypatch):
