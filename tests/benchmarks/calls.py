@@ -14,10 +14,12 @@ from tests.published import figures
 from tests.shared_data import ROOT
 
 PATHS, FIRINGS, MOST_SPECIES = 200, 50, 10
+PASSES = 3
+"""Over all the models, since the machine's speed drifts. Each model's quickest counts."""
 
 
-def milliseconds(model):
-    """Of `with_values` and then `simulate`, and then `estimate`. None if the model is not fit."""
+def calls(model):
+    """`with_values` with `simulate`, and with `estimate`. None if the model is large or at rest."""
     system = model._system
     laws = [law for r in system.reactions for law in (r.forward, r.backward) if law]
     rate = np.abs(evaluate(laws, model._values)).sum()
@@ -33,7 +35,7 @@ def milliseconds(model):
     def estimate(seed):
         sm.estimate(model.with_values(next(changes)), species, end, paths=PATHS, seed=seed)
 
-    return 1e3 * per_call(simulate, 0.1), 1e3 * per_call(estimate, 0.1)
+    return simulate, estimate
 
 
 def main():
@@ -48,5 +50,7 @@ def main():
     }
     header("Models", "Number", "simulate, ms: median", "Worst", "estimate, ms: median", "Worst")
     for name, models in groups.items():
-        times = np.array(list(filter(None, map(milliseconds, models)))).T
+        pairs = list(filter(None, map(calls, models)))
+        passes = [[[per_call(x, 0.03) for x in pair] for pair in pairs] for _ in range(PASSES)]
+        times = 1e3 * np.min(passes, axis=0).T
         row(name, times.shape[1], *(measure(x) for x in times for measure in (np.median, np.max)))

@@ -30,10 +30,13 @@ def per_call(action, seconds=1.5):
 
 
 def new_values(model):
-    """Endless changes of one constant, too small to change the work."""
-    system = model._system
+    """Endless tiny changes of a constant: if there is one, of one that the start does not read."""
+    from sbmlmlmc.formulas.expression import symbols
+
+    system, of_start = model._system, symbols(model._derived.values())
     constants = system.settable.difference(system.variables, model._derived)
-    name = next(x for x in system.parameters if x in constants and "." not in x)
+    names = [x for x in system.parameters if x in constants and "." not in x]
+    name = min(names, key=of_start.__contains__)
     return ({name: model._values[name] * (1 + 1e-12 * k)} for k in itertools.count(1))
 
 
