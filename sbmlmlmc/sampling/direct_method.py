@@ -86,7 +86,9 @@ class _Reviewer:
         """Another, once the present one has wasted as much as new code costs to write."""
         stepper, hot = self._stepper, list(self._hot)
         firings = stepper.cold_firings.copy()
-        firings[hot] = stepper.hot_firings[1 : 1 + len(hot)] if stepper.inner.function else np.inf
+        # Only the inner loop samples the hot channels. Where it seldom runs, they stay hot.
+        is_sampled = 2 * stepper.hot_firings.sum() > stepper.rounds * job.width
+        firings[hot] = stepper.hot_firings[1 : 1 + len(hot)] if is_sampled else np.inf
         as_hot, as_cold = placement_costs(self._tables, job.width, firings, stepper.rounds)
         is_hot = np.isin(np.arange(len(firings)), hot)
         # Each review halves the weight of those before it.

@@ -207,18 +207,15 @@ class _Lanes:
             sums.count([channel.shared for channel in plan.hot], index, fires & is_shared)
             for channel in plan.hot:
                 lack = self._narrow.value(channel.coarse_rate) - self._product(channel.term)
-                sums.integrate(
-                    channel.shortfall, lack.like(0).where(lack > 0.0, lack), duration, fires
-                )
+                lack = lack.like(0).where(lack > 0.0, lack)
+                sums.integrate(channel.shortfall, lack, duration, fires)
 
     def _weigh(self, rounds: Value, now: Value, half_life: Value, lanes: Value) -> None:
         """At the middle of the stretch, as the present rates foretell it."""
         moments = {channel.firing_moment: channel.firings for channel in self._plan.hot}
         moments |= {moment: integral for _, integral, moment in self._plan.exposures}
-        left, length = (
-            self._loop.within(self._room) - now,
-            half_life * (ROUNDS_OF_A_STRETCH / math.log(2)),
-        )
+        left = self._loop.within(self._room) - now
+        length = half_life * (ROUNDS_OF_A_STRETCH / math.log(2))
         self._sums.weigh(rounds, moments, left.where(length < left, length).fma(0.5, now), lanes)
 
     def finish(self) -> None:

@@ -81,7 +81,8 @@ class InnerPlan(NamedTuple):
 
 def has_inner_loop(tables: Tables, groups: Groups, width: int) -> bool:
     is_steady = width > 1 and bool(groups.hot) and not tables.time_dependent
-    return is_steady and can_generate(tables.network.laws)
+    repeats = any(len(dict(x.change)) < len(x.change) for x in tables.channels)
+    return is_steady and not repeats and can_generate(tables.network.laws)
 
 
 class InnerPlanner:
@@ -103,9 +104,7 @@ class InnerPlanner:
         self._changes: dict[Expr, dict[int, Expr]] = {}
         for k, j in enumerate(groups.hot):
             for (name, _), x in zip(tables.channels[j].change, tables.amounts_of(j), strict=True):
-                changes = self._changes.setdefault(symbol(name), {})
-                assert k not in changes
-                changes[k] = x
+                self._changes.setdefault(symbol(name), {})[k] = x
         amounts = [x for changes in self._changes.values() for x in changes.values()]
         self._exact = [self._changed, *tables.rates, *amounts]
         self._roots = [*(x for term in self._terms for x in term), *self._exact]
@@ -115,14 +114,7 @@ class InnerPlanner:
         self._constants = [x for x in operands if not assembler.varies(x)]
         self._constant_registers = np.array(assembler.registers(self._constants), np.intp)
         self._exponents = [node.args[1] for node in varying if node.op == "pow"]
-        amounts_of = ((c.change, tables.amounts_of(j)) for j, c in enumerate(tables.channels))
-        fractional = {
-            name
-            for change, amounts in amounts_of
-            for (name, _), x in zip(change, amounts, strict=True)
-            if x.op != "number" or not is_whole(x.value, MOST_JUMP)
-        }
-        whole = tables.reacting - fractional
+        whole = _changed_by_whole_numbers(tables)
         self._counts = [symbol(x) for x in tables.variables if x in whole]
         self._count_registers = np.array(assembler.registers(self._counts), np.intp)
 
@@ -213,13 +205,19 @@ class InnerPlanner:
         return self._register(slot(role, index)) if slot(role, index) in self._updates else 0
 
 
+def _changed_by_whole_numbers(tables: Tables) -> set[str]:
+    names = (name for channel in tables.channels for name, _ in channel.change)
+    return tables.reacting - {
+        name
+        for name, amount in zip(names, tables.amounts, strict=True)
+        if amount.op != "number" or not is_whole(amount.value, MOST_JUMP)
+    }
+
+
 def _fits(coefficient: Expr, factor: Expr, sizes: Mapping[Expr, Magnitude]) -> bool:
-    is_number = factor.op not in CONDITIONS
-    return (
-        is_number
-        and factor in sizes
-        and (coefficient in sizes or sizes[factor].most <= _MOST_UNCHECKED_FACTOR)
-    )
+    if factor not in sizes or factor.op in CONDITIONS:
+        return False
+    return coefficient in sizes or sizes[factor].most <= _MOST_UNCHECKED_FACTOR
 
 
 def inner_work(plan: InnerPlan) -> float:

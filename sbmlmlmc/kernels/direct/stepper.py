@@ -149,9 +149,8 @@ def _run(stepper: Direct) -> Mask:
         registers[special + _WEIGHED] = -1.0
         spent, stepper.rest = 1.0, stepper.rest - 1
         if width_of(registers) > 1 and stepper.inner.function and stepper.rest < 0:
-            spent += inner_share * _inner_rounds(
-                stepper, (stepper.patience - waited) / idle / inner_share if idle else math.inf
-            )
+            bearable = (stepper.patience - waited) / idle if idle else math.inf
+            spent += inner_share * _inner_rounds(stepper, bearable / inner_share)
         run(layout.round, registers)
         stepper.rounds += 1
         if some(running & ~(registers[special + _OFFSET] < 0.0)):
@@ -183,9 +182,8 @@ def _inner_rounds(stepper: Direct, most: float) -> float:
     for lane in range(width_of(left)):
         stepper.hot_firings[int(left[FIRED, lane])] += inner.rounds
     # Fresh numbers give the digits that the loop did not draw.
-    registers[special + _EXPONENTIAL] = -log(
-        left[FIRST] + left[FIRST_CELL] * uniform(stepper.job.random)
-    )
+    first = left[FIRST] + left[FIRST_CELL] * uniform(stepper.job.random)
+    registers[special + _EXPONENTIAL] = -log(first)
     registers[special + _UNIFORM] = left[SECOND] + left[SECOND_CELL] * registers[special + _UNIFORM]
     limit = registers[special + _LIMIT]
     if stepper.job.fine.network.trigger_count:
