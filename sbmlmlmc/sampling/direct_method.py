@@ -63,6 +63,10 @@ class _Reviewer:
         stepper = self._stepper
         if stepper.rounds < stepper.review_at:
             return False
+        if stepper.review_at == SAMPLING.first_review and 3 * share_done(job) > 1:
+            # The job should end before an inner loop could repay its planning.
+            stepper.review_at *= 4
+            return True
         hot = self._choice(job) if stepper.review_at else self._hot
         stepper.rounds, stepper.review_at = 0, SAMPLING.later_reviews
         stepper.cold_firings[:] = stepper.hot_firings[:] = 0.0
@@ -79,7 +83,7 @@ class _Reviewer:
         if not self._is_foreseen and 2 * job.cost > SAMPLING.least_batch_cost * share_done(job):
             self._is_foreseen = True
             return foreseen_hot(self._problem, job.width)
-        is_first = self._stepper.review_at == SAMPLING.first_review
+        is_first = self._stepper.review_at != SAMPLING.later_reviews
         return self._hot if is_first else self._later_choice(job)
 
     def _later_choice(self, job: Job) -> Hot:

@@ -173,3 +173,13 @@ def test_a_pair_keeps_its_laws_when_the_hot_channels_change(monkeypatch):
     pair = draw(hard_model(), FORMULAS, TIMES, Level(EXACT, TAU, control_variate=True), 6000)
     assert same_law(pair.fine, references[0]) and same_law(pair.coarse, references[1])
     assert stats.ttest_1samp(pair.control[:, [0, 1, 3, 4]], 0.0).pvalue.min() > CHANCE / 4
+
+
+def test_ctrl_c_while_a_round_is_compiled_is_not_lost(monkeypatch):
+    def interrupted(*key):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(generation, "RUNS_BEFORE_COMPILING", 0)
+    monkeypatch.setattr(generation, "generated", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        draw(build({"X": 0}, ["-> X: 5"]), ["X"], [1.0], EXACT, 16)

@@ -19,7 +19,7 @@ from sbmlmlmc.kernels.direct.record import (
 )
 from sbmlmlmc.kernels.formulas.interpreter import execute, execute_inline
 from sbmlmlmc.kernels.formulas.programs import run
-from sbmlmlmc.kernels.machine.compilation import inline, kernel
+from sbmlmlmc.kernels.machine.compilation import inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.elementary import log
 from sbmlmlmc.kernels.machine.lanes import (
     Mask,
@@ -95,15 +95,22 @@ def direct(stepper: Direct) -> None:
         return
     early = halted & ((time < stepper.limit) | _has_changed(stepper))
     path.due = where(early | (halted & (time >= fine_limit)), 1.0, 0.0)
-    arrived = live(leap.path) & (time >= leap.end)
-    if some(arrived):
-        for j in range(path.network.channel_count):
-            # A channel may have turned cold since the step began.
-            if stepper.layout.is_hot[j] or some(stepper.shortfall[j] > 0.0):
-                mean = where(arrived, stepper.shortfall[j], 0.0)
-                leap.firings[j] += poisson(mean, uniform(job.random), job.work)
-                stepper.shortfall[j] -= mean
-        complete(leap, arrived, job.work)
+    if some(live(leap.path) & (time >= leap.end)):
+        _end_leap_steps(stepper)
+
+
+@on_demand
+def _end_leap_steps(stepper: Direct) -> None:
+    """The leap draws the firings that it did not share."""
+    job, leap = stepper.job, stepper.coarse
+    arrived = live(leap.path) & (job.fine.registers[0] >= leap.end)
+    for j in range(job.fine.network.channel_count):
+        # A channel may have turned cold since the step began.
+        if stepper.layout.is_hot[j] or some(stepper.shortfall[j] > 0.0):
+            mean = where(arrived, stepper.shortfall[j], 0.0)
+            leap.firings[j] += poisson(mean, uniform(job.random), job.work)
+            stepper.shortfall[j] -= mean
+    complete(leap, arrived, job.work)
 
 
 @kernel
@@ -215,7 +222,7 @@ def _draw(stepper: Direct, special: int) -> None:
     registers[special + _UNIFORM] = stepper.numbers[stepper.unused + 1]
 
 
-@kernel
+@on_demand
 def _fire_cold(stepper: Direct, lane: int) -> None:
     job, path, layout, registers = stepper.job, stepper.job.fine, stepper.layout, stepper.registers
     channel, height, rate = _find_cold(stepper, lane)
@@ -332,7 +339,7 @@ def _leave(stepper: Direct) -> None:
             registers[layout.shared[j]] = registers[layout.shortfall[j]] = 0.0
 
 
-@inline
+@on_demand
 def _settle_noise(stepper: Direct, path: Path) -> None:
     layout, registers, moving = stepper.layout, stepper.registers, live(path)
     elapsed = registers[0] - registers[layout.special + _ORIGIN]

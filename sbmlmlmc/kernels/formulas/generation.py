@@ -22,6 +22,7 @@ from sbmlmlmc.kernels.formulas import opcodes as op
 from sbmlmlmc.kernels.formulas.assembler import Code
 from sbmlmlmc.kernels.formulas.operations import emit, operand_count
 from sbmlmlmc.kernels.formulas.programs import Program
+from sbmlmlmc.kernels.machine.compilation import raising_later
 from sbmlmlmc.kernels.machine.elementary import MOST_WHOLE_POWER, emit_whole_pow
 from sbmlmlmc.kernels.machine.instructions import Value, joined
 from sbmlmlmc.kernels.machine.vector_type import CHUNK
@@ -42,7 +43,7 @@ def new_program(code: Code, numbers: Mapping[int, float], width: int) -> Program
 
     def compile_now(_: object) -> None:
         # Where memory cannot be made executable, the interpreter goes on.
-        with suppress(Exception):
+        with raising_later(), suppress(Exception):
             program.__dict__["_machine_code"] = made = generated(*key)
             program.machine_code = made.address
 

@@ -116,9 +116,16 @@ def _demanded(context: Any, builder: Any, request: str) -> Any:
 
 @ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(ctypes.c_uint64))
 def _supply(request: bytes, slot: Any) -> None:
-    try:
+    with raising_later():
         name, width = request.decode().split()
         slot[0] = compiled(ON_DEMAND[name], signature_of(ON_DEMAND[name], int(width)))
+
+
+@contextmanager
+def raising_later() -> Iterator[None]:
+    """For Python that a kernel calls. An error, such as Ctrl-C, is raised once the kernel ends."""
+    try:
+        yield
     except BaseException as error:
         _failure.error = error
 
@@ -148,7 +155,7 @@ class Hook(Record):
 
 
 def _run(entry: Any, record: int) -> None:
-    if entry(_UNREAD, _UNREAD, record) == _GAVE_UP:
+    if entry(_UNREAD, _UNREAD, record) == _GAVE_UP or _failure.__dict__:
         # Ctrl-C may come just as `_supply` is entered, where nothing can catch it.
         raise _failure.__dict__.pop("error", KeyboardInterrupt)
 
