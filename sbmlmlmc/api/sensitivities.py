@@ -83,7 +83,7 @@ def sensitivity(
 
     def stationary_answer() -> Estimate:
         if options.may_solve:
-            budget = 2 * MASTER.stationary_budget  # There are two models to solve.
+            budget = 2 * MASTER.brief_budget  # There are two models to solve.
             solving = replace(options.with_levels(MasterEquation()), solving_budget=budget)
             with suppress(Unsolvable, SimulationError):
                 if (solved := answer(question, solving)).converged:

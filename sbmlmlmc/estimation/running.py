@@ -59,7 +59,7 @@ def _stationary(
 ) -> Estimate:
     # If this is stopped, so is the search for a burn-in, which then reports it.
     with suppress(KeyboardInterrupt, OutOfTime):
-        rival.try_within(MASTER.stationary_budget)
+        rival.try_within(MASTER.brief_budget)
     at_finite_times = partial(_sampled, options=options, runner=runner, rival=rival)
     try:
         result = stationary(question, options, runner, at_finite_times, checkpoint)
@@ -124,10 +124,12 @@ def _round_cost(state: State) -> float:
 
 def _is_too_rare(state: State, options: Options) -> bool:
     """Whether a finished run gave up on a probability, or on a statistic that few paths bear on."""
-    if not state.is_sampled:
+    table = state.table
+    has_only_plain_means = len(table.columns) == table.size and not table.is_probability.any()
+    if has_only_plain_means or not state.is_sampled:
         return False
     rows = intervals(state, options.goal)
-    is_rare = given_up(state, rows, options.goal) & state.table.is_probability
+    is_rare = given_up(state, rows, options.goal) & table.is_probability
     return bool((is_rare | (rows.unsized & np.isinf(rows.error))).any())
 
 

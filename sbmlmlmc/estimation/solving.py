@@ -98,7 +98,9 @@ class Rival:
     def weigh(self, sampling_cost: float) -> None:
         """Tries it if sampling is forecast to be slow. Raises `Solved`."""
         if sampling_cost > MASTER.slow_sampling:
-            self.try_within(MASTER.share_of_sampling * min(sampling_cost, self._deadline))
+            # A run that will miss its deadline anyway can spare a moment for a small model.
+            most = max(MASTER.share_of_sampling * self._deadline, MASTER.brief_budget)
+            self.try_within(min(MASTER.share_of_sampling * sampling_cost, most))
 
     def try_within(self, budget: float) -> None:
         """Raises `Solved` if that budget is enough."""

@@ -14,8 +14,8 @@ class MasterEquationTuning:
     share_of_sampling: float = 0.1
     """Of that forecast, or of `max_seconds`, the most that an attempt may cost. With the planner's
     share, a run then stays within 1.3 times plain exact paths."""
-    stationary_budget: float = 1e9
-    """For a stationary state. Finding a burn-in costs about as much."""
+    brief_budget: float = 1e9
+    """Enough for most chains of one or two species. Finding a burn-in costs about as much."""
     rescue_budget: float = 5e9
     """For what sampling has failed to answer, such as a probability that no path met."""
     most_unasked: float = 6e10

@@ -2,8 +2,9 @@
 
 import math
 import multiprocessing
-import resource
+import re
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -24,25 +25,23 @@ SWITCH_SIZE = 100
 
 
 def cascade(count):
-    """Three species, each of which has this mean count in the end."""
+    """Three species, each of which keeps this mean count."""
     steps = f"=> A; {count}; A => B; A; B => C; B; C => ; C"
-    return sm.load(f"{steps}; A = 0; B = 0; C = 0")
+    return sm.load(f"{steps}; A = {count}; B = {count}; C = {count}")
 
 
-def large(count):
+def peak_megabytes():
+    """Unlike `getrusage`, this does not inherit the peak of the parent process."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1e3
+
+
+def large(count, end):
     """In a process of its own, whose peak memory is then that of the solution."""
     sm.estimate(cascade(1), "C", 1, levels=SOLVER)
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    seconds, result = timed(lambda: sm.estimate(cascade(count), "C", 3, levels=SOLVER))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    error = abs(result.value / (count * (1 - 8.5 * math.exp(-3))) - 1)
-    return (
-        f"{result.metadata['states']:,}",
-        seconds,
-        (peak - before) / 1e3,
-        peak / 1e3,
-        f"{error:.0e}",
-    )
+    before = peak_megabytes()
+    seconds, result = timed(lambda: sm.estimate(cascade(count), "C", end, levels=SOLVER))
+    states, error = result.metadata["states"], abs(result.value / count - 1)
+    return f"{states:,}", seconds, peak_megabytes() - before, peak_megabytes(), f"{error:.0e}"
 
 
 def beside_scipy(model, quantity, end):
@@ -72,10 +71,11 @@ def main():
         error = max(abs(result.value / exact - 1) for _, result in runs)
         row(name, f"{runs[0][1].value:.6e}", f"{error:.0e}", runs[0][0], runs[1][0])
     header("States", "CPU s", "MB added", "MB in all", "Relative error")
-    for count in (17, 58):
+    # The fastest rate times the time is the same in both, and so is the number of steps.
+    for count, end in ((13, 2.3), (44, 1)):
         with multiprocessing.get_context("spawn").Pool(1) as pool:
-            row(*pool.apply(large, [count]))
+            row(*pool.apply(large, [count, end]))
     header("Problem", "States", "Fastest rate x time", "Our CPU s", "expm_multiply", "Difference")
-    row("mild", *beside_scipy(cascade(13), "C", 3))
+    row("mild", *beside_scipy(cascade(13), "C", 2.3))
     binding = "A => B; 1e4*A; B => A; 1e4*B; => A; 5; B => ; B; A = 0; B = 0"
     row("stiff", *beside_scipy(sm.load(binding), "B", 1))
