@@ -84,7 +84,9 @@ def solved_estimate(
     if solution is None:
         blank = [blank_rows(asked.statistic, question.problem.times) for asked in question.asked]
         solution = Solution(blank, goal, 0, [])
-    said = [*solution.warnings, *_cautions(question, solution)] if solution.states else []
+    said = list(solution.warnings)
+    if np.isfinite(solution.error).all():
+        said += _cautions(question, solution)
     if not (solution.is_met or stopped):
         said.append(_shortfall(question, solution, refusal))
     metadata = provenance(model, options.seed, described(question, options))
@@ -111,7 +113,8 @@ def solved_estimate(
 
 def _labelled(question: Question, solution: Solution) -> tuple[dict[str, Any], ...]:
     low, high = row_bounds(question, solution.owners, solution.times)
-    value = np.clip(solution.value, low, high)
+    # With no bound on its error, a number would only mislead.
+    value = np.where(np.isfinite(solution.error), np.clip(solution.value, low, high), math.nan)
     with np.errstate(invalid="ignore"):
         ends = (np.clip(value + sign * solution.error, low, high) for sign in (-1, 1))
         numbers = np.transpose([value, np.where(np.isnan(value), math.nan, 0.0), *ends]).tolist()
@@ -151,6 +154,8 @@ def _cautions(question: Question, solution: Solution) -> Iterator[str]:
 def _shortfall(question: Question, solution: Solution, refusal: str) -> str:
     k = int(solution.unmet.argmax())
     name = _called(question, solution.owners[k], solution.rows[k])
+    if math.isinf(solution.error[k]):
+        return f"{name} has no bounded interval. {refusal or 'It may divide by zero.'}"
     return f"The interval of {name} holds, but is wider than the tolerance. " + (
         refusal or "Rounding, or a step of its distribution, keeps it so. Loosen the tolerance."
     )

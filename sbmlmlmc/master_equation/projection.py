@@ -56,7 +56,7 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """The solution at one time. Each probability is too low, by no more than `leak` in all."""
+    """The solution at one time. The truncation has moved no more than `leak` of its probability."""
 
     stretch: Stretch
     time: float
@@ -181,9 +181,8 @@ class Projection:
         switches = self.chain.switches
         if not switches or time >= self._horizon:
             return math.inf
-        if count > (
-            most := MASTER.most_switches_ever if self._is_endless else MASTER.most_switches
-        ):
+        most = MASTER.most_switches_ever if self._is_endless else MASTER.most_switches
+        if count > most:
             raise Unsolvable.because(f"its inputs or events switch over {most:,} times")
         self._meter.spend(200 * MASTER.call_cost * len(switches))
         values = {**self.chain.values, **schedule}

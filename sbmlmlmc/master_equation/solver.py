@@ -125,10 +125,8 @@ class Solver:
         """
         for part in self._parts:
             answers = np.array([row.answer for q in part.rows for row in rows[q]])
-            limits, (_, truncation, numerical) = (
-                np.hstack([allowed[q] for q in part.rows]),
-                answers.T,
-            )
+            _, truncation, numerical = answers.T
+            limits = np.hstack([allowed[q] for q in part.rows])
             is_open = truncation + numerical > limits
             # It would be in vain to cut one part of an error far below the other.
             leaks = is_open & (truncation > numerical / 10)

@@ -59,6 +59,7 @@ def starting_states(chain: Chain, tail: float, meter: Meter) -> tuple[Array, Arr
     return states[:, ~is_bad], weights[~is_bad], float(lost + weights[is_bad].sum())
 
 
+@np.errstate(all="ignore")
 def _outcomes(
     chain: Chain, random: dict[str, Expr], draw: Expr, setting: Array, tail: float, meter: Meter
 ) -> tuple[Array, Array, float]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,7 +72,9 @@ class Wanted:
             answer = expectation(law, formulas[0], self._name)
         return Row(law.time, answer, self._share(law).value if self._made else math.nan)
 
-    def rows(self, readings: list, times: Sequence[float], projection: Projection) -> list[Row]:
+    def rows(
+        self, readings: list[Any], times: Sequence[float], projection: Projection
+    ) -> list[Row]:
         """From what `read` gave at each time."""
         statistic = self.statistic
         if isinstance(statistic, Quantile) and self._made:

@@ -115,7 +115,8 @@ def judge(asked, mode="sampled", opinion=None, **options):
         verdict.levels = str(list(result.plan.levels))
         verdict.short = not result.plan.levels[-1]._exact
     table = result.to_frame()
-    verdict.solved = bool(result.metadata.get("states"))
+    has_answer = result.converged or table["estimate"].notna().all()
+    verdict.solved = bool("states" in result.metadata and has_answer)
     verdict.rough = any(row.std_error for row in asked.answer)
     misses, hits = [], []
     for row, line in zip(asked.answer, table.itertuples(), strict=True):
