@@ -8,6 +8,7 @@ import numpy as np
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
+from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.master_equation.polynomials import polynomial
 from sbmlmlmc.master_equation.projection import Law
 from sbmlmlmc.master_equation.propagation import ROUNDING
@@ -41,6 +42,7 @@ def expectation(law: Law, formula: Expr, name: str) -> Bounded:
     """It is infinite if an integral grows for ever. `name` is for messages."""
     chain = law.stretch.space.chain
     value = truncation = numerical = 0.0
+    endless: set[float] = set()
     for monomial, coefficient in polynomial(formula, chain.integrals).items():
         weights, errors = _weights(law, chain.monomials.index(monomial))
         factors = _on_states(law, coefficient, name)
@@ -50,13 +52,17 @@ def expectation(law: Law, formula: Expr, name: str) -> Bounded:
             # Nothing bounds what a path that leaks would add. It is taken to be like the others.
             spread *= _if_little_leaks(law, MASTER.tail_ratio * np.abs(weights).sum())
             # An integral that never ends grew by a third in the last of the limit's three steps.
-            if error > abs(term) / 4 > 0:
-                return Bounded(math.copysign(math.inf, term), _if_little_leaks(law, 0.0))
+            if abs(term) > error > abs(term) / 4:
+                endless.add(math.copysign(math.inf, term))
         else:
             for rate in (chain.integrals[integral] for integral in monomial):
                 spread *= 2 * law.time * _spread(law, rate, _evaluated(law, rate))
         value, numerical = value + term, numerical + error
         truncation += law.leak * spread if law.leak and not math.isnan(spread) else 0.0
+    if len(endless) > 1:
+        raise Unsolvable.because(f"'{name}' is a difference of times that may both be infinite")
+    if endless:
+        return Bounded(endless.pop(), _if_little_leaks(law, 0.0))
     if abs(value) < MASTER.negligible:
         return Bounded(0.0, truncation, numerical + abs(value))
     return Bounded(value, truncation, numerical)

@@ -115,11 +115,14 @@ def _of_moments(statistic: MomentStatistic, formulas: Sequence[Expr], law: Law) 
     values, truncation, numerical = np.transpose([moment(*x) for x in statistic._moments])
     value = float(statistic._value(values))
     if not math.isfinite(value):
-        # It divides by zero, or a moment is infinite. More states may yet change that.
-        is_zero = (values == 0) | ~np.isfinite(values)
-        is_sure = (truncation[is_zero] <= MASTER.negligible).all()
-        is_endless = np.isinf(values).any()
-        return Bounded(value if is_endless else math.nan, 0.0 if is_sure else math.inf)
+        # A moment is infinite, or a divisor is zero. That stands only once it is beyond doubt.
+        is_endless = ~np.isfinite(values)
+        culprits = np.flatnonzero(is_endless) if is_endless.any() else statistic._divisors
+        sizes = np.where(is_endless, 0.0, np.abs(values)) + truncation + numerical
+        if sizes[culprits].min() <= MASTER.negligible:
+            return Bounded(value if is_endless.any() else math.nan)
+        is_leak = truncation[culprits].sum() > numerical[culprits].sum()
+        return Bounded(math.nan, math.inf, 0.0) if is_leak else Bounded(math.nan, 0.0, math.inf)
     signs = np.array(list(product((-1, 1), repeat=len(values)))).T
 
     def error(errors: Array) -> float:

@@ -138,6 +138,13 @@ def test_a_flag_gives_what_the_whole_number_does(quantity, number):
     assert result.value == pytest.approx(exact, rel=1e-6, abs=1e-12)
 
 
+def test_only_a_passage_that_is_never_made_is_infinite():
+    model = build({"X": 3, "Y": 0}, ["X -> : X", "X -> Y: X"])
+    assert solved(model, "FirstPassage(X == 0)*X", INF).value == 0
+    with pytest.raises(sm.ModelError, match="both be infinite"):
+        solved(model, "FirstPassage(Y == 2) - FirstPassage(Y == 1)", INF)
+
+
 def test_stationary_laws():
     holds(solved(telegraph(), "FanoFactor(M)", INF), TELEGRAPH_FANO)
     holds(solved(build({"X": 0}, FLOW), "X >= 70", INF), stats.poisson.sf(69, 10))

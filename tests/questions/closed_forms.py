@@ -56,7 +56,7 @@ class BirthDeath(Reference):
         lost, stop = self.death * ratio, 1 - self.birth * ratio
         mean = self.founders * growth
         deviation = (mean * (1 + lost - stop) / stop) ** 0.5
-        low, high = max(1, int(mean - 7 * deviation)), mean + 7 * deviation + 14 / stop
+        low, high = max(1, int(mean - 7 * deviation)), mean + 7 * deviation + 24 / stop
         stride = math.ceil((high - low) / self.POINTS)
         counts = np.arange(low + stride // 2, high, stride)
         lines = np.arange(1, self.founders + 1)

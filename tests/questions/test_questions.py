@@ -51,6 +51,12 @@ def test_a_second_opinion_is_heard():
     assert judge(asked, opinion=[row._replace(value=2 * row.value + 1) for row in opinion]).wrong
 
 
+@pytest.mark.verification
+def test_a_law_that_has_all_leaked_is_not_taken_for_a_division_by_zero():
+    verdict = judge(question(200239), "solved", max_seconds=30)
+    assert verdict.outcome == "silent" and not verdict.wrong
+
+
 @cache
 def solved(seed):
     return judge(question(seed), "solved", max_seconds=0.5)
