@@ -5,7 +5,8 @@ import pytest
 # Idle BLAS threads would spin on the cores that the tests need.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-SAMPLER_TESTS = {"conformance", "estimation", "planning", "runtime", "stationary"}
+SAMPLER_TESTS = {"conformance", "estimation", "planning", "quantities", "runtime"}
+SAMPLER_TESTS |= {"stationary", "studies"}
 
 
 @pytest.fixture(autouse=True)
