@@ -93,14 +93,17 @@ class Loop:
             best = search.present()
         rows = intervals(state, self._goal) if state.is_sampled else None
         budget = self._budget(state, best, rows)
-        if best and (controlled := self._with_control(state, best, budget)):
-            return controlled
+        untried = list(self._untried_controls(state, best)) if best else []
+        for edge, risk in untried:
+            if risk < max(budget.now, PLANNING.variant_cost):
+                return self._with_control(state, edge)
         is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
         rival = None
         if is_free or not best:
             rival = search.rival(self._catalogue.offers(state), best, budget.whole)
         gain = best.price / rival.price if best and rival else 1.0
-        state = replace(state, promised_gain=gain)
+        awaits_control = any(risk < budget.whole for _, risk in untried)
+        state = replace(state, promised_gain=math.inf if awaits_control else gain)
         if rival and (explored := self._explored(state, search, rival, budget)):
             return explored
         if best is None:
@@ -114,7 +117,7 @@ class Loop:
         needed = min(best.cost, SAMPLING.longest_run)
         if rows:
             needed = surely_needed(state, rows, self._goal)
-        self._reach.check(state, needed, is_settled=not rival)
+        self._reach.check(state, needed, is_settled=not (rival or awaits_control))
         coming = next_round(state, rows, self._goal, self._deadline)
         return replace(state, round=coming) if coming else None
 
@@ -209,14 +212,14 @@ class Loop:
         is_wanted = is_wanted and self._options.choices.may_control(problem, level)
         return Edge.of(replace(level, control_variate=is_wanted), len(state.table.columns), cost)
 
-    def _with_control(self, state: State, best: Route, budget: Budget) -> State | None:
-        """Tries the control variate on a level of the path, once the budget has room for that.
+    def _untried_controls(self, state: State, best: Route) -> Iterator[tuple[Edge, float]]:
+        """The path's levels on which the control variate could pay, and what a try puts at risk.
 
-        Its samples serve even if it is then dropped, so only its set-up and surcharge are at risk.
+        Its samples serve even if it is then dropped, so that is only its set-up and surcharge.
         """
         problem, exact = state.question.problem, state.edges.get(PLAIN_PATHS)
         if state.pinned and state.is_restricted:
-            return None
+            return
         has_tried = exact and exact.has_tried_control
         for edge, count in zip(state.ladder, best.counts.tolist(), strict=True):
             if edge.has_tried_control or (has_tried and edge.trial.size):
@@ -226,12 +229,15 @@ class Loop:
             first = least_samples(edge.level) // 2 * edge.cost()
             left = ((self._goal.paths or count) - edge.kept.size) * edge.cost()
             risk = setup_cost(problem) + (PLANNING.control_surcharge - 1) * first
-            risk += edge.level.fine._control_cost(problem)
-            if left > 2 * (first + risk) and risk < max(budget.now, PLANNING.variant_cost):
-                edge = replace(edge, level=replace(edge.level, control_variate=True))
-                state = state.with_edges(edge)
-                return replace(state, round=opening_round(state, self._goal, self._deadline, edge))
-        return None
+            if left > 2 * (first + risk):
+                risk += edge.level.fine._control_cost(problem, first)
+            if left > 2 * (first + risk):
+                yield edge, risk
+
+    def _with_control(self, state: State, edge: Edge) -> State:
+        edge = replace(edge, level=replace(edge.level, control_variate=True))
+        state = state.with_edges(edge)
+        return replace(state, round=opening_round(state, self._goal, self._deadline, edge))
 
     def _without_restriction(self, state: State) -> State | None:
         """No path is left among those that were offered."""

@@ -29,6 +29,7 @@ from sbmlmlmc.sampling.hot_channels import (
     has_round,
     is_small,
     is_stiff,
+    repays,
 )
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.tuning.methods import METHODS
@@ -61,8 +62,9 @@ class Exact(Method):
         on_lanes = self._lanes(problem, LANES)
         return firing_work(problem, LANES) / _work_alone(problem) if on_lanes else 1.0
 
-    def _control_cost(self, problem: Problem) -> float:
-        return code_cost(foreseen_hot(problem, LANES), 1) if self._lanes(problem, LANES) else 0.0
+    def _control_cost(self, problem: Problem, batch_cost: float) -> float:
+        cost = code_cost(foreseen_hot(problem, LANES), 1) if self._lanes(problem, LANES) else 0.0
+        return cost if repays(batch_cost, cost) else 0.0
 
     def _stepper(self, job: Job, problem: Problem, level: Level) -> Hook:
         if job.width > 1 or _is_long(problem):

@@ -110,9 +110,10 @@ class Edge:
         is_ample = counts[0] >= np.minimum(counts[1], least_samples(self.level) // 2)
         is_used = is_ample & (self.coefficients != 0) & ~_is_harmful(variances)
         if not (self.level.coarse or self.level.sobol_points):
-            # What the control leaves may have a heavy tail, which is not believed until it is seen.
+            # What the control leaves may have a heavy tail. It is then believed only if it would
+            # still gain were every sample as far out as the worst.
             controlled, plain = tally.terms.rests_on_few.reshape(2, -1)
-            is_used &= plain | ~controlled
+            is_used &= plain | ~controlled | (counts[0] * variances[0] < variances[1])
         width = len(self.coefficients)
         return tally.select(np.arange(width) + width * ~(is_used & self.level.control_variate))
 

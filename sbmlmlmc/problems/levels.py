@@ -64,8 +64,8 @@ class Method(Pickled):
         """What a path costs in a large batch, against one that runs alone."""
         return 1.0
 
-    def _control_cost(self, problem: Problem) -> float:
-        """Of getting ready to carry the control variate, besides its weights."""
+    def _control_cost(self, problem: Problem, batch_cost: float) -> float:
+        """Of getting ready to carry the control variate in such a batch, besides its weights."""
         return 0.0
 
     def _doubt(self, problem: Problem) -> str:

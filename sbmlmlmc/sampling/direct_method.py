@@ -4,6 +4,8 @@ A review follows from the job's own firings, at a counted number of rounds. So o
 table, whatever code earlier jobs have left compiled.
 """
 
+import math
+
 import numpy as np
 
 from sbmlmlmc.kernels.direct.inner_code import inner_code
@@ -24,6 +26,7 @@ from sbmlmlmc.sampling.hot_channels import (
     is_small,
     is_stiff,
     placement_costs,
+    repays,
 )
 from sbmlmlmc.sampling.jobs import ReviewedHook, share_done
 from sbmlmlmc.support.caching import kept
@@ -74,7 +77,7 @@ class _Reviewer:
             self._use(job, hot)
             # The inner loop is planned from the constants, which the next call works out.
             stepper.review_at = 0
-        elif self._laid_out.inner:
+        elif self._laid_out.inner and (stepper.inner.function or self._is_long(job)):
             self._write_inner_loop(job)
         return True
 
@@ -99,8 +102,13 @@ class _Reviewer:
         self._gains = self._gains / 2 + np.minimum(as_cold - as_hot, SAMPLING.long_run)
         self._waste += (np.where(is_hot, as_hot, as_cold) - np.minimum(as_hot, as_cold)).sum()
         wanted = tuple(np.flatnonzero(self._gains > 0).tolist())
-        cost = code_cost(wanted, self._variant.controlled + self._variant.paired)
-        return wanted if self._waste > cost else self._hot
+        return wanted if self._waste > self._code_cost(wanted) else self._hot
+
+    def _is_long(self, job: Job) -> bool:
+        return repays(job.cost / (share_done(job) or math.ulp(1.0)), self._code_cost(self._hot))
+
+    def _code_cost(self, hot: Hot) -> float:
+        return code_cost(hot, self._variant.controlled + self._variant.paired)
 
     def _use(self, job: Job, hot: Hot) -> None:
         stepper, self._hot = self._stepper, groups_of(self._tables, hot).hot

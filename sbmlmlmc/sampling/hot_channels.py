@@ -104,6 +104,11 @@ def code_cost(hot: Hot, additions: int) -> float:
     return fixed + each * len(hot) * (1 + additions)
 
 
+def repays(job_cost: float, code_cost: float) -> bool:
+    """Whether a job should have an inner loop. Other jobs of its run will use the same code."""
+    return code_cost < max(SAMPLING.first_paths_cost, SAMPLING.jobs_for_new_code * job_cost)
+
+
 def _costs(tables: Tables, width: int) -> tuple[float, ...]:
     on_lanes = SAMPLING.round_costs_in_time if tables.time_dependent else SAMPLING.round_costs
     *others, cold = on_lanes if width > 1 else SAMPLING.round_costs_alone

@@ -112,6 +112,8 @@ class SamplingTuning:
     new_code_cost: tuple[float, float] = (3e7, 3e6)
     """Of writing a round for other hot channels: a fixed part, and a part for each of them. The
     control variate, or a leap, adds that part again."""
+    jobs_for_new_code: float = 10.0
+    """An inner loop that takes long to write is worth it if so many jobs would take longer."""
     division_work: float = 7.0
     function_work: float = 25.0
     """By addition or multiplication, and how many of those a division or a function is worth."""

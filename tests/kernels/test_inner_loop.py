@@ -107,6 +107,20 @@ def test_rates_beyond_the_range_of_a_float_keep_their_law(unit):
     assert fits(counts, stats.poisson.pmf(np.arange(100), 40 * -np.expm1(-8))) > CHANCE
 
 
+@pytest.mark.parametrize("unit", [1e-22, 1e-12, 1e11, 1e25])
+def test_the_control_variate_is_sharp_and_right_in_any_unit_of_time(unit):
+    model = build({"X": 0}, [f"-> X: 1000*{unit}", f"X -> : X*{unit}"])
+    paths = draw(model, ["X"], [5 / unit], Level(EXACT, control_variate=True), 320)
+    controlled = (paths.fine - paths.fine_control)[:, 0]
+    assert abs(controlled.mean() + 1000 * np.expm1(-5)) < 4 * stats.sem(controlled) < 0.05
+
+
+def test_the_control_variate_holds_a_factor_whose_integral_is_huge():
+    model = build({"X": 5e8, "Y": 0}, ["-> Y: 1e-37*X^4", "X -> : 1e-14*X"])
+    paths = draw(model, ["Y"], [1e6], Level(EXACT, control_variate=True), 64)
+    assert (paths.fine - paths.fine_control).std() < 1e-3 * paths.fine.std()
+
+
 def test_an_integral_and_a_trigger_see_every_firing():
     rules, events = ["clock' = 1", "up' = X", "down' = 30 - X"], [("X > 24", {"n": "n + 1"})]
     values = {"clock": 0, "up": 0, "down": 0, "n": 0}

@@ -26,8 +26,9 @@ from sbmlmlmc.kernels.random.generator import STATE_ROWS
 
 _FLOAT, _DOUBLE, _INT = ir.FloatType(), ir.DoubleType(), ir.IntType(32)
 _ROUNDING = 2.0**-24
-_LEAST_MARGIN = 2.0**-80
-"""Of a rate. It covers whatever has underflowed."""
+_LEAST_MARGIN, _MOST_TOTAL = 2.0**-54, 2.0**50
+"""Rates. The first covers whatever has underflowed. Between them, so many waits times a moderate
+factor lie within the range of a float."""
 _HALVINGS_ERROR = 16 * _ROUNDING
 _WHOLE = 2.0**52
 """Adding it to a count leaves the count in the low bits."""
@@ -152,6 +153,8 @@ class _Lanes:
         target = uniform.fma(inner_random.SECOND_CELL, 0.5 + error).fma(total, _LEAST_MARGIN)
         search, doubt = Search(edges, target), total.fma(2 * (error + _ROUNDING), 2 * _LEAST_MARGIN)
         is_sure = (search.height > doubt) & (target < hot_total)
+        if plan.exposures:
+            is_sure &= total < _MOST_TOTAL
         if not plan.hot[0].coarse_rate:
             return total, search, is_sure, None
         coarse_rate = search.among([self._narrow.value(x.coarse_rate) for x in plan.hot])
@@ -200,9 +203,10 @@ class _Lanes:
         for variable, rate in plan.flows:
             sums.integrate(variable, self._wide.value(rate).as_real(), duration, fires)
         sums.count([channel.firings for channel in plan.hot], index, fires)
-        for term, integral, _ in plan.exposures:
+        for term, integral, _, is_narrow in plan.exposures:
             factor = (self._narrow if term.is_narrow else self._wide).value(term.factor)
-            sums.integrate(integral, factor.as_real(), duration, fires)
+            rate = factor.as_real().converted(_FLOAT if is_narrow else _DOUBLE)
+            sums.integrate(integral, rate, duration, fires)
         if is_shared:
             sums.count([channel.shared for channel in plan.hot], index, fires & is_shared)
             for channel in plan.hot:
@@ -213,7 +217,7 @@ class _Lanes:
     def _weigh(self, rounds: Value, now: Value, half_life: Value, lanes: Value) -> None:
         """At the middle of the stretch, as the present rates foretell it."""
         moments = {channel.firing_moment: channel.firings for channel in self._plan.hot}
-        moments |= {moment: integral for _, integral, moment in self._plan.exposures}
+        moments |= {x.moment: x.integral for x in self._plan.exposures}
         left = self._loop.within(self._room) - now
         length = half_life * (ROUNDS_OF_A_STRETCH / math.log(2))
         self._sums.weigh(rounds, moments, left.where(length < left, length).fma(0.5, now), lanes)

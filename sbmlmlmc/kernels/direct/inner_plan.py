@@ -27,8 +27,9 @@ from sbmlmlmc.kernels.machine.elementary import MOST_WHOLE_POWER
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.support.caching import kept
 
-_MOST_UNCHECKED_FACTOR = 64.0
-"""As an exponent of two. If such a factor's coefficient underflows, the product is next to none."""
+_MODERATE = 64.0
+"""As an exponent of two. If such a factor's coefficient underflows, the product is next to none.
+Its product with a wait cannot leave the range of a float."""
 
 
 class Term(NamedTuple):
@@ -53,6 +54,8 @@ class Exposure(NamedTuple):
     term: Term
     integral: int
     moment: int
+    is_narrow: bool
+    """Whether 32 bits will hold the integral."""
 
 
 class InnerPlan(NamedTuple):
@@ -170,7 +173,12 @@ class InnerPlanner:
             ),
             cold=tuple(term(*pair) for pair in self._cold),
             exposures=tuple(
-                Exposure(term(ONE, x), self._slot("exposure", g), self._slot("exposure moment", g))
+                Exposure(
+                    term(ONE, x),
+                    self._slot("exposure", g),
+                    self._slot("exposure moment", g),
+                    x not in wide and max(sizes[x].most, -sizes[x].least) <= _MODERATE,
+                )
                 for g, x in enumerate(groups.factors if self._variant.controlled else ())
             ),
             flows=tuple(
@@ -217,7 +225,7 @@ def _changed_by_whole_numbers(tables: Tables) -> set[str]:
 def _fits(coefficient: Expr, factor: Expr, sizes: Mapping[Expr, Magnitude]) -> bool:
     if factor not in sizes or factor.op in CONDITIONS:
         return False
-    return coefficient in sizes or sizes[factor].most <= _MOST_UNCHECKED_FACTOR
+    return coefficient in sizes or sizes[factor].most <= _MODERATE
 
 
 def inner_work(plan: InnerPlan) -> float:

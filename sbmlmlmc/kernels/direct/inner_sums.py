@@ -66,19 +66,20 @@ class Sums:
         with loop.builder.if_then((rounds & (ROUNDS_OF_A_STRETCH - 1)).equals(0).ir, likely=False):
             last = loop.load(self._time)
             loop.builder.store((time := last.where(lanes, time)).ir, self._time)
+            # A time squared may lie beyond the range of 32 bits.
+            step = time.converted(_DOUBLE) - last.converted(_DOUBLE)
             for moment, register in moments.items():
-                total = self._totals[register].of(self._totals[register].before)
-                self._lags[moment] = register, (lag := loop.memory(total.like(0)))
-                step = (time - last).converted(total.element)
-                loop.builder.store(total.fma(step, loop.load(lag)).ir, lag)
+                total = self._totals[register]
+                self._lags[moment] = register, (lag := loop.memory(step.like(0)))
+                later = total.of(total.before).converted(_DOUBLE).fma(step, loop.load(lag))
+                loop.builder.store(later.ir, lag)
 
     def finish(self, registers: Registers, start: Value) -> Value:
         """Returns the time of the last stretch. It and `start` are from the moments' origin."""
         additions = {x: sum_.of(sum_.after).converted(_DOUBLE) for x, sum_ in self._totals.items()}
         time = start + self._loop.load(self._time).converted(_DOUBLE) if self._time else start
         for moment, (register, lag) in self._lags.items():
-            lagged = self._loop.load(lag).converted(_DOUBLE)
-            additions[moment] = additions[register].fma(time, -lagged)
+            additions[moment] = additions[register].fma(time, -self._loop.load(lag))
         for register, amount in additions.items():
             registers.store(register, registers.stored(register) + amount)
         return time
