@@ -205,8 +205,8 @@ class _Lanes:
         sums.count([channel.firings for channel in plan.hot], index, fires)
         for term, integral, _, is_narrow in plan.exposures:
             factor = (self._narrow if term.is_narrow else self._wide).value(term.factor)
-            rate = factor.as_real().converted(_FLOAT if is_narrow else _DOUBLE)
-            sums.integrate(integral, rate, duration, fires)
+            integrand = factor.as_real().converted(_FLOAT if is_narrow else _DOUBLE)
+            sums.integrate(integral, integrand, duration, fires)
         if is_shared:
             sums.count([channel.shared for channel in plan.hot], index, fires & is_shared)
             for channel in plan.hot:
