@@ -94,7 +94,8 @@ def sensitivity(
 
 def _report(result: Any, targets: Targets) -> int:
     targets.deliver([result.to_frame()], result._provenance())
-    for line in (f"{result._summary()} Seed {result.metadata['seed']}.", *result._remarks()):
+    seed = "" if "states" in result.metadata else f" Seed {result.metadata['seed']}."
+    for line in (result._summary() + seed, *result._remarks()):
         tell(line)
     targets.draw(result.plot, result.to_frame())
     if result.metadata["stopped"] == "interrupted":

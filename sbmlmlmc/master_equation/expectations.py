@@ -8,6 +8,7 @@ import numpy as np
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
+from sbmlmlmc.master_equation.guide import Escape, onward
 from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.master_equation.polynomials import polynomial
 from sbmlmlmc.master_equation.projection import Law
@@ -49,8 +50,10 @@ def expectation(law: Law, formula: Expr, name: str) -> Bounded:
         term, error = float(factors @ weights), float(np.abs(factors) @ errors)
         spread = _spread(law, coefficient, factors)
         if monomial and law.time == math.inf:
-            # Nothing bounds what a path that leaks would add. It is taken to be like the others.
-            spread *= _if_little_leaks(law, MASTER.tail_ratio * np.abs(weights).sum())
+            # Nothing bounds what a path that leaks would add. It may be like the others, or slow.
+            wait = _wait_of_leaks(law) if law.leak < MASTER.most_leak else math.inf
+            slow = math.prod(k * wait for k in range(1, len(monomial) + 1))
+            spread *= _if_little_leaks(law, max(MASTER.tail_ratio * np.abs(weights).sum(), slow))
             # An integral that never ends grew by a third in the last of the limit's three steps.
             if abs(term) > error > abs(term) / 4:
                 endless.add(math.copysign(math.inf, term))
@@ -108,8 +111,8 @@ def _on_states(law: Law, formula: Expr, name: str) -> Array:
 def _spread(law: Law, formula: Expr, on_states: Array) -> float:
     """How much a unit of probability that is in doubt could change the formula's mean.
 
-    Where nothing bounds the formula, paths that leave the box are supposed to end no more than
-    twice as far from the mean as its edge is.
+    Where nothing bounds the formula, paths that leave the box are supposed to go no more than
+    twice as far from the mean as its edge is, and on from there as the rate equations do.
     """
     if not law.leak:
         return 0.0
@@ -127,11 +130,35 @@ def _spread(law: Law, formula: Expr, on_states: Array) -> float:
     low, high, _ = range_of(formula, given)
     if math.isfinite(high - low):
         return max(high, 0.0) - min(low, 0.0)
-    near = np.hstack([space.states, space.exits])
-    centre = space.states @ law.weights.values[: space.size, :1]
-    with np.errstate(invalid="ignore"):
-        far = _evaluated(law, formula, 2 * near - centre)
-    return _if_little_leaks(law, max(_width(on_states), _width(far)) or 1.0)
+    if law.leak >= MASTER.most_leak:
+        return math.inf
+    with np.errstate(all="ignore"):
+        far = _evaluated(law, formula, _doubled(law, np.hstack([space.states, space.exits])))
+        spread = max(_width(on_states), _width(far)) or 1.0
+        for escape in law.escapes.values():
+            later = _evaluated(law, formula, np.hstack(_onward(law, escape)))
+            spread = max(spread, _width(later) * escape.chance / law.leak)
+    return spread
+
+
+def _doubled(law: Law, states: Array) -> Array:
+    space = law.stretch.space
+    return np.asarray(2 * states - space.states @ law.weights.values[: space.size, :1])
+
+
+def _onward(law: Law, escape: Escape) -> list[Array]:
+    return onward(law.stretch.space.chain, escape.states, law.time, law.stretch.meter)
+
+
+def _wait_of_leaks(law: Law) -> float:
+    """It has no bound if the rate equations lead them ever further from the box."""
+    space, bounded = law.stretch.space, len(law.stretch.space.chain.bounded)
+    edge = np.hstack([space.states, space.exits])[:bounded].max(axis=1)
+    for escape in (x for x in law.escapes.values() if MASTER.most_astray < x.chance):
+        ends = (x[:bounded, -1] for x in _onward(law, escape) if x.size)
+        if any((end > edge + 1).any() for end in ends):
+            return math.inf
+    return law.longest_wait
 
 
 def _width(values: Array) -> float:

@@ -4,14 +4,15 @@ It acts on weights, which have a row for each state. Their first column is the p
 other is the expectation of a monomial in the integrals, over the paths that are in that state.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.sparse.linalg import spsolve_triangular
 
 from sbmlmlmc.kernels.banded import Band, factorise, substitute
 from sbmlmlmc.kernels.machine.compilation import Hook
@@ -42,6 +43,50 @@ class Envelope(NamedTuple):
     @property
     def solve_cost(self) -> float:
         return 3 * MASTER.call_cost + MASTER.entry_cost * (self.entries + 15 * len(self.order))
+
+    def solver(self, exits: Array) -> Callable[[Array], Array]:
+        """Of (outflow - flows) x = b, where `exits` is the part of the outflow that leaves."""
+        origin = np.cumsum(self.last - self.first + 1) - self.last - 1
+        entries, size = np.zeros(self.entries), len(self.order)
+        entries[origin[self.flows.col] + self.flows.row] = self.flows.data
+        band = Band(size=size, first=self.first, last=self.last, origin=origin, entries=entries)
+        band.exits, band.vector = exits, np.zeros(size)
+        Hook(factorise, band).bound()()
+        hook = Hook(substitute, band)
+
+        def solve(right: Array) -> Array:
+            band.vector[:] = right
+            hook.bound()()
+            return np.asarray(band.vector)
+
+        return solve
+
+
+class Triangle(NamedTuple):
+    """In place of an envelope, for a chain that never comes back to a state, as an epidemic."""
+
+    order: NDArray[np.intp]
+    flows: Any
+    """Each leads to a later state."""
+
+    @property
+    def entries(self) -> int:
+        return int(self.flows.nnz)
+
+    @property
+    def factor_cost(self) -> float:
+        return 3 * self.solve_cost
+
+    @property
+    def solve_cost(self) -> float:
+        return 20 * MASTER.call_cost + 20 * MASTER.entry_cost * (self.entries + len(self.order))
+
+    def solver(self, exits: Array) -> Callable[[Array], Array]:
+        """Substitution only adds positive terms, so small probabilities keep their digits."""
+        outflow = exits + self.flows.sum(axis=0)
+        shares = sparse.eye_array(len(outflow)) - self.flows @ sparse.diags_array(1 / outflow)
+        shares = shares.tocsc()
+        return lambda right: spsolve_triangular(shares, right, unit_diagonal=True) / outflow
 
 
 class Generator:
@@ -79,9 +124,15 @@ class Generator:
         """A column of the weights, an earlier one, and the rate at which that adds to it."""
 
     @cached_property
-    def envelope(self) -> Envelope:
+    def envelope(self) -> Envelope | Triangle:
         live = np.flatnonzero(self.outflow)
         flows = self.flows[live][:, live]
+        count, classes = connected_components(flows, connection="strong")
+        if count == len(live) > 0:
+            # SciPy happens to number the classes in an order that no transition goes against.
+            ranks = np.argsort(classes)
+            if not sparse.triu(ordered := flows[ranks][:, ranks]).nnz:
+                return Triangle(live[ranks], ordered)
         ranks = reverse_cuthill_mckee((flows + flows.T).tocsr(), True) if len(live) else live
         flows, places = flows[ranks][:, ranks].tocoo(), np.arange(len(live))
         last = places.copy()
@@ -104,32 +155,17 @@ class Resolvent:
         meter.spend(envelope.factor_cost + 20 * MASTER.call_cost)
         self._order, self._absorbing = envelope.order, np.flatnonzero(generator.outflow == 0)
         self._absorbed = generator.flows[self._absorbing]
-        origin = np.cumsum(envelope.last - envelope.first + 1) - envelope.last - 1
-        entries, flows = np.zeros(envelope.entries), envelope.flows
-        entries[origin[flows.col] + flows.row] = flows.data
-        self._band = Band(
-            size=len(self._order),
-            first=envelope.first,
-            last=envelope.last,
-            origin=origin,
-            entries=entries,
-            exits=self._absorbed.sum(axis=0)[self._order] + 1 / step,
-            vector=np.zeros(len(self._order)),
-        )
-        self._hooks = Hook(factorise, self._band), Hook(substitute, self._band)
-        self._hooks[0].bound()()
-        self._substitute = self._hooks[1].bound()
+        self._solve = envelope.solver(self._absorbed.sum(axis=0)[self._order] + 1 / step)
         self._cost = envelope.solve_cost
 
     def __call__(self, weights: Array) -> Array:
         self._meter.spend(self._cost * weights.shape[1])
-        result, vector = np.array(weights, order="F"), self._band.vector
+        result = np.array(weights, order="F")
         for column, values in enumerate(result.T):
             for target, source, rate in self._generator.feeds:
                 if target == column:
                     values += self.step * rate * result[:, source]
-            vector[:] = values[self._order]
-            self._substitute()
+            vector = self._solve(values[self._order])
             # The solution is the time spent in each state, which feeds the absorbing ones.
             values[self._order] = vector
             if self._absorbed.nnz:

@@ -23,6 +23,8 @@ class Limit(NamedTuple):
     """The sinks also hold an allowance for the firings that were blocked."""
     lingering: float
     """The mean time that paths take to get there, if nobody could wait so long. Else zero."""
+    longest_wait: float
+    """The mean time until nothing is left to decide, for a path that is held at the box's edge."""
 
 
 def limit(space: StateSpace, rates: Array, weights: Weights, meter: Meter) -> Limit:
@@ -56,7 +58,21 @@ def limit(space: StateSpace, rates: Array, weights: Weights, meter: Meter) -> Li
         doubts = chances[sources] * np.maximum(rates[channels, sources] * time, MASTER.tail_ratio)
         np.add.at(last.values[:, 0], space.targets[channels, sources], doubts)
     last = last._replace(errors=errors, rounding=last.rounding + 3 * size * ROUNDING)
-    return Limit(last, float(stays.sum()) if lingers else 0.0)
+    wait = _wait_at_edge(space, rates, meter) if space.chain.integrals else 0.0
+    return Limit(last, float(stays.sum()) if lingers else 0.0, wait)
+
+
+def _wait_at_edge(space: StateSpace, rates: Array, meter: Meter) -> float:
+    """Summed over the states there, so that it is no less than from the worst of them."""
+    is_exit = (space.targets >= space.size) & (rates[: len(space.targets)] > 0)
+    if not is_exit.any():
+        return 0.0
+    held = rates.copy()
+    held[: len(space.targets)][is_exit] = 0.0
+    step, is_recurrent = _endless_step(space, held, meter), _classes(space, held)[1]
+    start = np.zeros((space.size + space.sink_faces.shape[1], len(space.chain.monomials)))
+    start[: space.size, 0] = is_exit.any(axis=0)
+    return float(step.step * step(start)[: space.size, 0] @ ~is_recurrent)
 
 
 def _endless_step(space: StateSpace, rates: Array, meter: Meter) -> Resolvent:

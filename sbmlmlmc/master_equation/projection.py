@@ -1,6 +1,7 @@
 """The master equation of a chain within one box, from time zero through each switch."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import numpy as np
 from sbmlmlmc.formulas.expression import symbols
 from sbmlmlmc.master_equation.chain import Chain, Mask
 from sbmlmlmc.master_equation.events import settled, triggers
+from sbmlmlmc.master_equation.guide import Escape, escape
 from sbmlmlmc.master_equation.limit import limit
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
 from sbmlmlmc.master_equation.propagation import (
@@ -66,6 +68,10 @@ class Law:
     """The probability of having left the box."""
     is_whole: bool
     """Whether every state that can be reached has been listed."""
+    escapes: Mapping[bytes, Escape]
+    """By the faces that they crossed."""
+    longest_wait: float = 0.0
+    """At an infinite time, how long paths that leak may take to make their passages."""
 
     @property
     def leak(self) -> float:
@@ -111,7 +117,9 @@ class Projection:
         if time == law.time:
             return law
         if time == math.inf:
-            weights, self.lingering = limit(space, space.rates(stretch.begin), weights, self._meter)
+            rates = space.rates(stretch.begin)
+            weights, self.lingering, wait = limit(space, rates, weights, self._meter)
+            law = replace(law, longest_wait=wait)
         elif stretch.mesh is not None:
             between = stretch.mesh[(stretch.mesh > law.time) & (stretch.mesh < time)]
             edges, refinements = [law.time, *between.tolist(), time], self._accuracy.refinements
@@ -123,10 +131,9 @@ class Projection:
             weights = stretch.propagator.advanced(weights, time - law.time, age)
         sunk = np.abs(weights.values[space.size :, 0]) + weights.errors[space.size :, 0]
         weights.values[space.size :] = weights.errors[space.size :] = 0.0
-        self._note_leaks(sunk, space.sink_faces, space.exits, space.exit_sinks)
-        return self._noted(
-            replace(law, time=time, weights=weights, escaped=law.escaped + sunk.sum())
-        )
+        escapes = self._with_leaks(law, sunk, space.sink_faces, space.exits, space.exit_sinks)
+        law = replace(law, escaped=law.escaped + sunk.sum(), escapes=escapes)
+        return self._noted(replace(law, time=time, weights=weights))
 
     def _switched(self, law: Law) -> Law:
         chain, space = self.chain, law.stretch.space
@@ -141,7 +148,7 @@ class Projection:
         faces, sinks = np.unique(self._box.crossed(states[:, ~inside]), axis=1, return_inverse=True)
         outside = np.abs(weights.values[~inside, 0]) + weights.errors[~inside, 0]
         sunk = np.bincount(sinks.ravel(), outside).astype(float)
-        self._note_leaks(sunk, faces, states[:, ~inside], sinks.ravel())
+        escapes = self._with_leaks(before, sunk, faces, states[:, ~inside], sinks.ravel())
         seeds, count = states[:, inside], before.stretch.switches_before + 1 if before else 0
         schedule = self._schedule(seeds)
         end = self._next_switch(schedule, time, count)
@@ -162,7 +169,7 @@ class Projection:
         escaped = (before.escaped if before else 0.0) + outside.sum()
         is_whole = before.is_whole if before else not weights.lost
         is_whole = is_whole and bool(inside.all()) and not space.exits.size
-        return self._noted(Law(stretch, time, weights.mapped(moved), escaped, is_whole))
+        return self._noted(Law(stretch, time, weights.mapped(moved), escaped, is_whole, escapes))
 
     def _schedule(self, states: Array) -> dict[str, float]:
         """The variables that are compared with the time, such as when the next dose is due."""
@@ -191,12 +198,20 @@ class Projection:
             return float(times[0])
         return reached if reached < self._horizon else math.inf
 
-    def _note_leaks(self, amounts: Array, faces: Mask, exits: Array, sinks: Indices) -> None:
+    def _with_leaks(
+        self, law: Law | None, amounts: Array, faces: Mask, exits: Array, sinks: Indices
+    ) -> dict[bytes, Escape]:
+        """Notes them, and returns the law's escapes with these added."""
+        escapes = dict(law.escapes if law else {})
         for sink in np.flatnonzero(amounts):
-            key, went = faces[:, sink].tobytes(), exits[: len(self._box.low), sinks == sink]
+            key, went = faces[:, sink].tobytes(), exits[:, sinks == sink]
             before, _, box = self.leaks.get(key, (0.0, None, self._box))
-            box = box.joined(Box(went.min(axis=1), went.max(axis=1)))
+            counts = went[: len(self._box.low)]
+            box = box.joined(Box(counts.min(axis=1), counts.max(axis=1)))
             self.leaks[key] = before + amounts[sink], faces[:, sink], box
+            chance, earlier = escapes.get(key, (0.0, went[:, :0]))
+            escapes[key] = escape(chance + amounts[sink], np.hstack([earlier, went]))
+        return escapes
 
     def _noted(self, law: Law) -> Law:
         self.most_states = max(self.most_states, law.stretch.space.size)

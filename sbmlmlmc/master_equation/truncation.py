@@ -2,17 +2,15 @@
 
 import math
 import sys
-from dataclasses import replace
 
 import numpy as np
 
-from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.master_equation.chain import Chain
+from sbmlmlmc.master_equation.guide import ode_from, visited
 from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.projection import Projection
 from sbmlmlmc.master_equation.states import Box, Indices, make_room
 from sbmlmlmc.model.states import Array
-from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.tuning.master_equation import MASTER
 
 
@@ -63,11 +61,11 @@ def _foreseen(chain: Chain, jumps: Array, horizon: float) -> tuple[Array, Array]
 
     A large count whose reactions seldom fire varies by far less than a Poisson count does.
     """
-    solution = _ode_solution(chain, {}, horizon)
+    solution = ode_from(chain, {}, horizon)
     most_variance = np.full(len(chain.bounded), math.inf)
     if solution and solution.is_complete and chain.channels and horizon < math.inf:
         most_variance = solution.integrals(chain.rates[: len(jumps)])[-1] @ jumps**2
-    return np.vstack([_start(chain), _visited(chain, solution)]), most_variance
+    return np.vstack([_start(chain), visited(chain, solution)]), most_variance
 
 
 def _start(chain: Chain) -> Array:
@@ -109,25 +107,6 @@ def _jumps(chain: Chain) -> Array:
     return jumps
 
 
-def _ode_solution(chain: Chain, start: dict[str, float], horizon: float) -> OdeSolution | None:
-    model = replace(chain.model, _values={**chain.values, **start})
-    return first_steps(model, horizon, MASTER.ode_steps)
-
-
-def _visited(chain: Chain, solution: OdeSolution | None) -> Array:
-    """By step and bounded variable. There may be none, and they stop where the chain ends."""
-    if solution is None:
-        return np.empty((0, len(chain.bounded)))
-    variables = chain.model._system.variables
-    states = solution.step_states[:, list(map(variables.index, chain.bounded))]
-    states = np.where(chain.is_count, np.maximum(states, 0.0), states)
-    points = np.vstack([states.T, np.zeros((len(chain.watchers), len(states)))])
-    for watcher in chain.watchers:
-        value = on_arrays(watcher.update, chain.known(points), solution.times)
-        points[chain.places[watcher.name]] = np.maximum.accumulate(value + 0 * solution.times)
-    return np.asarray(states[np.isfinite(states).all(axis=1) & ~chain.has_ended(points)])
-
-
 def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list[Array]:
     """Where the rate equations end after each reaction has fired as often as it could."""
     ends, rest = [], seen[-1]
@@ -136,5 +115,5 @@ def _other_basins(chain: Chain, seen: Array, jumps: Array, meter: Meter) -> list
         meter.spend(MASTER.ode_steps * MASTER.call_cost / 4)
         firings = (rest[jump < 0] / -jump[jump < 0]).min(initial=most)
         start = dict(zip(chain.bounded, (rest + firings * jump).tolist(), strict=True))
-        ends.append(_visited(chain, _ode_solution(chain, start, math.inf))[-1:])
+        ends.append(visited(chain, ode_from(chain, start, math.inf))[-1:])
     return ends

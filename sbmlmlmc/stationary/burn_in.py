@@ -31,7 +31,7 @@ from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.rare_draws import extreme_draws
 from sbmlmlmc.runtime.runner import Runner
-from sbmlmlmc.stationary.ensemble import Ensemble, largest_counts
+from sbmlmlmc.stationary.ensemble import Ensemble, Unbounded, largest_counts
 from sbmlmlmc.stationary.influences import Influences
 from sbmlmlmc.stationary.mixing import mixing
 from sbmlmlmc.stationary.stability import Stability
@@ -67,7 +67,10 @@ def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) 
     if not method._noisy:
         return runner.locally(partial(_of_rate_equations, problem))
     search = runner.locally(partial(_Search, problem))
-    return runner.locally(search.by_rate_equations) or search.by_paths(runner, planner)
+    try:
+        return runner.locally(search.by_rate_equations) or search.by_paths(runner, planner)
+    except Unbounded:
+        raise _refusal("a population grows without bound on some paths") from None
 
 
 def _approaches(

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import INFINITY, Expr, apply, draw, number, symbol
 from sbmlmlmc.methods.dispatch import sample_leg
@@ -21,6 +22,10 @@ from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.tuning.stationary import STATIONARY
+
+
+class Unbounded(Exception):
+    """The counts are too large to walk among. It never reaches a user."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,10 @@ class Ensemble:
             else Exact()
         )
         walk = replace(self, problem=problem, method=method, key=stream_key(self.key, "walk"))
-        walk = walk.onward([until], stop, budget)
+        try:
+            walk = walk.onward([until], stop, budget)
+        except SimulationError as error:
+            raise Unbounded from error
         variables = walk.states.variables[:, : len(self.problem.model._system.variables)]
         states = replace(walk.states, variables=variables)
         return replace(walk, problem=self.problem, method=self.method, states=states)

@@ -40,7 +40,10 @@ class MasterEquationTuning:
     firings. Its square and cube, which second moments need, are still floats."""
     most_leak: float = 1e-8
     """A quantity with no bound has an interval only once less than this has left the states. Paths
-    that leave are supposed not to go far, which is safe only if they are very few."""
+    that leave are supposed to follow the rate equations, which is safe only if they are few."""
+    most_astray: float = 1e-25
+    """The same for a mean passage time, of paths that the rate equations lead away for good. It is
+    under one path in a mole."""
     tail_ratio: float = 1e3
     """Of the stationary probability beyond an edge to that on it. It covers a tail that falls by
     0.1% with each molecule."""

@@ -302,3 +302,30 @@ def test_a_tolerance_beyond_rounding_is_not_claimed():
     with pytest.warns(sm.ModelWarning, match="wider than the tolerance"):
         result = solved(build({"X": 0}, FLOW), "X", 1, relative_tolerance=1e-16)
     assert not result.converged and result.half_width < 1e-10
+
+
+def test_a_rare_mutant_that_lingers_decides_a_mean_time():
+    """One path in 1e9 has it, and the birth-death series gives its time to die out."""
+    model = sm.load("S => ; S; S => M; 1e-11*S; M => 2 M; 2*M; M => ; M + M^2/200; S = 100; M = 0")
+    n = np.arange(1, 2000)
+    lingering = np.exp(np.cumsum(np.log(2 / (1 + n / 200))) - np.log(2 * n)).sum()
+    result = solved(model, "FirstPassage(S + M == 0)", INF)
+    assert result.converged and result.value == pytest.approx(1e-9 * lingering, rel=1e-5)
+
+
+@pytest.mark.parametrize("time", [5, 30])
+def test_a_rare_clone_that_grows_beyond_the_bounds_is_in_the_interval(time):
+    model = sm.load("A => A + M; 1e-11*A; M => 2 M; M; A = 10; M = 0")
+    row = solved(model, "A + M", time, max_seconds=0.5 if time > 5 else None).to_frame().iloc[0]
+    assert (
+        not abs(row["estimate"] - 10 - 1e-10 * math.expm1(time)) > row["ci_high"] - row["estimate"]
+    )
+    assert time > 5 or row["ci_high"] < 10.001
+
+
+def test_an_epidemic_is_solved_to_its_end_by_substitution():
+    """Its final size is beyond a banded solve. The chances of one and two cases are plain."""
+    model = sm.load("S + I => 2 I; 2*S*I/600; I => R; I; S = 599; I = 1; R = 0")
+    ends = [1 / (1 + 2 * (599 - k) / 600) for k in range(2)]
+    result = solved(model, ["R == 1", "R == 2"], INF, relative_tolerance=1e-6)
+    holds(result, [ends[0], (1 - ends[0]) * ends[1] ** 2])

@@ -302,3 +302,9 @@ def test_a_few_paths_that_drew_a_slow_rate_are_waited_for():
     for options in ({"paths": 200}, {"start": begun}):
         rested = sm.simulate(model, math.inf, seed=1, method=sm.ODE(), **options)
         assert rested["X"] == pytest.approx(100, rel=1e-5)
+
+
+def test_a_population_that_may_grow_for_ever_is_refused_as_such():
+    model = build({"X": 1}, ["X -> 2X: 2*X", "X -> : X"])
+    with pytest.raises(sm.ModelError, match="grows without bound on some paths"):
+        sm.estimate(model, "FirstPassage(X == 0)", math.inf, seed=1)

@@ -1,0 +1,63 @@
+"""What the rate equations say of a chain: where it goes, and where paths that leak would go."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sbmlmlmc.formulas.evaluation import on_arrays
+from sbmlmlmc.master_equation.chain import Chain
+from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
+from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.master_equation import MASTER
+
+
+class Escape(NamedTuple):
+    """Paths that have left the box by one set of its faces."""
+
+    chance: float
+    states: Array
+    """A few of those that they went to first."""
+
+
+def escape(chance: float, exits: Array) -> Escape:
+    """Its states are those at which a variable is least or greatest."""
+    columns = np.union1d(exits.argmin(axis=1), exits.argmax(axis=1))
+    return Escape(chance, exits[:, columns])
+
+
+def onward(chain: Chain, starts: Array, horizon: float, meter: Meter) -> list[Array]:
+    """From each start, the states that the rate equations reach. The watchers stay as they were."""
+    courses = []
+    for start in starts.T:
+        seen = _from(chain, tuple(start[: len(chain.bounded)].tolist()), horizon, meter).T
+        watchers = np.repeat(start[len(chain.bounded) :, None], seen.shape[1], axis=1)
+        courses.append(np.vstack([seen, watchers]))
+    return courses
+
+
+@kept(most=64)
+def _from(chain: Chain, start: tuple[float, ...], horizon: float, meter: Meter) -> Array:
+    meter.spend(MASTER.ode_steps * MASTER.call_cost / 10)
+    return visited(chain, ode_from(chain, dict(zip(chain.bounded, start, strict=True)), horizon))
+
+
+def ode_from(chain: Chain, start: dict[str, float], horizon: float) -> OdeSolution | None:
+    model = replace(chain.model, _values={**chain.values, **start})
+    return first_steps(model, horizon, MASTER.ode_steps)
+
+
+def visited(chain: Chain, solution: OdeSolution | None) -> Array:
+    """By step and bounded variable. There may be none, and they stop where the chain ends."""
+    if solution is None:
+        return np.empty((0, len(chain.bounded)))
+    variables = chain.model._system.variables
+    states = solution.step_states[:, list(map(variables.index, chain.bounded))]
+    states = np.where(chain.is_count, np.maximum(states, 0.0), states)
+    points = np.vstack([states.T, np.zeros((len(chain.watchers), len(states)))])
+    for watcher in chain.watchers:
+        value = on_arrays(watcher.update, chain.known(points), solution.times)
+        points[chain.places[watcher.name]] = np.maximum.accumulate(value + 0 * solution.times)
+    return np.asarray(states[np.isfinite(states).all(axis=1) & ~chain.has_ended(points)])
