@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import pytest
 
 import sbmlmlmc as sm
@@ -70,6 +71,16 @@ def test_the_few_paths_on_which_a_population_survives_are_in_the_interval(text, 
     """Both models are linear, so the rate equations give the mean."""
     run = sm.estimate(sm.load(text), "X", time, paths=64, seed=1)
     assert run.value == 0 and run.half_width > right
+
+
+@pytest.mark.parametrize("infection", ["2 I; 3e-5*S*I", "I + E; 3e-5*S*I; E => I; E; E = 0"])
+def test_founders_that_seldom_die_out_are_in_the_interval(infection):
+    """Each of six founders fails with chance 1/3, so one outbreak in 729 never begins."""
+    text = f"S + I => {infection}; I => R; I; S = 1e5; I = 6; R = 0"
+    run = sm.estimate(sm.load(text), "R", 60, paths=32, seed=1)
+    chance = 3.0**-6
+    assert run.levels["variance"].item() < 1e5, "None of these paths has died out."
+    assert run.half_width > 2 * run.value * np.sqrt(chance / 32) / 3
 
 
 def test_a_population_that_dies_in_the_rate_equations_too_costs_nothing_more():
