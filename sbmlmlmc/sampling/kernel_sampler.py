@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,12 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 _MOMENT = 1e6
 """Counted nanoseconds. To share out so little work among threads would take longer than it does."""
+
+
+class Pace(NamedTuple):
+    begun: int
+    least_batch: int
+    """The paths that are worth a job of their own."""
 
 
 @dataclass(frozen=True)
@@ -46,16 +53,17 @@ class KernelSampler:
             pass
         return self._samples(job)
 
-    def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | int:
-        """The first `count` lone paths, if they end within a moment, or else how many have begun.
+    def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | Pace:
+        """The first `count` lone paths, if they end within a moment, or else how far they got.
 
-        Given that number, it repeats the moment and then finishes just those. They are the very
-        same paths, so none is drawn anew for having been long.
+        Given the number that had begun, it repeats the moment and then finishes just those. They
+        are the very same paths, so none is drawn anew for having been long.
         """
         job = job_for(self.problem, self.level, self.scheme, key, 0, count)
         is_finished = advance(job, self.problem, self.level, _MOMENT)
         if begun is None:
-            return self._samples(job) if is_finished else job.started
+            done = job.count * share_done(job) * SAMPLING.least_batch_cost / (job.cost or 1.0)
+            return self._samples(job) if is_finished else Pace(job.started, int(done))
         if job.started > begun:
             # Another kind of processor has other paths anyway.
             return self.sample(key, 0, begun, stop=stop)

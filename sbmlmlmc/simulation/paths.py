@@ -22,7 +22,7 @@ from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Absences, Problem, Samples, Stop
 from sbmlmlmc.results.trajectories import Trajectories, tidy_pieces
 from sbmlmlmc.runtime.runner import Runner, Task
-from sbmlmlmc.sampling.kernel_sampler import KernelSampler
+from sbmlmlmc.sampling.kernel_sampler import KernelSampler, Pace
 from sbmlmlmc.simulation.ends import Ends
 from sbmlmlmc.simulation.replay import starting_draws
 from sbmlmlmc.simulation.request import PathRequest
@@ -132,14 +132,17 @@ class Recorder:
             return
         begun, heads = 0, []
         if size < most and isinstance(self._request.sampler, KernelSampler):
-            # Short paths are all done in a moment. No batch is smaller than a moment's worth.
+            # Short paths are all done in a moment.
             head = runner.alone(self._task(partial(_head, None), problem, 0, most))
             if isinstance(head, Samples):
                 yield head
-                begun = most
+                begun = size = most
             else:
-                begun, heads = head, [self._task(partial(_head, head), problem, 0, most)]
-            size = max(size, begun // LANES * LANES)
+                begun, heads = (
+                    head.begun,
+                    [self._task(partial(_head, head.begun), problem, 0, most)],
+                )
+                size = max(size, min(head.least_batch, paths // 2, most) // LANES * LANES)
         if heads or begun < paths:
             firsts = range(begun, paths, size)
             rest = (self._task(sample_leg, problem, x, min(size, paths - x)) for x in firsts)
@@ -179,7 +182,7 @@ def _head(
     first: int,
     count: int,
     stop: Stop | None,
-) -> Samples | int:
+) -> Samples | Pace:
     """`KernelSampler.head`, in a form that can be sent to a worker."""
     sampler = make_sampler(problem, Level(method))
     assert isinstance(sampler, KernelSampler) and first == 0

@@ -98,12 +98,12 @@ class SamplingTuning:
     """Past this, the direct method's round is slow to write out, and gains little on a search."""
     few_channels: int = 24
     """So few start all hot, which costs a short job less than a look at the rate equations."""
-    round_costs: tuple[float, float, float, float] = (12.0, 0.25, 1.4, 200.0)
+    round_costs: tuple[float, float, float, float] = (12.0, 0.25, 1.8, 200.0)
     round_costs_in_time: tuple[float, float, float, float] = (50.0, 0.7, 5.0, 150.0)
     round_costs_alone: tuple[float, float, float, float] = (9.0, 0.17, 1.2, 100.0)
     """On lanes, on lanes where laws depend on time, and for a lone path, as measured: a round, each
     operation in it, each hot channel in it, and a firing outside it."""
-    channels_like_a_cold_firing: float = 50.0
+    channels_like_a_cold_firing: float = 100.0
     """So many double the cost of one."""
     first_review: int = 1024
     """Rounds. A job that ends sooner takes under a millisecond, and needs no inner loop."""

@@ -9,7 +9,6 @@ from importlib import import_module
 PARTS = [
     "peers",
     "firings",
-    "firings_avx2",
     "rate_equations",
     "calls",
     "headline",

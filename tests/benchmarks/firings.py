@@ -22,12 +22,15 @@ from tests.benchmarks.simulators import COPASI, bngsim, final_counts, libRoadRun
 from tests.published import figures
 from tests.shared_data import ROOT
 
-FIRINGS, ALL_FIRINGS = 1e6, 4e7
+FIRINGS, ALL_FIRINGS = 1e6, 6e7
 PEERS = [COPASI, libRoadRunner, bngsim]
 PATIENCE = 30
 """Seconds for a peer to set up and run one model."""
 LAST_RELEASE = "882fe7d"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
+"""Keeps both releases to the instructions of an older processor."""
+TITLES = ("ns a firing", "Gain on the last release", "ns with AVX2 alone", "Gain with AVX2 alone",
+          "Gain on the best peer", "Seconds to write code")  # fmt: skip
 TIMER = """
 import json, sys, time, warnings, sbmlmlmc as sm
 warnings.simplefilter("ignore")
@@ -89,34 +92,31 @@ def peer_seconds(peer, file, end, ours):
     return seconds if agrees[values.std(axis=0) > 0].all() else np.nan
 
 
-def main(names=(), variables=None):
+def main(names=()):
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(
             ["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-        timers, lines = [Timer(x, variables or {}) for x in (ROOT, folder)], []
-        peers = [] if variables else PEERS
-        header("Model", "Firings", "Code, s", "Ours, ns", "Last release", "Ratio",
-               *(peer.__name__ for peer in peers), "Gain")  # fmt: skip
+        timers, lines = [Timer(x, kind) for kind in ({}, AVX2) for x in (ROOT, folder)], []
+        header("Model", "Firings", *TITLES)
         for figure in figures(names):
             model = figure.load()
             end = horizon(model, figure.times[-1])
-            count = firings(model, end)
+            count, best = firings(model, end), np.nan
             paths = 16 * int(np.clip(ALL_FIRINGS / count / 16, 2, 2**12))
             case = str(figure.file), figure.system_size, end, paths
-            (ours, writing), (before, _) = (timer.seconds(*case) for timer in timers)
-            others = [np.nan] * len(peers)
-            if figure.in_molecules and peers:
+            (ours, writing), *others = (timer.seconds(*case) for timer in timers)
+            before, narrow, narrow_before = (seconds for seconds, _ in others)
+            if figure.in_molecules:
                 ends = sm.simulate(model, end, paths=min(paths, 256), seed=1)
-                others = [peer_seconds(peer, figure.file, end, ends) for peer in peers]
-            each, gain = 1e9 / count, np.fmin.reduce([np.nan, *others]) / ours
-            lines.append((each * ours, writing, before / ours, gain))
-            row(figure.name, count, writing, each * ours, each * before, before / ours,
-                *(each * x for x in others), gain)  # fmt: skip
+                best = np.fmin.reduce([peer_seconds(x, figure.file, end, ends) for x in PEERS])
+            each = 1e9 / count
+            lines.append((each * ours, before / ours, each * narrow, narrow_before / narrow,
+                          best / ours, writing))  # fmt: skip
+            row(figure.name, count, *lines[-1])
         for timer in timers:
             timer.process.communicate()
-    titles = "ns a firing", "Seconds to write code", "Gain on the last release", "On the best peer"
-    for title, x in zip(titles, np.transpose(lines), strict=True):
-        if (x := x[np.isfinite(x)]).size:
-            print(f"{title}: median {np.median(x):.3g}, from {x.min():.3g} to {x.max():.3g}")
+    header("", "Median", "Least", "Most")
+    for title, column in zip(TITLES, np.transpose(lines), strict=True):
+        row(title, *(measure(column) for measure in (np.nanmedian, np.nanmin, np.nanmax)))

@@ -41,7 +41,7 @@ def both_ways(formula, x, y, quick):
     hook = Hook(_execute, sheet)
     hook.bound()()
     start, sheet.code = sheet.registers.copy(), code
-    made = generated(code.tobytes(), (), len(x))
+    made = generated(code.tobytes(), (), len(x), 4 if assembler.has_varying_exponent else 8)
     native = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(made.address)
     for run in (hook.bound(), lambda: native(sheet.registers.ctypes.data)):
         sheet.registers[:] = start

@@ -159,7 +159,7 @@ def test_cold_channels_that_fire_often_turn_hot(monkeypatch):
     reactions = ["S -> : 2e3*S", "S -> 9 L: 1e3*S", "-> X: 1e4*L*(L - 4)*(L - 8)", "X -> : 1e4*X"]
     model = build({"S": 1, "L": 0, "X": 0, "I": 0}, [*reactions, *idle])
     monkeypatch.setattr(exact, "first_hot", lambda problem, lanes: tuple(range(4, 33)))
-    paths = draw(model, ["L", "X", "I"], [1.0], EXACT, 96)
+    paths = draw(model, ["L", "X", "I"], [1.0], EXACT, 192)
     lit, count, idled = paths.fine.T
     assert stats.ttest_1samp(count[lit > 0], 45).pvalue > CHANCE
     assert stats.ttest_1samp(idled, 435).pvalue > CHANCE

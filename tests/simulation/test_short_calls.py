@@ -69,7 +69,7 @@ def test_paths_that_outlast_the_moment_go_on_as_they_were(monkeypatch):
         return made[-1]
 
     monkeypatch.setattr(kernel_sampler, "job_for", blank)
-    begun = sampler.head(1, 4000, None, None)
+    begun = sampler.head(1, 4000, None, None).begun
     finished, early = sampler.head(1, 4000, None, begun).fine, made[0].fine.values[:begun]
     had_ended = ~np.isnan(early)
     assert 0 < had_ended.sum() <= begun < 4000 and not np.isnan(finished).any()

@@ -94,7 +94,7 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
     layout.reader_start, layout.reader = ragged(readers)
     file, code = assembler.finish(), code_of(listing)
     _flag_likely(code, place(round_.likely))
-    layout.setup, layout.round = file.setup, new_program(code, assembler.numbers(), width)
+    layout.setup, layout.round = file.setup, new_program(code, assembler, width)
     layout.round_work = native_work(code, width) + (36.0 if width > 1 else 7.0)
     layout.entry_work = 40.0 + program_work(layout.prepare) + 3.0 * len(names)
     layout.cold_work = cold_work(len(refresh) / opcodes.SIZE / max(len(tables.variables), 1))

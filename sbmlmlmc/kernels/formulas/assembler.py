@@ -63,6 +63,10 @@ class Assembler:
         """Whether a formula that has a register reads more than constants."""
         return node in self._varying
 
+    @property
+    def has_varying_exponent(self) -> bool:
+        return any(node.op == "pow" and node.args[1] in self._varying for node in self._varying)
+
     def program(self, roots: Iterable[Expr]) -> Code:
         """Code that brings the formulas up to date, from time and the variables alone."""
         return code_of(self._listing(roots))

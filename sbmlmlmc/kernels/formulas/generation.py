@@ -19,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from sbmlmlmc.kernels.formulas import opcodes as op
-from sbmlmlmc.kernels.formulas.assembler import Code
+from sbmlmlmc.kernels.formulas.assembler import Assembler, Code
 from sbmlmlmc.kernels.formulas.operations import emit, operand_count
 from sbmlmlmc.kernels.formulas.programs import Program
 from sbmlmlmc.kernels.machine.compilation import raising_later
@@ -35,11 +35,18 @@ since most programs that get this far go on for much longer."""
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
-def new_program(code: Code, numbers: Mapping[int, float], width: int) -> Program:
-    """`numbers` has the registers whose values are the same in every run."""
+def new_program(code: Code, assembler: Assembler, width: int) -> Program:
+    numbers = assembler.numbers()
+    # A power is rounded by whether a chunk of lanes shares its exponent, as in the interpreter.
+    chunk = 2 * CHUNK if has_feature("avx512f") and not assembler.has_varying_exponent else CHUNK
     program = Program(code=code, runs_left=RUNS_BEFORE_COMPILING if can_generate(code) else -1)
     read = set(code.reshape(-1, op.SIZE)[:, 2 : op.QUICK].ravel().tolist())
-    key = np.asarray(code).tobytes(), tuple(x for x in numbers.items() if x[0] in read), width
+    key = (
+        np.asarray(code).tobytes(),
+        tuple(x for x in numbers.items() if x[0] in read),
+        width,
+        chunk,
+    )
 
     def compile_now(_: object) -> None:
         # Where memory cannot be made executable, the interpreter goes on.
@@ -77,15 +84,17 @@ def can_generate(code: np.ndarray) -> bool:
 
 
 @lru_cache(maxsize=KEPT_PROGRAMS)
-def generated(code: bytes, numbers: tuple[tuple[int, float], ...], width: int) -> MachineCode:
+def generated(
+    code: bytes, numbers: tuple[tuple[int, float], ...], width: int, chunk: int = CHUNK
+) -> MachineCode:
     """`numbers` has the registers whose values are the same in every run."""
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()]), "run")
     builder = ir.IRBuilder(function.append_basic_block())
     # A lone path fills two lanes, since LLVM would branch on a scalar's mask.
-    with cgutils.for_range(builder, _INDEX(max(width // CHUNK, 1))) as loop:
-        base = builder.gep(function.args[0], [builder.mul(loop.index, _INDEX(CHUNK))])
-        registers = Registers(builder, base, width, dict(numbers), CHUNK if width > 1 else 2)
+    with cgutils.for_range(builder, _INDEX(max(width // chunk, 1))) as loop:
+        base = builder.gep(function.args[0], [builder.mul(loop.index, _INDEX(chunk))])
+        registers = Registers(builder, base, width, dict(numbers), chunk if width > 1 else 2)
         for instruction in np.frombuffer(code, np.int32).reshape(-1, op.SIZE)[:-1].tolist():
             registers.run(*instruction)
     builder.ret_void()

@@ -45,7 +45,7 @@ def correction_of(tables: Tables, width: int, controlled: bool) -> tuple[Correct
     pairs = zip(assembler.registers(updates), assembler.registers(updates.values()), strict=True)
     copies = [(COPY, target, source, 0, 0, 0) for target, source in pairs]
     code = code_of([*assembler.only(postorder(updates.values())), *copies])
-    file, program = assembler.finish(), new_program(code, assembler.numbers(), width)
+    file, program = assembler.finish(), new_program(code, assembler, width)
     work = native_work(code, width) + 3.0 * len(names)
     return Correction(setup=file.setup, program=program, work=work), file
 
