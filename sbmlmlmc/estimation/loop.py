@@ -229,10 +229,10 @@ class Loop:
             first = least_samples(edge.level) // 2 * edge.cost()
             left = ((self._goal.paths or count) - edge.kept.size) * edge.cost()
             risk = setup_cost(problem) + (PLANNING.control_surcharge - 1) * first
-            if left > 2 * (first + risk):
-                risk += edge.level.fine._control_cost(problem, first)
-            if left > 2 * (first + risk):
-                yield edge, risk
+            method, worth = edge.level.fine, left / 2 - first - risk
+            # What is left is forecast from few paths, and errs high.
+            if worth > 0 and worth > 2 * method._control_cost(problem, left):
+                yield edge, risk + method._control_cost(problem, first)
 
     def _with_control(self, state: State, edge: Edge) -> State:
         edge = replace(edge, level=replace(edge.level, control_variate=True))

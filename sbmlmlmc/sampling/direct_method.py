@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sbmlmlmc.kernels.direct.inner_code import inner_code
+from sbmlmlmc.kernels.direct.inner_plan import inner_work
 from sbmlmlmc.kernels.direct.layout import LaidOut, laid_out
 from sbmlmlmc.kernels.direct.record import LEFT_ROWS, InnerLoop
 from sbmlmlmc.kernels.direct.round import Variant
@@ -79,6 +80,8 @@ class _Reviewer:
             stepper.review_at = 0
         elif self._laid_out.inner and (stepper.inner.function or self._is_long(job)):
             self._write_inner_loop(job)
+        else:
+            stepper.inner_work = 0.0
         return True
 
     def _choice(self, job: Job) -> Hot:
@@ -114,7 +117,8 @@ class _Reviewer:
         stepper, self._hot = self._stepper, groups_of(self._tables, hot).hot
         self._laid_out = _laid_out(self._tables, self._hot, self._variant, job.width)
         self._waste, self._gains = 0.0, np.zeros(len(self._tables.channels))
-        layout, file, _ = self._laid_out
+        layout, file, planner = self._laid_out
+        stepper.inner_work = planner.work() if planner else 0.0
         stepper.layout, stepper.registers = layout, len(file.template)
         stepper.registers[:] = file.filled(self._problem.model._values)[:, None]
         stepper.is_ready = stepper.inner.function = 0
@@ -125,8 +129,9 @@ class _Reviewer:
     def _write_inner_loop(self, job: Job) -> None:
         stepper, (layout, _, planner) = self._stepper, self._laid_out
         assert planner is not None
-        self._code = inner_code(planner.plan(stepper.registers))
+        plan = planner.plan(stepper.registers)
+        self._code, stepper.inner_work = inner_code(plan), inner_work(plan)
         inner = stepper.inner
         inner.registers, inner.random, inner.left = stepper.registers, job.random, stepper.left
-        inner.patience = int(job.width * (1 + layout.round_work / layout.inner_work) / 2)
+        inner.patience = int(job.width * (1 + layout.round_work / stepper.inner_work) / 2)
         inner.function = self._code.address

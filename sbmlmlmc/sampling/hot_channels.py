@@ -136,6 +136,8 @@ def _operations(tables: Tables, hot: Hot) -> float:
         work.get(x.op, max(len(x.args) - 1, 1)) * (8 if x in timed else 1) for x in nodes if x.args
     )
     firing = sum(4 + len(tables.channels[j].change) for j in groups.hot)
+    # Laws with differences, or roots, are evaluated in 64 bits, at over twice the work.
+    laws *= 2.5 if not timed and any(x.op in ("max", "sqrt") for x in nodes) else 1
     return laws + firing + 2 * len({groups.group[j] for j in groups.cold})
 
 

@@ -8,6 +8,8 @@ time, times the square of its width over the tolerance.
 import numpy as np
 
 import sbmlmlmc as sm
+from sbmlmlmc.kernels.direct.inner_code import inner_code
+from sbmlmlmc.kernels.formulas.generation import generated
 from tests.benchmarks.measuring import header, row, timed
 from tests.benchmarks.simulators import rebop
 from tests.published import figures
@@ -26,6 +28,8 @@ def time_allowed():
 
 def estimated(figure, allowed, seed=1, **options):
     """The seconds that it took or would take, and the estimate. The model is loaded afresh."""
+    generated.cache_clear()
+    inner_code.cache_clear()
     model, tolerance = figure.load(), 0.01 * figure.peak
     options |= {"tolerance": tolerance, "seed": seed, "workers": 1, "max_seconds": allowed}
     seconds, result = timed(lambda: sm.estimate(model, figure.quantity, figure.times, **options))

@@ -127,6 +127,7 @@ class InnerPlanner:
         fits = ((counts >= 0) & (counts < MOST_COUNT / 2) & (counts % 1 == 0)).all(axis=1)
         return self._plan(registers[self._constant_registers, 0].tobytes(), fits.tobytes())
 
+    @kept()
     def work(self) -> float:
         """The nanoseconds of one round, roughly, whatever the constants are."""
         ones = np.array([x.value if x.op == "number" else 1.0 for x in self._constants])
@@ -230,10 +231,13 @@ def _fits(coefficient: Expr, factor: Expr, sizes: Mapping[Expr, Magnitude]) -> b
 
 def inner_work(plan: InnerPlan) -> float:
     """The nanoseconds of one round on all lanes, as fitted to published models."""
+    whole = {register for register, value in plan.numbers if value % 1 == 0}
 
     def laws(listing: Sequence[Instruction]) -> float:
         slow = sum(step[0] in (opcodes.DIV, opcodes.SQRT, opcodes.POW) for step in listing)
-        return len(listing) + 8.0 * slow + 40.0 * sum(step[0] > opcodes.POW for step in listing)
+        functions = sum(step[0] > opcodes.POW for step in listing)
+        powers = sum(step[0] == opcodes.POW and step[3] not in whole for step in listing)
+        return len(listing) + 8.0 * slow + 50.0 * functions + 100.0 * powers
 
     terms = [*(channel.term for channel in plan.hot), *plan.cold]
     sums = len(plan.exposures) + sum(x.firings > 0 for x in plan.hot) / 2

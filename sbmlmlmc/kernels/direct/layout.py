@@ -100,9 +100,7 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
     layout.cold_work = cold_work(len(refresh) / opcodes.SIZE / max(len(tables.variables), 1))
     if not has_inner_loop(tables, groups, width):
         return LaidOut(layout, file, None)
-    inner = InnerPlanner(tables, groups, variant, round_, assembler)
-    layout.inner_work = inner.work()
-    return LaidOut(layout, file, inner)
+    return LaidOut(layout, file, InnerPlanner(tables, groups, variant, round_, assembler))
 
 
 _CHANNEL_ROLES = ("firings", "firing moment", "coarse rate", "shared", "shortfall")

@@ -80,7 +80,5 @@ class Layout(Record):
     """For each channel, whether it can change a trigger."""
 
     round_work: float
-    inner_work: float
-    """Of a round of the inner loop. Zero if there is none."""
     entry_work: float
     cold_work: float

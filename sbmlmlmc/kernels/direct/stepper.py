@@ -68,6 +68,8 @@ class Direct(Record):
     stock: Stock
     """For a lone path, in place of `numbers`."""
     inner: InnerLoop
+    inner_work: float
+    """Of a round of the inner loop, or of the one that is expected. Zero if there is none."""
     left: Rows
     rest: int
     rounds: int
@@ -150,7 +152,7 @@ def _run(stepper: Direct) -> Mask:
     running = moving = live(job.fine)
     lanes, idle, rounds, waited = count(moving), 0, 0.0, 0.0
     # Time is told in full rounds.
-    inner_share = layout.inner_work / layout.round_work
+    inner_share = stepper.inner_work / layout.round_work
     while idle < lanes and waited < stepper.patience and rounds < _MOST_ROUNDS:
         _draw(stepper, special)
         registers[special + _WEIGHED] = -1.0
