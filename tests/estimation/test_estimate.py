@@ -251,7 +251,7 @@ def test_a_rare_fate_is_not_hidden_by_ordinary_noise():
 
 def test_a_control_that_proves_harmful_is_left_out():
     asked = example("birth_death"), "S1", 1.6
-    plan = sm.plan(*asked, tolerance=0.5, seed=1)
+    plan = sm.plan(*asked, tolerance=0.1, seed=1)
     harmful = replace(plan, _edges=(replace(plan._edges[0], coefficients=np.array([9.0])),))
     result = sm.estimate(*asked, tolerance=1, levels=harmful, seed=1)
     assert plan._edges[0].level.control_variate and agrees(result, 1000)
