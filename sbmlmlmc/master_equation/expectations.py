@@ -8,7 +8,7 @@ import numpy as np
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
-from sbmlmlmc.master_equation.guide import Escape, onward
+from sbmlmlmc.master_equation.guide import onward
 from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.master_equation.polynomials import polynomial
 from sbmlmlmc.master_equation.projection import Law
@@ -136,7 +136,8 @@ def _spread(law: Law, formula: Expr, on_states: Array) -> float:
         far = _evaluated(law, formula, _doubled(law, np.hstack([space.states, space.exits])))
         spread = max(_width(on_states), _width(far)) or 1.0
         for escape in law.escapes.values():
-            later = _evaluated(law, formula, np.hstack(_onward(law, escape)))
+            starts = np.hstack([escape.states, _doubled(law, escape.states).clip(0.0)])
+            later = _evaluated(law, formula, np.hstack(_onward(law, starts)))
             spread = max(spread, _width(later) * escape.chance / law.leak)
     return spread
 
@@ -146,8 +147,9 @@ def _doubled(law: Law, states: Array) -> Array:
     return np.asarray(2 * states - space.states @ law.weights.values[: space.size, :1])
 
 
-def _onward(law: Law, escape: Escape) -> list[Array]:
-    return onward(law.stretch.space.chain, escape.states, law.time, law.stretch.meter)
+def _onward(law: Law, starts: Array) -> list[Array]:
+    stretch = law.stretch
+    return onward(stretch.space.chain, starts, stretch.begin, law.time, stretch.meter)
 
 
 def _wait_of_leaks(law: Law) -> float:
@@ -155,7 +157,7 @@ def _wait_of_leaks(law: Law) -> float:
     space, bounded = law.stretch.space, len(law.stretch.space.chain.bounded)
     edge = np.hstack([space.states, space.exits])[:bounded].max(axis=1)
     for escape in (x for x in law.escapes.values() if MASTER.most_astray < x.chance):
-        ends = (x[:bounded, -1] for x in _onward(law, escape) if x.size)
+        ends = (x[:bounded, -1] for x in _onward(law, escape.states) if x.size)
         if any((end > edge + 1).any() for end in ends):
             return math.inf
     return law.longest_wait

@@ -1,17 +1,24 @@
 """What the rate equations say of a chain: where it goes, and where paths that leak would go."""
 
+import math
 from dataclasses import replace
+from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
 
 from sbmlmlmc.formulas.evaluation import on_arrays
+from sbmlmlmc.formulas.expression import TIME, apply, symbol
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.master_equation.switches import smooth_nodes
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.system import Assignment, Event, System
 from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.master_equation import MASTER
+
+_LEAK_TIME = "time of the leak"
 
 
 class Escape(NamedTuple):
@@ -28,20 +35,44 @@ def escape(chance: float, exits: Array) -> Escape:
     return Escape(chance, exits[:, columns])
 
 
-def onward(chain: Chain, starts: Array, horizon: float, meter: Meter) -> list[Array]:
-    """From each start, the states that the rate equations reach. The watchers stay as they were."""
+def onward(chain: Chain, starts: Array, begin: float, end: float, meter: Meter) -> list[Array]:
+    """From each start, the states that the rate equations reach. The watchers stay as they were.
+
+    Where rates or events depend on time, a path may have leaked at any of several times, of which
+    `begin` is one.
+    """
+    times = {0.0}
+    if chain.switches or smooth_nodes(chain.rates):
+        grid = np.linspace(0, end if end < math.inf else begin, MASTER.leak_times, endpoint=False)
+        times |= {begin, *grid.tolist()}
     courses = []
-    for start in starts.T:
-        seen = _from(chain, tuple(start[: len(chain.bounded)].tolist()), horizon, meter).T
+    for start, time in product(starts.T, sorted(times)):
+        seen = _from(chain, tuple(start[: len(chain.bounded)].tolist()), time, end, meter).T
         watchers = np.repeat(start[len(chain.bounded) :, None], seen.shape[1], axis=1)
         courses.append(np.vstack([seen, watchers]))
     return courses
 
 
-@kept(most=64)
-def _from(chain: Chain, start: tuple[float, ...], horizon: float, meter: Meter) -> Array:
+@kept(most=256)
+def _from(chain: Chain, start: tuple[float, ...], time: float, end: float, meter: Meter) -> Array:
     meter.spend(MASTER.ode_steps * MASTER.call_cost / 10)
-    return visited(chain, ode_from(chain, dict(zip(chain.bounded, start, strict=True)), horizon))
+    if not time:
+        return visited(chain, ode_from(chain, dict(zip(chain.bounded, start, strict=True)), end))
+    values = {f"leaked {name}": x for name, x in zip(chain.bounded, start, strict=True)}
+    model = replace(
+        chain.model, _system=_leaking(chain), _values={**chain.values, **values, _LEAK_TIME: time}
+    )
+    return visited(chain, first_steps(model, end, MASTER.ode_steps))
+
+
+@kept()
+def _leaking(chain: Chain) -> System:
+    """With an event that puts the counts where a path has leaked to."""
+    system = chain.model._system
+    counts = compress(chain.bounded, chain.is_count)
+    jump = tuple(Assignment(name, symbol(f"leaked {name}")) for name in counts)
+    event = Event("leak", apply("le", symbol(_LEAK_TIME), TIME), jump, initial_value=False)
+    return replace(system, events=(*system.events, event))
 
 
 def ode_from(chain: Chain, start: dict[str, float], horizon: float) -> OdeSolution | None:

@@ -49,7 +49,7 @@ def rare_firings(problem: Problem, ode: OdeSolution, jump: Array) -> list[tuple[
     channels = np.flatnonzero(rare & (kicks.firings[-1] > QUANTITIES.never_firings))
     if not len(channels):
         return []
-    groups = [kicks.kick(channels[np.argsort(kicks.firings[-1, channels])])]
+    groups = [kicks.at_worst_time(channels[np.argsort(kicks.firings[-1, channels])])]
     small = QUANTITIES.small_effect * np.nan_to_num(jump)
     solutions = min(QUANTITIES.kick_solutions, int(QUANTITIES.kick_cost / (ode.cost + 1)))
     # Two firings together may do what neither does alone.
@@ -80,6 +80,7 @@ class _Kicks:
             **{f"held {j}": rate for j, rate in enumerate(held.tolist())},
             **{f"kick {name}": 0.0 for name in system.reacting},
         }
+        self._share = QUANTITIES.early_firing
         self.calm = self._solved({_KICK_TIME: math.inf})
         self.firings = self.calm.integrals(laws) if self.calm else np.zeros((1, len(laws)))
 
@@ -87,6 +88,21 @@ class _Kicks:
         model = self._problem.model
         model = replace(model, _system=_kickable(model._system), _values=self._values | values)
         return ode_solution(Problem(model, (), self._problem.times[-1:]), model)
+
+    def at_worst_time(self, channels: NDArray[np.intp]) -> tuple[NDArray[np.intp], Array, Array]:
+        """A kick, early unless it does far more later, as a mutant may once a drug is given.
+
+        Further kicks come at the same share of their channels' firings.
+        """
+        worst, worst_share = self.kick(channels), self._share
+        for share in QUANTITIES.later_firings:
+            self._share = share
+            later = self.kick(channels)
+            if (later[2] > 2 * worst[2]).any():
+                worst = channels, later[1], np.maximum(worst[2], later[2])
+                worst_share = share
+        self._share = worst_share
+        return worst
 
     def kick(
         self, channels: NDArray[np.intp], firings: int = 1
@@ -99,7 +115,7 @@ class _Kicks:
             np.array(self._problem.times),
         )
         expected = self.firings[:, channels].sum(axis=1)
-        when = float(np.interp(QUANTITIES.early_firing * expected[-1], expected, calm.times))
+        when = float(np.interp(self._share * expected[-1], expected, calm.times))
         changes = [change for j in channels for change in self._reactions[j].change]
         means = [mean_of(amount) or ZERO for _, amount in changes]
         amounts = firings * calm.evaluate(means, np.array([when]))[0]

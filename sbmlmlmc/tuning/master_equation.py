@@ -44,6 +44,8 @@ class MasterEquationTuning:
     most_astray: float = 1e-25
     """The same for a mean passage time, of paths that the rate equations lead away for good. It is
     under one path in a mole."""
+    leak_times: int = 8
+    """From which leaked paths are followed, where what becomes of them depends on the time."""
     tail_ratio: float = 1e3
     """Of the stationary probability beyond an edge to that on it. It covers a tail that falls by
     0.1% with each molecule."""

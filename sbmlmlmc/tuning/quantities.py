@@ -39,6 +39,8 @@ class QuantityTuning:
     early_firing: float = 0.1
     """The share of a rare channel's expected firings that come before the trial one, which is
     early so that its effect has time to grow."""
+    later_firings: tuple[float, ...] = (0.4, 0.7, 0.9)
+    """The same shares for other tries, in case what a firing brings about depends on its time."""
     kick_grid: int = 128
     """Even times at which the solutions with and without that firing are compared."""
     small_effect: float = 4.0

@@ -83,6 +83,13 @@ def test_founders_that_seldom_die_out_are_in_the_interval(infection):
     assert run.half_width > 2 * run.value * np.sqrt(chance / 32) / 3
 
 
+def test_a_rare_mutant_that_only_a_later_drug_favours_is_in_the_interval():
+    """The model is linear, so the rate equations give the mean."""
+    text = "=> M; 1e-5; M => 2 M; M; M => ; d*M; M = 0; d = 2; at time >= 30: d = 0"
+    run = sm.estimate(sm.load(text), "M", 42, paths=256, seed=1)
+    assert run.value == 0 and run.half_width > 2e-5 * np.exp(12)
+
+
 def test_a_population_that_dies_in_the_rate_equations_too_costs_nothing_more():
     run = sm.estimate(sm.load("X => 2 X; X; X => ; 2*X; X=100"), "X", 50, paths=256, seed=1)
     assert run.half_width < 0.02

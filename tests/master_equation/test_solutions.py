@@ -329,3 +329,17 @@ def test_an_epidemic_is_solved_to_its_end_by_substitution():
     ends = [1 / (1 + 2 * (599 - k) / 600) for k in range(2)]
     result = solved(model, ["R == 1", "R == 2"], INF, relative_tolerance=1e-6)
     holds(result, [ends[0], (1 - ends[0]) * ends[1] ** 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "time", "right"),
+    [
+        ("X => 2 X; X; X => ; piecewise(2, time < 25, 0)*X; X = 10", 50, 10),
+        ("X => 2 X; X; X => ; 2/(1 + exp(time - 25))*X; X = 10", 50, 10),
+        ("X => 2 X; 0.3*X + 4*X^5/(60^4 + X^4); X => ; X; X = 2", 12, 5.04e-3),
+    ],
+)
+def test_growth_after_a_washout_or_beyond_a_threshold_is_in_the_interval(text, time, right):
+    """The first two are linear. The last is from a solution up to 600, and linear from there."""
+    row = solved(sm.load(text), "X", time, max_seconds=0.4).to_frame().iloc[0]
+    assert not row["ci_high"] < right
