@@ -96,6 +96,9 @@ def mixing(
             )
             if names:
                 result = Mixing(end, end - begin, unsettled=names[0])
+                if (values == values[:, :1]).all() and not (origin == values[:, -1:]).all():
+                    # The last paths have stopped since the walk, which added to their firings.
+                    copies = None
             elif apart:
                 result = replace(result, apart=influences.watched_called(apart[0]))
             elif delayed <= start:

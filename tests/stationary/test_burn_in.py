@@ -308,3 +308,10 @@ def test_a_population_that_may_grow_for_ever_is_refused_as_such():
     model = build({"X": 1}, ["X -> 2X: 2*X", "X -> : X"])
     with pytest.raises(sm.ModelError, match="grows without bound on some paths"):
         sm.estimate(model, "FirstPassage(X == 0)", math.inf, seed=1)
+
+
+def test_the_firings_of_an_outbreak_that_dies_out_settle():
+    """Each case has half a further one, so there are two in all."""
+    model = build({"X": 1}, ["X -> 2X: 0.5*X", "X -> : X"])
+    result = sm.estimate(model, "Firings(r2)", math.inf, tolerance=0.1, seed=1)
+    assert result.converged and abs(result.value - 2) < 2 * result.half_width
