@@ -50,7 +50,8 @@ def limit(space: StateSpace, rates: Array, weights: Weights, meter: Meter) -> Li
         raise Unsolvable.because(f"it has not settled after {1 / MASTER.negligible:g} firings")
     stays = step.step * first.values[:size, 0] * ~is_recurrent
     firings = stays @ allowed[: len(space.targets)].sum(axis=0)
-    lingers = firings > MASTER.lingering_firings and chances @ is_recurrent > 0.5
+    # Paths that linger beyond even this time are still in the answer, and need no warning.
+    lingers = firings > MASTER.lingering_firings and chances @ ~is_recurrent < MASTER.most_leak
     del step  # Two would take twice the memory.
     if len(sources):
         # A firing that is blocked might have led anywhere, even to a basin that is seldom left.

@@ -343,3 +343,8 @@ def test_growth_after_a_washout_or_beyond_a_threshold_is_in_the_interval(text, t
     """The first two are linear. The last is from a solution up to 600, and linear from there."""
     row = solved(sm.load(text), "X", time, max_seconds=0.4).to_frame().iloc[0]
     assert not row["ci_high"] < right
+
+
+def test_a_founder_that_dies_or_fills_its_niche_draws_no_warning_of_lingering():
+    result = solved(sm.load("X => 2 X; X*(1 - X/3000); X => ; 0.5*X; X = 1"), "X == 0", INF)
+    assert result.value == pytest.approx(0.5, abs=1e-3)
