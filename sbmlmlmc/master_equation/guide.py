@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlmlmc.formulas.evaluation import on_arrays
-from sbmlmlmc.formulas.expression import TIME, apply, symbol
+from sbmlmlmc.formulas.expression import symbol
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.meter import Meter
 from sbmlmlmc.master_equation.switches import smooth_nodes
 from sbmlmlmc.model.states import Array
-from sbmlmlmc.model.system import Assignment, Event, System
+from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.jumps import with_jump
 from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.master_equation import MASTER
@@ -68,11 +69,8 @@ def _from(chain: Chain, start: tuple[float, ...], time: float, end: float, meter
 @kept()
 def _leaking(chain: Chain) -> System:
     """With an event that puts the counts where a path has leaked to."""
-    system = chain.model._system
-    counts = compress(chain.bounded, chain.is_count)
-    jump = tuple(Assignment(name, symbol(f"leaked {name}")) for name in counts)
-    event = Event("leak", apply("le", symbol(_LEAK_TIME), TIME), jump, initial_value=False)
-    return replace(system, events=(*system.events, event))
+    counts = {name: symbol(f"leaked {name}") for name in compress(chain.bounded, chain.is_count)}
+    return with_jump(chain.model._system, "leak", symbol(_LEAK_TIME), counts)
 
 
 def ode_from(chain: Chain, start: dict[str, float], horizon: float) -> OdeSolution | None:

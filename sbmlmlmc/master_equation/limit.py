@@ -70,10 +70,17 @@ def _wait_at_edge(space: StateSpace, rates: Array, meter: Meter) -> float:
         return 0.0
     held = rates.copy()
     held[: len(space.targets)][is_exit] = 0.0
-    step, is_recurrent = _endless_step(space, held, meter), _classes(space, held)[1]
+    return _time_among(space, held, is_exit.any(axis=0), ~_classes(space, held)[1], meter)
+
+
+def _time_among(
+    space: StateSpace, rates: Array, chances: Array | Mask, states: Mask, meter: Meter
+) -> float:
+    """The mean time that paths spend in those states, if they start with these chances."""
+    step = _endless_step(space, rates, meter)
     start = np.zeros((space.size + space.sink_faces.shape[1], len(space.chain.monomials)))
-    start[: space.size, 0] = is_exit.any(axis=0)
-    return float(step.step * step(start)[: space.size, 0] @ ~is_recurrent)
+    start[: space.size, 0] = chances
+    return float(step.step * step(start)[: space.size, 0] @ states)
 
 
 def _endless_step(space: StateSpace, rates: Array, meter: Meter) -> Resolvent:
@@ -120,7 +127,4 @@ def _return_time(
     modes = order[np.unique(classes[order], return_index=True)[1]]
     is_away = is_recurrent.copy()
     is_away[modes] = False
-    step = _endless_step(space, rates * is_away, meter)
-    start = np.zeros((space.size + space.sink_faces.shape[1], len(space.chain.monomials)))
-    start[: space.size, 0] = is_recurrent / is_recurrent.sum()
-    return float(step.step * step(start)[: space.size, 0] @ is_away)
+    return _time_among(space, rates * is_away, is_recurrent / is_recurrent.sum(), is_away, meter)

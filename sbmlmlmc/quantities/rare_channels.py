@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, apply, symbol
-from sbmlmlmc.model.system import Assignment, Event, Reaction, System
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
+from sbmlmlmc.model.system import Reaction, System
 from sbmlmlmc.model.transforms.bursts import mean_of
+from sbmlmlmc.model.transforms.jumps import with_jump
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
@@ -145,10 +146,7 @@ def _kickable(system: System) -> System:
         held = symbol(f"held {j}")
         return apply("select", held, apply("max", law - held, ZERO), law)
 
-    kick = tuple(
-        Assignment(name, apply("max", symbol(name) + symbol(f"kick {name}"), ZERO))
-        for name in system.reacting
-    )
-    event = Event("kick", apply("le", symbol(_KICK_TIME), TIME), kick, initial_value=False)
+    kicked = {x: apply("max", symbol(x) + symbol(f"kick {x}"), ZERO) for x in system.reacting}
     reactions = (replace(r, forward=held_back(j, r.forward)) for j, r in enumerate(one_way(system)))
-    return replace(system, reactions=tuple(reactions), events=(*system.events, event))
+    held = replace(system, reactions=tuple(reactions))
+    return with_jump(held, "kick", symbol(_KICK_TIME), kicked)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
 from sbmlmlmc.model.populations import populations
-from sbmlmlmc.model.system import Assignment, Event
 from sbmlmlmc.model.transforms.bursts import mean_of
+from sbmlmlmc.model.transforms.jumps import with_jump
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.rare_channels import one_way
@@ -99,7 +99,6 @@ def _scaled(
     problem: Problem, group: frozenset[str], when: float, factor: float
 ) -> OdeSolution | None:
     model = problem.model
-    scaling = tuple(Assignment(name, symbol(name) * factor) for name in sorted(group))
-    event = Event("scaling", apply("le", when, TIME), scaling, initial_value=False)
-    model = replace(model, _system=replace(model._system, events=(*model._system.events, event)))
+    scaled = {name: symbol(name) * factor for name in sorted(group)}
+    model = replace(model, _system=with_jump(model._system, "scaling", when, scaled))
     return ode_solution(Problem(model, (), problem.times[-1:]), model)
