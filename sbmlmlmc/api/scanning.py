@@ -1,9 +1,10 @@
 """Estimates under each of many conditions."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, Unpack
+from functools import cache, partial
+from typing import Any, Unpack, cast
 
 import pandas as pd
 
@@ -20,8 +21,9 @@ from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.question import Question, checked_moments
 from sbmlmlmc.results.captions import ATTRIBUTE
 from sbmlmlmc.runtime.provenance import plain, provenance
+from sbmlmlmc.sbml.sizes import resized, size_for_omega
 from sbmlmlmc.studies.conditions import read_conditions
-from sbmlmlmc.studies.conditions.cells import Refusal
+from sbmlmlmc.studies.conditions.cells import Refusal, size_headings
 from sbmlmlmc.studies.scan_table import ScanRows, labelled, tidy_table
 from sbmlmlmc.studies.scans import Condition
 from sbmlmlmc.support.arguments import listed, positive
@@ -46,7 +48,8 @@ def scan(
         model: A `Model`. In its place, the YAML file of a PEtab problem brings its own model and
             conditions, and the table then has a row for each measurement.
         conditions: A DataFrame, or a CSV, TSV or PEtab file, with a column for each value to
-            change. Or a PEtab problem's YAML file, to run on the given model.
+            change, which may be `omega` or `system_size`. Or a PEtab problem's YAML file, to run on
+            the given model.
         quantities: As for `estimate`. For a PEtab problem, by default its observables.
         times: As for `estimate`. For a PEtab problem, by default those of its measurements.
     """
@@ -68,7 +71,9 @@ def scan(
     first = Condition(model, {}, question.quantities, question.problem.times, options, seconds)
     cells = table.to_dict("records")
     labels = [row.pop("condition") for row in cells]
-    rows = ScanRows([_under(first, row) for row in cells], [f"condition {x!r}" for x in labels])
+    sizes, at_size = size_headings(model), cache(partial(resized, model))
+    planned = [_sized(_under(first, row), sizes, at_size) for row in cells]
+    rows = ScanRows(planned, [f"condition {x!r}" for x in labels])
     stopped = rows.fill(keywords["workers"], keywords["executor"], keywords["progress"])
     groups = (labelled(label, cells[k], rows.of(k)) for k, label in enumerate(labels))
     tidy = tidy_table(row for group in groups for row in group)
@@ -110,3 +115,23 @@ def _under(first: Condition, cells: dict[str, Any]) -> Condition:
     refused = (f"The value of '{name}' {cell.trouble}" for name, cell in wrong.items())
     values = {name: cell for name, cell in cells.items() if cell == cell and name not in wrong}
     return replace(first, values=values, error=next(refused, ""))
+
+
+def _sized(
+    condition: Condition, headings: list[str], at_size: Callable[[float], Model]
+) -> Condition:
+    """With the size that its values name. `omega` is in the compartment as they leave it."""
+    values = dict(condition.values)
+    given = {name: values.pop(name) for name in headings if name in values}
+    if not given:
+        return condition
+    try:
+        if len(given) > 1:
+            raise InputError("Give omega or system_size, not both.")
+        ((name, cell),) = given.items()
+        size = cast(float, positive(cell, name))
+        if name == "omega":
+            size, _ = size_for_omega(condition.model.with_values(values), size)
+        return replace(condition, model=at_size(size), values=values)
+    except InputError as error:
+        return replace(condition, error=str(error))

@@ -84,6 +84,10 @@ class ModelOptions(ImportOptions):
         Argument(metavar="MODEL", help="An SBML file or archive, a BioModels id, or example:NAME."),
     ]
     _: KW_ONLY
+    omega: Annotated[
+        float | None,
+        Option(help="In place of --system-size: the molecules at a concentration of 1."),
+    ] = None
     set: Annotated[
         Texts,
         Option(metavar="ID=VALUE", help="Change a value, to a number or a formula. Repeatable."),
@@ -114,7 +118,7 @@ class ModelOptions(ImportOptions):
     def load(self) -> Any:
         from sbmlmlmc.model.history import as_typed
 
-        model = sm.load(self.model, **self.keywords())
+        model = sm.load(self.model, omega=self.omega, **self.keywords())
         if self.system_size == "auto":
             tell(f"Chose --system-size {model.system_size:.6g}, for workable counts.")
         values = parsing.assignments(self.set, parsing.number_or_formula)
@@ -130,7 +134,7 @@ class ModelOptions(ImportOptions):
 
     def loader(self, model: Any) -> parsing.Loader:
         """For the file of `Reduced`, whose counts must be on the same scale as the model's."""
-        size = model.system_size if self.system_size else None
+        size = model.system_size if self.system_size or self.omega else None
         options: dict[str, Any] = {"system_size": size, "mass_action": self.mass_action}
         return functools.partial(sm.load, **options)
 

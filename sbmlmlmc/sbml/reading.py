@@ -17,6 +17,7 @@ from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.importer import Importer
 from sbmlmlmc.sbml.origin import SbmlOrigin, pack
 from sbmlmlmc.sbml.saved_options import saved_history, saved_size
+from sbmlmlmc.sbml.sizes import size_for_omega
 from sbmlmlmc.sbml.sources import read_source
 from sbmlmlmc.support.collector import without_collections
 
@@ -29,6 +30,7 @@ def read_model(
     member: str | None = None,
     reversible: Mapping[str, bool] | None = None,
     size_factor: Callable[[Model], float] = lambda model: 1.0,
+    omega: float | None = None,
 ) -> Model:
     if mass_action not in ("literal", "combinatorial"):
         raise InputError(f'mass_action must be "literal" or "combinatorial", not {mass_action!r}.')
@@ -50,6 +52,8 @@ def read_model(
         imported = Importer(elements, size, combinatorial).model(name, note)
         return replace(imported, _origin=origin, _history=saved_history(model, imported))
 
+    if omega is not None:
+        return at(*size_for_omega(Importer(elements, 1.0, False).model(name, ""), omega))
     if system_size is None:
         saved = saved_size(model)
         return at(saved, f"Saved with the file: {saved:.6g}." if saved else elements.units.note)

@@ -21,6 +21,7 @@ from sbmlmlmc.studies.conditions.cells import (
     is_nan,
     looks_like_a_value,
     refuse_repeats,
+    size_headings,
     warn,
 )
 from sbmlmlmc.studies.conditions.files import read_file
@@ -32,6 +33,7 @@ def read_conditions(source: Any, model: Model) -> pd.DataFrame:
     """A `condition` column, then one for each value to set. NaN keeps the model's value.
 
     A cell that is no number stays as a formula, or becomes a `Refusal` of its condition alone.
+    The columns of `size_headings` are not for `with_values`.
     """
     if isinstance(source, str | os.PathLike):
         table = read_file(Path(source).expanduser(), model)
@@ -53,11 +55,13 @@ def read_conditions(source: Any, model: Model) -> pd.DataFrame:
     label = next((name for name in names if name.lower() in IDS), None)
     result = pd.DataFrame({"condition": table[label] if label else range(len(table))})
     result = result.infer_objects()
-    petab = label == "conditionId"
+    petab, sizes = label == "conditionId", size_headings(model)
     for name in names:
-        if name.lower() in LABELS or _holds_remarks(name, table[name], model):
+        if name.lower() in LABELS or (
+            name not in sizes and _holds_remarks(name, table[name], model)
+        ):
             continue
-        target, scale = model._id_of(name), cast(float, 1)
+        target, scale = name if name in sizes else model._id_of(name), cast(float, 1)
         if petab and target in model._system.species:
             target, scale = in_own_units(target, model._system)
         if target in result.columns[1:]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sbmlmlmc import errors
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.support.text import one_line
 
 IDS = ("conditionid", "condition")
@@ -30,6 +31,13 @@ class Refusal:
     """Stands for a cell that cannot be used. Only its own condition then fails."""
 
     trouble: str
+
+
+def size_headings(model: Model) -> list[str]:
+    """The headings that set the system size. A model's own id or name comes first."""
+    system = model._system
+    taken = {*system.observables, *labels_of(system).names.values()}
+    return [name for name in ("omega", "system_size") if name not in taken]
 
 
 def cell_value(cell: Any, model: Model, scale: float = 1) -> Any:

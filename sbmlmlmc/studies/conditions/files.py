@@ -19,6 +19,7 @@ from sbmlmlmc.studies.conditions.cells import (
     looks_like_a_value,
     plain_digits,
     refuse_repeats,
+    size_headings,
     warn,
 )
 from sbmlmlmc.support.files import read_limited
@@ -99,6 +100,7 @@ def _settable(model: Model) -> set[str]:
     system = model._system
     names = labels_of(system).names
     named = {names[x] for x in system.settable if x in names}
+    named.update(size_headings(model))
     return {*system.settable, *named, *(f"[{names[x]}]" for x in system.volumes if x in names)}
 
 
