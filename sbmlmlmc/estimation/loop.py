@@ -95,7 +95,7 @@ class Loop:
         budget = self._budget(state, best, rows)
         untried = list(self._untried_controls(state, best)) if best else []
         for edge, risk in untried:
-            if risk < max(budget.now, PLANNING.variant_cost):
+            if risk < max(budget.now, SAMPLING.first_paths_cost):
                 return self._with_control(state, edge)
         is_free = budget.whole > PLANNING.call_cost and not (state.pinned and state.is_restricted)
         rival = None

@@ -149,8 +149,11 @@ class Edge:
         is_credible = (total**2 <= PLANNING.credible_control**2 * mm) & (mm > 0)
         fitted = np.where(is_credible, np.nan_to_num(fitted), 0.0)
         left = np.where(fitted != 0, yy - 2 * fitted * my + fitted**2 * mm, yy)
+        # The gain is measured on the samples that were fitted, so it must exceed its own error.
+        kurtosis = np.fmax(self.seen.terms.kurtosis[len(fitted) :], 3.0)
+        left = np.minimum(left * (1 + 2 * np.sqrt(kurtosis / count)), yy)
         plain, controlled = (
-            np.nan_to_num(x / count)[: len(precision)] @ precision for x in (yy, left)
+            (np.nan_to_num(x / count)[: len(precision)] * precision).max() for x in (yy, left)
         )
         if not count.any() or controlled * self.cost() > plain * self.plain_cost:
             return replace(self, level=replace(self.level, control_variate=False))
