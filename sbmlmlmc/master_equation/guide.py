@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from itertools import compress, product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +19,6 @@ from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.master_equation import MASTER
 
 _LEAK_TIME = "time of the leak"
-
-
-class Escape(NamedTuple):
-    """Paths that have left the box by one set of its faces."""
-
-    chance: float
-    states: Array
-    """A few of those that they went to first."""
-
-
-def escape(chance: float, exits: Array) -> Escape:
-    """Its states are those at which a variable is least or greatest."""
-    columns = np.union1d(exits.argmin(axis=1), exits.argmax(axis=1))
-    return Escape(chance, exits[:, columns])
 
 
 def onward(chain: Chain, starts: Array, begin: float, end: float, meter: Meter) -> list[Array]:

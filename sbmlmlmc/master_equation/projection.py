@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sbmlmlmc.formulas.expression import symbols
 from sbmlmlmc.master_equation.chain import Chain, Mask
 from sbmlmlmc.master_equation.events import settled, triggers
-from sbmlmlmc.master_equation.guide import Escape, escape
 from sbmlmlmc.master_equation.limit import limit
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
 from sbmlmlmc.master_equation.propagation import (
@@ -56,6 +56,15 @@ class Stretch:
         return Propagator(self.space.generator(rates), self.accuracy, self.meter)
 
 
+class Escape(NamedTuple):
+    """Paths that have left the box by one set of its faces."""
+
+    chance: float
+    faces: Mask
+    states: Array
+    """Of the states that they went to first, those at which a variable is least or greatest."""
+
+
 @dataclass(frozen=True, eq=False)
 class Law:
     """The solution at one time. The truncation has moved no more than `leak` of its probability."""
@@ -64,14 +73,17 @@ class Law:
     time: float
     weights: Weights
     """The sinks are empty."""
-    escaped: float
-    """The probability of having left the box."""
     is_whole: bool
     """Whether every state that can be reached has been listed."""
     escapes: Mapping[bytes, Escape]
     """By the faces that they crossed."""
     longest_wait: float = 0.0
     """At an infinite time, how long paths that leak may take to make their passages."""
+
+    @property
+    def escaped(self) -> float:
+        """The probability of having left the box."""
+        return sum(x.chance for x in self.escapes.values())
 
     @property
     def leak(self) -> float:
@@ -89,8 +101,8 @@ class Projection:
         self._is_endless = horizon == math.inf
         self._inputs = inputs_in(chain.rates, chain.places)
         self._scheduling = [x for x in symbols(chain.switches) if x in chain.places]
-        self.leaks: dict[bytes, tuple[float, Mask, Box]] = {}
-        """For each set of faces: what has crossed it, the set, and a box around where that went."""
+        self.escapes: dict[bytes, Escape] = {}
+        """For each set of faces, the likeliest that any law has had."""
         self.most_states = self.most_refinements = 0
         self.most_leak = self.lingering = 0.0
 
@@ -131,9 +143,8 @@ class Projection:
             weights = stretch.propagator.advanced(weights, time - law.time, age)
         sunk = np.abs(weights.values[space.size :, 0]) + weights.errors[space.size :, 0]
         weights.values[space.size :] = weights.errors[space.size :] = 0.0
-        escapes = self._with_leaks(law, sunk, space.sink_faces, space.exits, space.exit_sinks)
-        law = replace(law, escaped=law.escaped + sunk.sum(), escapes=escapes)
-        return self._noted(replace(law, time=time, weights=weights))
+        escapes = _with_leaks(law.escapes, sunk, space.sink_faces, space.exits, space.exit_sinks)
+        return self._noted(replace(law, time=time, weights=weights, escapes=escapes))
 
     def _switched(self, law: Law) -> Law:
         chain, space = self.chain, law.stretch.space
@@ -148,7 +159,8 @@ class Projection:
         faces, sinks = np.unique(self._box.crossed(states[:, ~inside]), axis=1, return_inverse=True)
         outside = np.abs(weights.values[~inside, 0]) + weights.errors[~inside, 0]
         sunk = np.bincount(sinks.ravel(), outside).astype(float)
-        escapes = self._with_leaks(before, sunk, faces, states[:, ~inside], sinks.ravel())
+        earlier = before.escapes if before else {}
+        escapes = _with_leaks(earlier, sunk, faces, states[:, ~inside], sinks.ravel())
         seeds, count = states[:, inside], before.stretch.switches_before + 1 if before else 0
         schedule = self._schedule(seeds)
         end = self._next_switch(schedule, time, count)
@@ -166,10 +178,9 @@ class Projection:
             last = math.nextafter(min(end, self._horizon), 0)
             edges = mesh(self._inputs, self.chain.values, time, last)[1:-1]
         stretch = Stretch(space, time, end, count, edges, self._accuracy, self._meter)
-        escaped = (before.escaped if before else 0.0) + outside.sum()
         is_whole = before.is_whole if before else not weights.lost
         is_whole = is_whole and bool(inside.all()) and not space.exits.size
-        return self._noted(Law(stretch, time, weights.mapped(moved), escaped, is_whole, escapes))
+        return self._noted(Law(stretch, time, weights.mapped(moved), is_whole, escapes))
 
     def _schedule(self, states: Array) -> dict[str, float]:
         """The variables that are compared with the time, such as when the next dose is due."""
@@ -198,23 +209,25 @@ class Projection:
             return float(times[0])
         return reached if reached < self._horizon else math.inf
 
-    def _with_leaks(
-        self, law: Law | None, amounts: Array, faces: Mask, exits: Array, sinks: Indices
-    ) -> dict[bytes, Escape]:
-        """Notes them, and returns the law's escapes with these added."""
-        escapes = dict(law.escapes if law else {})
-        for sink in np.flatnonzero(amounts):
-            key, went = faces[:, sink].tobytes(), exits[:, sinks == sink]
-            before, _, box = self.leaks.get(key, (0.0, None, self._box))
-            counts = went[: len(self._box.low)]
-            box = box.joined(Box(counts.min(axis=1), counts.max(axis=1)))
-            self.leaks[key] = before + amounts[sink], faces[:, sink], box
-            chance, earlier = escapes.get(key, (0.0, went[:, :0]))
-            escapes[key] = escape(chance + amounts[sink], np.hstack([earlier, went]))
-        return escapes
-
     def _noted(self, law: Law) -> Law:
         self.most_states = max(self.most_states, law.stretch.space.size)
         self.most_refinements = max(self.most_refinements, law.weights.most_refinements)
         self.most_leak = max(self.most_leak, law.leak)
+        for key, latest in law.escapes.items():
+            if key not in self.escapes or latest.chance > self.escapes[key].chance:
+                self.escapes[key] = latest
         return law
+
+
+def _with_leaks(
+    earlier: Mapping[bytes, Escape], amounts: Array, faces: Mask, exits: Array, sinks: Indices
+) -> dict[bytes, Escape]:
+    """`amounts` and `faces` are by sink, and `sinks` has the sink of each exit."""
+    escapes = dict(earlier)
+    for sink in np.flatnonzero(amounts):
+        key, chance, went = faces[:, sink].tobytes(), amounts[sink], exits[:, sinks == sink]
+        if key in escapes:
+            chance, went = chance + escapes[key].chance, np.hstack([escapes[key].states, went])
+        extremes = np.union1d(went.argmin(axis=1), went.argmax(axis=1))
+        escapes[key] = Escape(chance, faces[:, sink], went[:, extremes])
+    return escapes

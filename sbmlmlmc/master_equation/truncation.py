@@ -86,15 +86,16 @@ def _around(chain: Chain, seen: Array, most_variance: Array, horizon: float) -> 
 
 def widened(box: Box, projection: Projection, allowed: float) -> Box:
     """Moves the faces through which more than their share of the allowed leak has gone."""
-    leaks = projection.leaks.values()
-    leaking = [(faces, reach) for amount, faces, reach in leaks if amount * len(leaks) > allowed]
+    escapes = projection.escapes.values()
+    leaking = [x for x in escapes if x.chance * len(escapes) > allowed]
     if not leaking:
         return box
-    is_low, is_high = np.any([faces for faces, _ in leaking], axis=0).reshape(2, -1)
+    is_low, is_high = np.any([x.faces for x in leaking], axis=0).reshape(2, -1)
     growth = max(2 ** (1 / min(len(leaking), (is_low | is_high).sum())), MASTER.least_growth)
     step = np.ceil((growth - 1) * (box.high - box.low))
-    low = np.min([box.low - step * is_low, *(reach.low for _, reach in leaking)], axis=0)
-    high = np.max([box.high + step * is_high, *(reach.high for _, reach in leaking)], axis=0)
+    reached = np.hstack([x.states[: len(step)] for x in leaking])
+    low = np.minimum(box.low - step * is_low, reached.min(axis=1))
+    high = np.maximum(box.high + step * is_high, reached.max(axis=1))
     return Box(np.where(projection.chain.is_count, np.maximum(low, 0.0), low), high)
 
 
