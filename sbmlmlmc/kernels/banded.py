@@ -1,11 +1,11 @@
-"""Solves (shift - A) x = b for the generator A of a Markov chain, within a band.
+"""Solves (shift - A) x = b for the generator A of a Markov chain, within a band or a triangle.
 
 This is the elimination of Grassmann, Taksar and Heyman. Each pivot is the sum of what leaves its
 state, so nothing is subtracted, and every entry of x has nearly full relative accuracy. A library's
 LU subtracts, and loses as many digits as the chain's fastest and slowest times are apart.
 """
 
-from sbmlmlmc.kernels.machine.record import Floats, Longs, Record
+from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
 
 _UNDERFLOW = 1e-280
 """Smaller terms are skipped, since arithmetic on subnormal numbers is slow."""
@@ -24,6 +24,30 @@ class Band(Record):
     """The shift, plus each state's rate of leaving the band. The pivots replace it."""
     vector: Floats
     """b, and then x."""
+
+
+class Lower(Record):
+    """A chain in which each transition leads to a later state."""
+
+    scalar = True
+    size: int
+    starts: Ints
+    sources: Ints
+    rates: Floats
+    """The transitions into state i are from `starts[i]` up to `starts[i + 1]`."""
+    stays: Floats
+    """One over the sum of the shift and all that leaves the state."""
+    vector: Floats
+    """b, and then x."""
+
+
+def substitute_forward(lower: Lower) -> None:
+    vector = lower.vector
+    for i in range(lower.size):
+        inflow = vector[i]
+        for k in range(lower.starts[i], lower.starts[i + 1]):
+            inflow += lower.rates[k] * vector[lower.sources[k]]
+        vector[i] = inflow * lower.stays[i]
 
 
 def factorise(band: Band) -> None:

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from sbmlmlmc.kernels.banded import factorise, substitute
+from sbmlmlmc.kernels.banded import factorise, substitute, substitute_forward
 from sbmlmlmc.kernels.direct.stepper import direct
 from sbmlmlmc.kernels.evaluator import evaluate_points
+from sbmlmlmc.kernels.hashing import look_up
 from sbmlmlmc.kernels.machine.compilation import ON_DEMAND, compiled, signature_of
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.driver import drive
@@ -45,6 +46,8 @@ ALONE: tuple[Callable[[Any], None], ...] = (
     step_forward,
     factorise,
     substitute,
+    substitute_forward,
+    look_up,
 )
 
 

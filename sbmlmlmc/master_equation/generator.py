@@ -5,16 +5,16 @@ other is the expectation of a monomial in the integrals, over the paths that are
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
-from scipy.sparse.linalg import spsolve_triangular
 
-from sbmlmlmc.kernels.banded import Band, factorise, substitute
+from sbmlmlmc.kernels.banded import Band, Lower, factorise, substitute, substitute_forward
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
 from sbmlmlmc.master_equation.polynomials import Monomial
@@ -44,6 +44,11 @@ class Envelope(NamedTuple):
     def solve_cost(self) -> float:
         return 3 * MASTER.call_cost + MASTER.entry_cost * (self.entries + 15 * len(self.order))
 
+    @property
+    def may_oscillate(self) -> bool:
+        """A birth and death process has real eigenvalues."""
+        return bool((self.last > np.arange(len(self.last)) + 1).any())
+
     def solver(self, exits: Array) -> Callable[[Array], Array]:
         """Of (outflow - flows) x = b, where `exits` is the part of the outflow that leaves."""
         origin = np.cumsum(self.last - self.first + 1) - self.last - 1
@@ -52,14 +57,7 @@ class Envelope(NamedTuple):
         band = Band(size=size, first=self.first, last=self.last, origin=origin, entries=entries)
         band.exits, band.vector = exits, np.zeros(size)
         Hook(factorise, band).bound()()
-        hook = Hook(substitute, band)
-
-        def solve(right: Array) -> Array:
-            band.vector[:] = right
-            hook.bound()()
-            return np.asarray(band.vector)
-
-        return solve
+        return partial(_substituted, Hook(substitute, band))
 
 
 class Triangle(NamedTuple):
@@ -68,6 +66,7 @@ class Triangle(NamedTuple):
     order: NDArray[np.intp]
     flows: Any
     """Each leads to a later state."""
+    may_oscillate: bool = False
 
     @property
     def entries(self) -> int:
@@ -75,18 +74,24 @@ class Triangle(NamedTuple):
 
     @property
     def factor_cost(self) -> float:
-        return 3 * self.solve_cost
+        return 10 * self.solve_cost
 
     @property
     def solve_cost(self) -> float:
-        return 20 * MASTER.call_cost + 20 * MASTER.entry_cost * (self.entries + len(self.order))
+        return 3 * MASTER.call_cost + MASTER.entry_cost * (self.entries + 5 * len(self.order))
 
     def solver(self, exits: Array) -> Callable[[Array], Array]:
         """Substitution only adds positive terms, so small probabilities keep their digits."""
-        outflow = exits + self.flows.sum(axis=0)
-        shares = sparse.eye_array(len(outflow)) - self.flows @ sparse.diags_array(1 / outflow)
-        shares = shares.tocsc()
-        return lambda right: spsolve_triangular(shares, right, unit_diagonal=True) / outflow
+        flows, size = self.flows, len(self.order)
+        lower = Lower(size=size, starts=flows.indptr, sources=flows.indices, rates=flows.data)
+        lower.stays, lower.vector = 1 / (exits + flows.sum(axis=0)), np.zeros(size)
+        return partial(_substituted, Hook(substitute_forward, lower))
+
+
+def _substituted(hook: Hook, right: Array) -> Array:
+    hook.record.vector[:] = right
+    hook.bound()()
+    return np.asarray(hook.record.vector)
 
 
 class Generator:
@@ -111,6 +116,8 @@ class Generator:
         self.outflow = np.zeros(size)
         self.outflow[:states] = rates.sum(axis=0)
         self.fastest = float(self.outflow.max(initial=0.0))
+        self.peaks = np.sort(rates.max(axis=1, initial=0.0))
+        """The greatest rate of each channel, in increasing order."""
         self.size, self.columns = size, len(monomials)
         self.feeds = [
             (
@@ -122,6 +129,19 @@ class Generator:
             for k, name in enumerate(x)
         ]
         """A column of the weights, an earlier one, and the rate at which that adds to it."""
+
+    def split(self, rate: float) -> tuple["Generator", "Generator"]:
+        """The transitions up to this rate, with the integrals, and those that are faster."""
+        slow, fast, is_fast = copy(self), copy(self), self.flows.data > rate
+        for part, is_left_out in ((slow, is_fast), (fast, ~is_fast)):
+            part.__dict__.pop("envelope", None)
+            part.flows = self.flows.copy()
+            part.flows.data[is_left_out] = 0.0
+            part.flows.eliminate_zeros()
+            part.outflow = part.flows.sum(axis=0)
+            part.fastest = float(part.outflow.max(initial=0.0))
+        fast.feeds = []
+        return slow, fast
 
     @cached_property
     def envelope(self) -> Envelope | Triangle:

@@ -12,8 +12,9 @@ from scipy.sparse.csgraph import connected_components
 from sbmlmlmc.master_equation.chain import Mask
 from sbmlmlmc.master_equation.generator import Resolvent
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.numbering import Indices
 from sbmlmlmc.master_equation.propagation import ROUNDING, Weights
-from sbmlmlmc.master_equation.states import Indices, StateSpace
+from sbmlmlmc.master_equation.states import StateSpace
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER
 

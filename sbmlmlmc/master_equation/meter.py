@@ -19,6 +19,10 @@ class TooSlow(Unsolvable):
     """A larger budget might do."""
 
 
+class TooLarge(Unsolvable):
+    """The states would not fit in memory."""
+
+
 class Meter:
     """Work is paid for before it is done, so what is over the budget costs nothing."""
 

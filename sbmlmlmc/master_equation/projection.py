@@ -13,6 +13,7 @@ from sbmlmlmc.master_equation.chain import Chain, Mask
 from sbmlmlmc.master_equation.events import settled, triggers
 from sbmlmlmc.master_equation.limit import limit
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.numbering import Indices, Numbering
 from sbmlmlmc.master_equation.propagation import (
     ROUNDING,
     Accuracy,
@@ -21,7 +22,7 @@ from sbmlmlmc.master_equation.propagation import (
     with_changing_rates,
 )
 from sbmlmlmc.master_equation.start import starting_states
-from sbmlmlmc.master_equation.states import Box, Indices, StateSpace, is_inside
+from sbmlmlmc.master_equation.states import Box, StateSpace, is_inside
 from sbmlmlmc.master_equation.switches import inputs_in, mesh, switch_times
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER
@@ -156,15 +157,16 @@ class Projection:
     def _entered(self, states: Array, weights: Weights, time: float, before: Law | None) -> Law:
         """The law that begins a stretch, from weights on states that may repeat or lie outside."""
         inside = is_inside(self.chain, self._box, states)
-        faces, sinks = np.unique(self._box.crossed(states[:, ~inside]), axis=1, return_inverse=True)
+        sinks, faces = Numbering().add(self._box.crossed(states[:, ~inside]))
         outside = np.abs(weights.values[~inside, 0]) + weights.errors[~inside, 0]
-        sunk = np.bincount(sinks.ravel(), outside).astype(float)
+        sunk = np.bincount(sinks, outside).astype(float)
         earlier = before.escapes if before else {}
-        escapes = _with_leaks(earlier, sunk, faces, states[:, ~inside], sinks.ravel())
+        escapes = _with_leaks(earlier, sunk, faces, states[:, ~inside], sinks)
         seeds, count = states[:, inside], before.stretch.switches_before + 1 if before else 0
         schedule = self._schedule(seeds)
         end = self._next_switch(schedule, time, count)
-        space = StateSpace(self.chain, self._box, seeds, time, min(end, self._horizon), self._meter)
+        chances, until = np.abs(weights.values[inside, 0]), min(end, self._horizon)
+        space = StateSpace(self.chain, self._box, seeds, time, until, self._meter, chances)
         self._schedule(space.states)
         places = space.places_of(seeds)
 
@@ -175,7 +177,7 @@ class Projection:
 
         edges = None
         if self._inputs and time < self._horizon:
-            last = math.nextafter(min(end, self._horizon), 0)
+            last = math.nextafter(until, 0)
             edges = mesh(self._inputs, self.chain.values, time, last)[1:-1]
         stretch = Stretch(space, time, end, count, edges, self._accuracy, self._meter)
         is_whole = before.is_whole if before else not weights.lost

@@ -1,7 +1,8 @@
 """Takes weights from one time to a later one, and says how wrong the result may be.
 
 Uniformisation adds only positive terms, so the smallest probabilities keep their digits. Its cost
-grows with the fastest rate, so a stiff chain takes implicit steps.
+grows with the fastest rate, so a stiff chain takes implicit steps. If it is too large for those,
+only its fast reactions do, between the jumps of a uniformisation at the rate of the others.
 """
 
 import math
@@ -62,61 +63,122 @@ class Weights(NamedTuple):
         return self._replace(values=values, errors=errors)
 
 
-class Propagator:
-    """For a generator that does not change. It keeps its matrices for later spans."""
+class Uniformisation:
+    """Jumps at a constant rate, which is at least the generator's fastest.
 
-    def __init__(self, generator: Generator, accuracy: Accuracy, meter: Meter) -> None:
-        self._generator, self._accuracy, self._meter = generator, accuracy, meter
-        self._resolvent: Resolvent | None = None
-        self._jumps: sparse.csr_array | None = None
-        entries = generator.flows.nnz + 3 * generator.size
-        self._product_cost = MASTER.call_cost + MASTER.entry_cost * entries * generator.columns
+    Each jump may be followed by an implicit step of `fast` transitions. In Laplace's transform that
+    multiplies their rates by 1 + s / rate. So the time that they take keeps its mean, all terms
+    stay positive, and the error is of the first order in 1 / rate.
+    """
 
-    def advanced(self, weights: Weights, span: float, age: float = 0.0) -> Weights:
-        """`age` is how long the weights have already followed this generator."""
-        if span <= 0 or not (self._generator.fastest or self._generator.feeds):
-            return weights
-        if self._is_stiff(span, age):
-            return self._by_implicit_steps(weights, span, age)
-        return self._uniformised(weights, span)
+    def __init__(
+        self, generator: Generator, rate: float, meter: Meter, fast: Generator | None = None
+    ) -> None:
+        self._feeds, self._rate, self._meter = generator.feeds, rate, meter
+        self._product_cost = _product_cost(generator)
+        meter.spend(30 * MASTER.call_cost + 10 * self._product_cost)
+        stays = sparse.diags_array(1 - generator.outflow / rate, format="csr")
+        self._jumps = generator.flows / rate + stays
+        self._fast_step = Resolvent(fast, 1 / rate, meter) if fast else None
 
-    def _is_stiff(self, span: float, age: float) -> bool:
-        generator = self._generator
-        jumps = generator.fastest * span
-        doublings = 1 + math.log2(1 + jumps / (1 + generator.fastest * age))
-        solves = 2 * MASTER.solves_per_doubling * doublings
-        if jumps < 2 * solves:
-            return False
-        envelope = generator.envelope
-        cost = doublings * envelope.factor_cost + solves * envelope.solve_cost * generator.columns
-        return envelope.entries <= MASTER.most_factor_entries and cost < jumps * self._product_cost
-
-    def _uniformised(self, weights: Weights, span: float) -> Weights:
-        generator, tail = self._generator, self._accuracy.tail
-        rate = generator.fastest or 1 / span
-        self._meter.require(rate * span * self._product_cost)
-        first, chances = _poisson(rate * span, tail)
+    def advanced(self, weights: Weights, span: float, tail: float) -> Weights:
+        first, chances = _poisson(self._rate * span, tail)
         steps = first + len(chances)
-        if self._jumps is None:
-            self._meter.spend(30 * MASTER.call_cost + 10 * self._product_cost)
-            stays = sparse.diags_array(1 - generator.outflow / rate, format="csr")
-            self._jumps = generator.flows / rate + stays
-        jumps = self._jumps
 
         def series(term: Array) -> Array:
             self._meter.spend(steps * self._product_cost)
             total = np.zeros(term.shape)
             for step in range(steps):
                 self._meter.check_stop()
+                if self._fast_step:
+                    term = self._fast_step(term)
                 if step >= first:
                     total += chances[step - first] * term
-                before, term = term, jumps @ term
-                for target, source, integrand in generator.feeds:
-                    term[:, target] += integrand / rate * before[:, source]
+                before, term = term, self._jumps @ term
+                for target, source, integrand in self._feeds:
+                    term[:, target] += integrand / self._rate * before[:, source]
             return total
 
         result = weights.mapped(series)
-        return result._replace(rounding=result.rounding + steps * ROUNDING, lost=result.lost + tail)
+        products = 2 * steps + len(weights.values) if self._fast_step else steps
+        return result._replace(
+            rounding=result.rounding + products * ROUNDING, lost=result.lost + tail
+        )
+
+
+def _product_cost(generator: Generator) -> float:
+    entries: int = generator.flows.nnz + 3 * generator.size
+    return MASTER.call_cost + MASTER.entry_cost * entries * generator.columns
+
+
+class Propagator:
+    """For a generator that does not change. It keeps its matrices for later spans."""
+
+    def __init__(self, generator: Generator, accuracy: Accuracy, meter: Meter) -> None:
+        self._generator, self._accuracy, self._meter = generator, accuracy, meter
+        self._resolvent: Resolvent | None = None
+        self._uniformisation: Uniformisation | None = None
+        self._product_cost = _product_cost(generator)
+
+    def advanced(self, weights: Weights, span: float, age: float = 0.0) -> Weights:
+        """`age` is how long the weights have already followed this generator."""
+        generator = self._generator
+        if span <= 0 or not (generator.fastest or generator.feeds):
+            return weights
+        explicit_cost = generator.fastest * span * self._product_cost
+        cost = min(explicit_cost, implicit_cost := self._implicit_cost(span, age))
+        if cost > MASTER.slow_steps and (result := self._at_slow_rate(weights, span, cost)):
+            return result
+        if implicit_cost < explicit_cost:
+            return self._by_implicit_steps(weights, span, age)
+        self._meter.require(explicit_cost)
+        if not (self._uniformisation and generator.fastest):
+            rate = generator.fastest or 1 / span
+            self._uniformisation = Uniformisation(generator, rate, self._meter)
+        return self._uniformisation.advanced(weights, span, self._accuracy.tail)
+
+    def _implicit_cost(self, span: float, age: float) -> float:
+        """It is infinite for a chain that is plainly not stiff, or is too large to factorise."""
+        generator = self._generator
+        jumps = generator.fastest * span
+        doublings = 1 + math.log2(1 + jumps / (1 + generator.fastest * age))
+        solves = 2 * MASTER.solves_per_doubling * doublings
+        if jumps < 2 * solves or generator.envelope.entries > MASTER.most_factor_entries:
+            return math.inf
+        envelope = generator.envelope
+        return doublings * envelope.factor_cost + solves * envelope.solve_cost * generator.columns
+
+    def _at_slow_rate(self, weights: Weights, span: float, exact_cost: float) -> Weights | None:
+        """None unless it is far cheaper. The error is from a second pass, at half the rate."""
+        least_rate, tail = MASTER.fewest_slow_jumps / span, self._accuracy.tail
+        # The fast reactions are those above the widest gap.
+        peaks = np.maximum(np.append(0.0, self._generator.peaks), least_rate)
+        gaps = peaks[1:] / peaks[:-1]
+        if gaps.max(initial=0.0) < MASTER.least_saving:
+            return None
+        self._meter.spend(50 * self._product_cost)
+        slow, fast = self._generator.split(peaks[gaps.argmax()])
+        # Both passes would damp a fast oscillation alike, and so hide their error.
+        if fast.envelope.may_oscillate:
+            return None
+        jump_cost = _product_cost(slow) + fast.envelope.solve_cost * slow.columns
+        rate = max(slow.fastest, least_rate) * 4**self._accuracy.refinements
+        rough = None
+        while MASTER.least_saving * (cost := 3 * rate * span * jump_cost) < exact_cost:
+            self._meter.require(cost)
+            if rough is None:
+                start = weights._replace(errors=0 * weights.errors)
+                rough = Uniformisation(slow, rate, self._meter, fast).advanced(start, span, tail)
+            rate *= 2
+            fine = Uniformisation(slow, rate, self._meter, fast).advanced(weights, span, tail)
+            change = np.abs(fine.values - rough.values)
+            if change[:, 0].sum() < MASTER.most_slow_rate_change:
+                # A small probability may still be growing by a like factor with each doubling.
+                growth = (np.abs(fine.values[:, :1]) + tail) / (np.abs(rough.values[:, :1]) + tail)
+                errors = fine.errors + 2 * change * np.maximum(growth, 1.0)
+                return fine._replace(errors=errors, most_refinements=MASTER.most_refinements)
+            rough = fine
+        return None
 
     def _by_implicit_steps(self, weights: Weights, span: float, age: float) -> Weights:
         """Steps begin short and grow, so that an oscillation is followed while it lasts."""

@@ -7,12 +7,18 @@ import numpy as np
 
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.expectations import Bounded
-from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.meter import Meter, TooLarge, Unsolvable
 from sbmlmlmc.master_equation.projection import Law, Projection
 from sbmlmlmc.master_equation.propagation import Accuracy
 from sbmlmlmc.master_equation.statistics import Row, Wanted
 from sbmlmlmc.master_equation.switches import smooth_nodes
-from sbmlmlmc.master_equation.truncation import box_along_ode, box_at_start, check_size, widened
+from sbmlmlmc.master_equation.truncation import (
+    box_along_ode,
+    box_at_start,
+    box_by_chance,
+    check_size,
+    widened,
+)
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import negative_law_warning
@@ -37,7 +43,7 @@ class _Part:
         """By quantity. They are those of the last solution that was finished."""
         self.projection: Projection
         self.warnings: list[str] = []
-        self.is_due = True
+        self.is_due, self._allowed_leak = True, MASTER.most_leak
 
     def solve(self) -> None:
         if not self._is_guided and self.rows and self.projection.most_leak > 0.5:
@@ -45,6 +51,17 @@ class _Part:
             check_size(self.chain, self._times[-1], self._meter)
             self._box = self._box.joined(box_along_ode(self.chain, self._times[-1], self._meter))
             self._is_guided = True
+        try:
+            self._solve_in_box()
+            return
+        except TooLarge:
+            is_endless = self._times[-1] == math.inf
+            if self._box.least_chance or is_endless or smooth_nodes(self.chain.rates):
+                raise
+        self._box, self._is_guided = box_by_chance(self.chain, self._allowed_leak), True
+        self._solve_in_box()
+
+    def _solve_in_box(self) -> None:
         projection = Projection(self.chain, self._box, self._times[-1], self._accuracy, self._meter)
         law, readings, said = projection.start, [], []
         for time in self._times:
@@ -71,6 +88,7 @@ class _Part:
             self._accuracy, self.is_due = Accuracy(tail, refinements + 1), True
         if truncation_gain < 1 and projection.most_leak > MASTER.negligible**1.5:
             allowed = min(projection.most_leak, 1.0) * truncation_gain
+            self._allowed_leak = min(self._allowed_leak, allowed)
             box = widened(self._box, projection, allowed)
             tail = min(tail, allowed * MASTER.greatest_gain)
             self.is_due |= box is not self._box or tail < self._accuracy.tail

@@ -10,7 +10,7 @@ from sbmlmlmc.formulas.evaluation import evaluate, on_arrays
 from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, apply, draws, substitute, symbol
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
-from sbmlmlmc.master_equation.states import make_room
+from sbmlmlmc.master_equation.numbering import make_room
 from sbmlmlmc.master_equation.switches import smooth_nodes, switch_times, switches_in
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER

@@ -4,23 +4,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.master_equation.chain import Chain, Mask
 from sbmlmlmc.master_equation.events import settled, triggers
 from sbmlmlmc.master_equation.generator import Generator
+from sbmlmlmc.master_equation.likely import LikelySearch
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
+from sbmlmlmc.master_equation.numbering import Indices, Numbering, make_room
 from sbmlmlmc.master_equation.switches import bounds_between, smooth_nodes
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.faults import reaction_called
 from sbmlmlmc.tuning.master_equation import MASTER
-
-Indices = NDArray[np.intp]
-_MIXER = np.uint64(0x9E3779B97F4A7C15)
-"""An odd number with no pattern in its bits."""
 
 
 class Box(NamedTuple):
@@ -28,6 +24,8 @@ class Box(NamedTuple):
 
     low: Array
     high: Array
+    least_chance: float = 0.0
+    """States that paths are less likely to reach are left out too, though they cross no face."""
 
     def crossed(self, states: Array) -> Mask:
         """By face and state, whether it lies beyond. The lower faces come first."""
@@ -36,17 +34,6 @@ class Box(NamedTuple):
 
     def joined(self, other: "Box") -> "Box":
         return Box(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
-
-
-def make_room(chain: Chain, count: float, meter: Meter) -> None:
-    """Raises `Unsolvable` if so many states would not fit in memory, or in the budget."""
-    numbers = len(chain.variables) + len(chain.channels) + 4 * len(chain.monomials)
-    if count > (limit := MASTER.most_numbers // numbers):
-        shown = f"{count:,.0f}" if count < 1e9 else f"{count:.2g}"
-        raise Unsolvable.because(
-            f"it needs at least {shown} states, and the limit for this model is {limit:,.0f}"
-        )
-    meter.require(count * MASTER.least_state_cost)
 
 
 def is_inside(chain: Chain, box: Box, states: Array) -> Mask:
@@ -58,39 +45,60 @@ class StateSpace:
     """All that can be reached from the seeds, between two times with no switch inside.
 
     A generator numbers its states first, and then its sinks. There is a sink for each set of the
-    box's faces that some firing crosses.
+    box's faces that some firing crosses. `chances` are the seeds', for a box with a least chance.
     """
 
     def __init__(
-        self, chain: Chain, box: Box, seeds: Array, begin: float, end: float, meter: Meter
+        self,
+        chain: Chain,
+        box: Box,
+        seeds: Array,
+        begin: float,
+        end: float,
+        meter: Meter,
+        chances: Array | None = None,
     ) -> None:
         self.chain, self._box, self._begin, self._end = chain, box, begin, end
         self._meter, self._smooth = meter, smooth_nodes(chain.rates)
-        self.states = np.ascontiguousarray(self._reachable(seeds))
-        self.size = self.states.shape[1]
-        self._index = pd.Index(_keys(self.states))
+        if box.least_chance:
+            assert chances is not None
+            states = LikelySearch(chain, self._fired, begin, end, meter).states(
+                seeds, chances, box.least_chance
+            )
+        else:
+            states = self._reachable(seeds)
+        # In order, the neighbours of neighbouring states are near each other in memory.
+        states = states[:, np.lexsort(states)] if len(states) else states
+        self.states, self.size = np.ascontiguousarray(states), states.shape[1]
+        self._numbering = Numbering()
+        self._numbering.add(self.states)
+        del states
         self.targets = np.tile(np.arange(self.size, dtype=np.int32), (len(chain.channels), 1))
         """By channel and state. One that cannot fire leads to the state itself."""
         exits, leaving = [self.states[:, :0]], []
         for channel, targets in enumerate(self.targets):
             sources, ends = self._fired(self.states, [channel])
-            inside = is_inside(chain, box, ends)
-            targets[sources[inside]] = self.places_of(ends[:, inside])
+            places = self._numbering.numbers_of(ends)
+            inside = places >= 0
+            self._check(places[inside], ends.compress(inside, axis=1))
+            targets[sources[inside]] = places[inside]
             exits.append(ends[:, ~inside])
             leaving.append(channel * self.size + sources[~inside])
         self.exits = np.hstack(exits)
         """The states outside the box that a firing leads to."""
-        self.sink_faces, sinks = np.unique(box.crossed(self.exits), axis=1, return_inverse=True)
-        """By face and sink."""
-        self.exit_sinks = sinks.ravel()
+        self.exit_sinks, self.sink_faces = Numbering().add(box.crossed(self.exits))
+        """The sink of each exit, and by face and sink, whether it is crossed."""
         if leaving:
             self.targets.ravel()[np.concatenate(leaving)] = self.size + self.exit_sinks
 
     def places_of(self, states: Array) -> Indices:
-        places: Indices = self._index.get_indexer(_keys(states))
-        if not np.array_equal(self.states[:, places], states):
-            raise Unsolvable.because("two of its states could not be told apart")
+        places = self._numbering.numbers_of(states)
+        self._check(places, states)
         return places
+
+    def _check(self, places: Indices, states: Array) -> None:
+        if not np.array_equal(self.states.take(places, axis=1), states):
+            raise Unsolvable.because("two of its states could not be told apart")
 
     def rates(self, time: float) -> Array:
         """Of each channel and then of each integral, by state."""
@@ -118,22 +126,18 @@ class StateSpace:
     def _reachable(self, seeds: Array) -> Array:
         """By breadth-first search."""
         chain, every = self.chain, list(range(len(self.chain.channels)))
-        seen: set[int] = set()
-        layers, candidates = [seeds[:, :0]], seeds
-        while True:
-            keys, columns = np.unique(_keys(candidates), return_index=True)
-            is_new = np.array([key not in seen for key in keys.tolist()], bool)
-            if not is_new.any():
-                # In order, the neighbours of neighbouring states are near each other in memory.
-                states = np.hstack(layers)
-                return states[:, np.lexsort(states)] if len(states) else states
-            seen.update(keys[is_new].tolist())
-            layers.append(frontier := candidates[:, columns[is_new]])
-            make_room(chain, len(seen), self._meter)
-            _, ends = self._fired(frontier, every)
-            candidates = np.hstack(
-                [ends[:, is_inside(chain, self._box, ends)], *self._rays(frontier)]
-            )
+        seen = Numbering()
+        layers = [seen.add(seeds)[1]]
+        while (last := layers[-1]).shape[1]:
+            batches = []
+            for first in range(0, last.shape[1], MASTER.search_batch):
+                make_room(chain, len(seen), self._meter)
+                frontier = last[:, first : first + MASTER.search_batch]
+                _, ends = self._fired(frontier, every)
+                ends = ends.compress(is_inside(chain, self._box, ends), axis=1)
+                batches.append(seen.add(np.hstack([ends, *self._rays(frontier)]))[1])
+            layers.append(np.hstack(batches))
+        return np.hstack(layers)
 
     def _can_fire(self, channel: int, states: Array) -> Mask:
         """A rate that is NaN counts, so that it is reported."""
@@ -153,7 +157,7 @@ class StateSpace:
         for channel in channels:
             columns = np.flatnonzero(self._can_fire(channel, states))
             moved, (names, amounts) = (
-                states[:, columns],
+                states.take(columns, axis=1),
                 zip(*chain.channels[channel].change, strict=True),
             )
             places = [chain.places[name] for name in names]
@@ -161,7 +165,7 @@ class StateSpace:
             # Bounds over a span of time may allow a firing that has nothing to take.
             is_possible = (moved[places] >= 0).all(axis=0)
             sources.append(columns[is_possible])
-            ends.append(moved[:, is_possible])
+            ends.append(moved.compress(is_possible, axis=1))
         columns, moved = np.concatenate(sources), np.hstack(ends)
         if not chain.tests:
             return columns, moved
@@ -192,14 +196,3 @@ class StateSpace:
             is_open[:, 1:] &= self._can_fire(channel, points).reshape(shape)[:, :-1]
             rays.append(lines[:, np.logical_and.accumulate(is_open, axis=1)])
         return rays
-
-
-def _keys(states: Array) -> NDArray[np.uint64]:
-    """A hash of each state. `places_of` would notice two that were the same."""
-    keys = np.zeros(states.shape[1], np.uint64)
-    for row in states:
-        keys ^= (row + 0.0).view(np.uint64)
-        for _ in range(2):
-            keys ^= keys >> np.uint64(32)
-            keys *= _MIXER
-    return keys

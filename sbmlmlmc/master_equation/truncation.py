@@ -8,8 +8,9 @@ import numpy as np
 from sbmlmlmc.master_equation.chain import Chain
 from sbmlmlmc.master_equation.guide import ode_from, visited
 from sbmlmlmc.master_equation.meter import Meter
+from sbmlmlmc.master_equation.numbering import Indices, make_room
 from sbmlmlmc.master_equation.projection import Projection
-from sbmlmlmc.master_equation.states import Box, Indices, make_room
+from sbmlmlmc.master_equation.states import Box
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER
 
@@ -25,6 +26,12 @@ def box_along_ode(chain: Chain, horizon: float, meter: Meter) -> Box:
     if horizon == math.inf and not chain.deciding:
         seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
     return _around(chain, seen, most_variance, horizon)
+
+
+def box_by_chance(chain: Chain, allowed: float) -> Box:
+    """It has no faces, and should leak less than is allowed."""
+    endless = np.full(len(chain.bounded), math.inf)
+    return Box(-endless, endless, allowed * MASTER.chance_per_leak)
 
 
 def check_size(chain: Chain, horizon: float, meter: Meter) -> None:
@@ -90,6 +97,9 @@ def widened(box: Box, projection: Projection, allowed: float) -> Box:
     leaking = [x for x in escapes if x.chance * len(escapes) > allowed]
     if not leaking:
         return box
+    if box.least_chance:
+        # The leak falls a little more slowly than the least chance does.
+        return box._replace(least_chance=box.least_chance * (allowed / leaking[0].chance) ** 1.25)
     is_low, is_high = np.any([x.faces for x in leaking], axis=0).reshape(2, -1)
     growth = max(2 ** (1 / min(len(leaking), (is_low | is_high).sum())), MASTER.least_growth)
     step = np.ceil((growth - 1) * (box.high - box.low))

@@ -67,8 +67,25 @@ class MasterEquationTuning:
     """Other basins are sought from up to this multiple of the counts, as for a burn-in."""
     ray_states: int = 8192
     """Looked at in one go along each reaction, where the search would otherwise creep."""
+    search_batch: int = 32768
+    """The most states that are fired at once. All their firings then take some tens of MB."""
+    chance_per_leak: float = 1e-6
+    """Of the least chance of a listed state to the leak, which is spread over about a million."""
+    tilts: tuple[float, ...] = (2.0, 12.0, 40.0, 120.0)
+    """The values of s T in the bound on that chance. The first suits states that are reached early,
+    and the last those that take hundreds of firings. Each costs a vector."""
+    most_search_cost: float = 4e10
+    """Of the search for likely states. One that is on course to cost more is given up."""
 
     # Steps in time.
+    slow_steps: float = 3e9
+    least_saving: float = 10.0
+    """Uniformisation at the slow rate gives fewer digits. So it replaces only steps that would cost
+    more than the first of these, and more than this multiple of its own cost."""
+    fewest_slow_jumps: float = 32.0
+    """Between two times. Its errors that die away with each jump are then under 1e-13."""
+    most_slow_rate_change: float = 0.01
+    """In probability, between its two passes. With more, their difference may not be the error."""
     implicit_steps: tuple[tuple[float, int], ...] = (
         (1e-9, 1), (1e-11, 1), (1e-13, 4), (1e-13, 32), (1e-13, 256),
     )  # fmt: skip

@@ -44,6 +44,15 @@ def large(count, end):
     return f"{states:,}", seconds, peak_megabytes() - before, peak_megabytes(), f"{error:.0e}"
 
 
+def yeast():
+    """In a process of its own too."""
+    sm.estimate(cascade(1), "C", 1, levels=SOLVER)
+    text, *asked, _ = problems.RARE_IN_YEAST
+    seconds, result = timed(lambda: sm.estimate(sm.load(text), *asked, levels=SOLVER))
+    answer = f"{result.value:.5e} ± {result.half_width:.1e}"
+    return answer, f"{result.metadata['states']:,}", seconds, peak_megabytes()
+
+
 def beside_scipy(model, quantity, end):
     """Both take the same generator, with its sinks, from the same start."""
     problem, meter = Question.of(model, quantity, end).problem, Meter()
@@ -70,6 +79,9 @@ def main():
         runs = [timed(partial(ask, levels=levels)) for levels in (SOLVER, None)]
         error = max(abs(result.value / exact - 1) for _, result in runs)
         row(name, f"{runs[0][1].value:.6e}", f"{error:.0e}", runs[0][0], runs[1][0])
+    header("Yeast polarisation", "States", "CPU s", "MB in all")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        row(*pool.apply(yeast))
     header("States", "CPU s", "MB added", "MB in all", "Relative error")
     # The fastest rate times the time is the same in both, and so is the number of steps.
     for count, end in ((13, 2.3), (44, 1)):

@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import sbmlmlmc as sm
 from sbmlmlmc.estimation import solving
+from sbmlmlmc.master_equation.propagation import Propagator
 from tests.building import build, example
 from tests.conformance.laws import TELEGRAPH_FANO, telegraph
 from tests.master_equation import problems
@@ -201,7 +202,7 @@ def test_a_stiff_chain():
 
 @pytest.mark.verification
 def test_implicit_steps_do_not_damp_an_oscillation(monkeypatch):
-    monkeypatch.setattr("sbmlmlmc.master_equation.propagation.Propagator._is_stiff", lambda *x: 1)
+    monkeypatch.setattr(Propagator, "_implicit_cost", lambda *x: 0.0)
     clock = build({"X": 0}, ["-> X: 300"], events=[("X >= 300", {"X": "0"})])
     counts = np.arange(9000)
     holds(solved(clock, "X", 20.2), stats.poisson.pmf(counts, 6060) @ (counts % 300), digits=3)
