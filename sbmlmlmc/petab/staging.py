@@ -9,8 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sbmlmlmc.errors import InputError, ModelError
-from sbmlmlmc.formulas.expression import TIME, apply
+from sbmlmlmc.formulas.expression import TIME, apply, symbols
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.starts import free_values
 from sbmlmlmc.model.transforms.rewriting import with_clock, with_outputs
 from sbmlmlmc.petab.formulas import as_text
 from sbmlmlmc.petab.names import Names
@@ -42,7 +43,7 @@ def staged(names: Names, experiment: PetabExperiment, version: int, lead: float)
                 f"{experiment.name!r} must start at time 0."
             )
     changes = [
-        _reinitialised(names, model, period) if version == 1 else _assignments(names, period)
+        _reinitialised(names, model, period) if version == 1 else _in_a_later_period(names, period)
         for period in later
     ]
     times = [("time", clock), ("path_time", TIME)]
@@ -78,6 +79,21 @@ def _assignments(names: Names, period: Period) -> dict[str, float | str]:
                 raise InputError(f"{formula.where}: {target!r} is set twice at once.")
             is_number = NUMBER.fullmatch(text)
             assignments[target] = float(text) * unit if is_number else f"({text}) * {unit!r}"
+    return assignments
+
+
+def _in_a_later_period(names: Names, period: Period) -> dict[str, float | str]:
+    """In version 2, a species that is a concentration keeps it when its compartment is resized.
+
+    An event keeps amounts, and turns a concentration into an amount at the old size.
+    """
+    assignments, system = _assignments(names, period), names.model._system
+    for species, volume in system.volumes.items():
+        (compartment,), target = symbols([volume]), f"[{species}]"
+        is_resized = compartment in assignments and species in system.concentrations
+        if is_resized and target in free_values(system):
+            growth = f"({assignments[compartment]}) / {compartment}"
+            assignments[target] = f"({assignments.get(target, target)}) * ({growth})"
     return assignments
 
 

@@ -147,14 +147,32 @@ SECOND = {
         },
         [14],
     ),
-    "a compartment keeps its amounts": (
+    "a resized compartment keeps its concentrations": (
         {
             "sbml": birth_death(volume=2),
             "conditions": ["c|cell|8", "e|X|6"],
             "experiments": ["a|0|", "a|1|c", "z|0|", "z|1|c", "z|1|e"],
             "measurements": ["y|a|1|0", "y|z|1|0"],
         },
-        [x(1) / 4, 6 / 4],
+        [x(1), 6],
+    ),
+    "a compartment resized by a formula after a pre-equilibration, and then again": (
+        {
+            "sbml": birth_death(volume=2),
+            "conditions": ["c|cell|cell * p", "e|cell|1", "e|X|X + 1"],
+            "experiments": ["a|-inf|", "a|0|c", "a|1|e"],
+            "observables": ["y|X * cell|1"],
+            "measurements": ["y|a|0|0", "y|a|1|0", "y|a|2|0"],
+        },
+        [60, 11, x(1, start=11)],
+    ),
+    "a species that is an amount keeps that": (
+        {
+            "conditions": ["c|cell|8"],
+            "experiments": ["a|0|", "a|1|c"],
+            "measurements": ["y|a|1|0"],
+        },
+        [x(1)],
     ),
     "placeholders, a mapping, and an observable in another": (
         {
@@ -251,6 +269,16 @@ def test_each_path_starts_from_the_stationary_distribution(tmp_path):
     assert table["converged"].all() and 7 * table["std_error"][0] < 2.7
     with pytest.raises(sm.InputError, match="follows a path from its beginning"):
         sm.scan(path, "TimeAverage(X)")
+
+
+def test_each_path_keeps_its_concentration_in_a_resized_compartment(tmp_path):
+    """Three times the volume holds three times the molecules, so the variance is as it was."""
+    tables = {"conditions": ["c|cell|6"], "experiments": ["a|0|", "a|1|c"]}
+    tables |= {"observables": ["y|X^2|1"], "measurements": ["y|a|1|0"]}
+    table = sm.scan(problem(tmp_path, 2, birth_death(volume=2), **tables), tolerance=0.3, seed=1)
+    p = exp(-1)
+    variance = (8 * p * (1 - p) + 20 * (1 - p)) / 4
+    assert abs(table["estimate"][0] - x(1) ** 2 - variance) <= 4 * table["std_error"][0] + 1e-3
 
 
 def test_a_model_in_moles_is_pre_equilibrated(tmp_path):
