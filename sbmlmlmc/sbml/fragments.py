@@ -14,7 +14,9 @@ from sbmlmlmc.sbml.sources import Source
 MATHML = "http://www.w3.org/1998/Math/MathML"
 _HOST = (
     '<?xml version="1.0" encoding="UTF-8"?>'
-    '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model>'
+    '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2" '
+    'xmlns:distrib="http://www.sbml.org/sbml/level3/version1/distrib/version1" '
+    'distrib:required="true"><model>'
     '<listOfInitialAssignments><initialAssignment symbol="x">{}</initialAssignment>'
     "</listOfInitialAssignments></model></sbml>"
 )

@@ -1,6 +1,5 @@
 """From the terms of the Kinetic Simulation Algorithm Ontology (KiSAO) to our methods."""
 
-import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
@@ -10,7 +9,7 @@ from sbmlmlmc.methods.langevin import Langevin
 from sbmlmlmc.methods.ode import ODE
 from sbmlmlmc.methods.tau_leap import AdaptiveTauLeap, TauLeap
 from sbmlmlmc.problems.levels import Method
-from sbmlmlmc.sedml.tree import called, finite, members, required
+from sbmlmlmc.sedml.tree import called, finite, kisao_number, members, required
 
 _INTEGRATORS = {
     *(19, 20, 433, 496, 535, 536),  # CVODE and VODE
@@ -23,13 +22,16 @@ _INTEGRATORS = {
 }
 _EXACT = {15, 27, 29, 38, 51, 241, 319, 329, 331, 333, 586, 610}
 """Gillespie's methods and their faster forms. All have one law, so Exact() picks its own."""
-_LEAPS = {39, 40, 74, 81, 84, 351, 621}
-"""The explicit ones. Implicit leaps and hybrids are chosen for models that these cannot run."""
+_LEAPS = {39, 40, 48, 74, 81, 84, 351, 621}
+"""The explicit ones, and 48, which COPASI writes for its adaptive explicit leap. Implicit leaps and
+hybrids are chosen for models that these cannot run."""
 _LANGEVIN = {286, 287, 564, 566, 697}
-_EPSILON, _STEP, _SEED, _NULL = 228, 483, 488, "KISAO:0000629"
+_ROOT_FINDERS = {99, 282, *range(407, 414), 568, 569, 630, 631, 632}
+"""Newton's method and its kin. 99 is no algorithm, but Tellurium's archives have it for one."""
+_EPSILON, _STEP, _SEED, _RUNS, _NULL = 228, 483, 488, 498, "KISAO:0000629"
 _USUAL_EPSILON = 0.03
 """That of Cao, Gillespie and Petzold (2006), and the default of StochKit and GillesPy2."""
-_REFUSED = {525: "a stop condition", 326: "a number of samples", 498: "a number of runs"}
+_REFUSED = {525: "a stop condition", 326: "a number of samples"}
 """Parameters that change what is asked. The others tune a solver, and ours tunes itself."""
 
 
@@ -39,12 +41,14 @@ def parameters_of(element: Element) -> dict[int, str]:
     return {term: value for term, value in given.items() if value not in ("", _NULL)}
 
 
-def method_of(algorithm: Element, parameters: Mapping[int, str], where: str) -> Method:
+def method_of(
+    algorithm: Element, parameters: Mapping[int, str], where: str, is_steady: bool
+) -> Method:
     term = _term(algorithm)
     for refused, meaning in _REFUSED.items():
         if parameters.get(refused, "1") != "1":
             raise InputError(f"{where} sets {meaning} ({_spelt(refused)}), which is not supported.")
-    if term in _INTEGRATORS:
+    if term in _INTEGRATORS or (is_steady and term in _ROOT_FINDERS):
         return ODE()
     if term in _EXACT:
         return Exact()
@@ -73,6 +77,13 @@ def seed_of(parameters: Mapping[int, str], where: str) -> int | None:
     return seed if seed >= 0 else None
 
 
+def runs_of(parameters: Mapping[int, str], where: str) -> int:
+    runs = _positive(parameters, _RUNS, where) or 1.0
+    if not runs.is_integer():
+        raise InputError(f"{where} asks for {runs:g} runs, which is not a whole number.")
+    return int(runs)
+
+
 def _positive(parameters: Mapping[int, str], term: int, where: str) -> float | None:
     what = f"{where} has a parameter {_spelt(term)} that"
     if term in parameters and finite(parameters[term], what) <= 0:
@@ -82,9 +93,9 @@ def _positive(parameters: Mapping[int, str], term: int, where: str) -> float | N
 
 def _term(element: Element) -> int:
     text = required(element, "kisaoID")
-    if not (match := re.fullmatch(r"(?:.*\b)?KISAO[:_](\d{1,9})", text[:200], re.IGNORECASE)):
+    if (term := kisao_number(text)) is None:
         raise InputError(f"The {called(element)} has {text[:100]!r}, which is no KiSAO term.")
-    return int(match[1])
+    return term
 
 
 def _spelt(term: int) -> str:

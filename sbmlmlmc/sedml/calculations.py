@@ -12,32 +12,36 @@ import numpy as np
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.evaluation import evaluate
-from sbmlmlmc.formulas.expression import Expr, number, postorder, substitute, symbol, symbols
+from sbmlmlmc.formulas.expression import (
+    DISTRIBUTIONS,
+    TIME,
+    Expr,
+    draws,
+    number,
+    postorder,
+    substitute,
+    symbol,
+    symbols,
+)
 from sbmlmlmc.sbml.fragments import MATHML, read_mathml
 from sbmlmlmc.sbml.xml import kind, written
-from sbmlmlmc.sedml.tree import called, child, members, number_in, required, unsupported
+from sbmlmlmc.sedml.tree import called, child, members, number_in, required
+from sbmlmlmc.sedml.variables import STATISTICS, Variable, read_variable
 
-AGGREGATES: dict[str, Callable[[Any], Any]] = {
-    "min": np.min,
-    "max": np.max,
-    "sum": np.sum,
-    "product": np.prod,
-}
-_SYMBOLS = {
-    **{"KISAO:0000832": "time", "KISAO:0000836": "amount", "KISAO:0000838": "concentration"},
-    **{f"urn:sedml:symbol:{name}": name for name in ("time", "amount", "concentration")},
-}
+_AGGREGATES = {"min": 829, "max": 828, "sum": 844, "product": 846}
+"""The functions of SED-ML's MathML, and the KiSAO terms that mean the same."""
+_DRAWS = ("uniform", "normal", "lognormal", "gamma", "poisson")
+"""SBML and NumPy have the same names, with the same parameters."""
+_SBML_DRAW = "http://www.sbml.org/sbml/symbols/distrib/"
 _SED_FUNCTION = re.compile(r"https?://sed-ml\.org/.*#(.*)")
 
 
 @dataclass(frozen=True)
-class Variable:
-    element: Element
-    target: str | None
-    """None for the time."""
-    measure: str | None
-    model: str | None
-    task: str | None
+class Aggregate:
+    function: Callable[..., Any]
+    formula: Expr
+    dimensions: frozenset[str] = frozenset()
+    """The tasks over whose repeats or times it is taken. With none, it is of all values."""
 
 
 @dataclass(frozen=True)
@@ -46,13 +50,8 @@ class Calculation:
     formula: Expr
     variables: Mapping[str, Variable]
     """Those that the formula reads."""
-    aggregates: Mapping[str, tuple[str, str]]
-    """For each name in the formula that stands for one: its function, and its variable."""
-
-    @cached_property
-    def plain(self) -> frozenset[str]:
-        """The variables that it reads point by point, and not only through an aggregate."""
-        return frozenset(symbols([self.formula])).intersection(self.variables)
+    aggregates: Mapping[str, Aggregate]
+    """By the name that stands for each. One may read those before it."""
 
     @cached_property
     def others(self) -> list[str]:
@@ -60,10 +59,23 @@ class Calculation:
         declared = {*self.variables, *self.aggregates}
         return [name for name in symbols([self.formula]) if name not in declared]
 
-    def number(self, values: Mapping[str, float]) -> float:
-        """Of single numbers, each of which is its own aggregate."""
-        given = {**values, **{name: values[of] for name, (_, of) in self.aggregates.items()}}
-        (value,) = evaluate([self.formula], given)
+    def number(
+        self, values: Mapping[str, float], random: np.random.Generator | None = None
+    ) -> float:
+        """Of single numbers."""
+        given, formula = dict(values), self.formula
+        for name, aggregate in self.aggregates.items():
+            given[name] = float(aggregate.function(evaluate([aggregate.formula], given), 0))
+        while drawn := draws([formula]):
+            name = drawn[0].value[0]
+            operands = evaluate(drawn[0].args[: len(DISTRIBUTIONS[name])], given)
+            try:
+                value = getattr(random, name)(*operands)
+            except (ValueError, OverflowError):
+                listed = ", ".join(f"{operand:g}" for operand in operands)
+                raise InputError(f"{self.where} cannot draw from {name}({listed}).") from None
+            (formula,) = substitute([formula], {drawn[0]: number(value)})
+        (value,) = evaluate([formula], given)
         if not np.isfinite(value):
             raise InputError(f"{self.where} gives {value}, which is not a finite number.")
         return value
@@ -78,25 +90,34 @@ def read_calculation(element: Element) -> Calculation:
     if math is None:
         raise InputError(f"{where} has no math.")
     math = bare_mathml(math)
-    aggregates = _take_aggregates(math, where)
+    calls = _take_functions(math, where)
     if len(math) == 1 and math[0].tag == "ci":
         formula = symbol((math[0].text or "").strip())
     else:
         formula = read_mathml(written(math), where)
-    if any(node.op in ("draw", "time") for node in postorder([formula])):
+    if TIME in postorder([formula]) or any(x.value[0] not in _DRAWS for x in draws([formula])):
         raise InputError(f"{where} has a csymbol of SBML, which SED-ML does not allow.")
-    parameters = {
+    if draws([formula]) and kind(element) not in ("setValue", "functionalRange"):
+        raise InputError(f"{where} draws a random value. Only setValue and functionalRange may.")
+    meanings = {
         symbol(required(parameter, "id")): number(number_in(parameter, "value"))
         for parameter in members(element, "listOfParameters")
     }
-    (formula,) = substitute([formula], parameters)
-    read = {*symbols([formula]), *(name for _, name in aggregates.values())}
+    read = {*symbols(substitute([formula], meanings)), *(name for _, name in calls.values())}
     declared = members(element, "listOfVariables")
-    variables = {required(x, "id"): _variable(x) for x in declared if required(x, "id") in read}
-    for function, name in aggregates.values():
+    variables = {required(x, "id"): read_variable(x) for x in declared if required(x, "id") in read}
+    aggregates = {}
+    for name, variable in variables.items():
+        if variable.statistic:
+            aggregate = Aggregate(STATISTICS[variable.statistic], symbol(name), variable.dimensions)
+            aggregates[f"statistic of {name}"] = aggregate
+            meanings[symbol(name)] = symbol(f"statistic of {name}")
+    for call, (function, name) in calls.items():
         if name not in variables:
             raise InputError(f"{where} takes the {function} of {name!r}, which is no variable.")
-    return Calculation(where, formula, variables, aggregates)
+        operand = meanings.get(symbol(name), symbol(name))
+        aggregates[call] = Aggregate(STATISTICS[_AGGREGATES[function]], operand)
+    return Calculation(where, substitute([formula], meanings)[0], variables, aggregates)
 
 
 def bare_mathml(math: Element) -> Element:
@@ -110,17 +131,24 @@ def bare_mathml(math: Element) -> Element:
     return math
 
 
-def _take_aggregates(math: Element, where: str) -> dict[str, tuple[str, str]]:
-    """Puts a name in place of each. Some tools write a plain `max` with one operand."""
+def _take_functions(math: Element, where: str) -> dict[str, tuple[str, str]]:
+    """Puts SBML's draws in place of SED-ML's, and a name in place of each aggregate.
+
+    Returns the function and the variable of each name. Some tools write a plain `max` for one.
+    """
     aggregates: dict[str, tuple[str, str]] = {}
     taken = {(name.text or "").strip() for name in math.iter("ci")}
     for call in [call for call in math.iter("apply") if len(call)]:
         sed_function = _SED_FUNCTION.fullmatch(call[0].get("definitionURL", "").strip())
         head = (call[0].text or "").strip() if call[0].tag == "ci" else call[0].tag
         function = sed_function[1] if sed_function else head
-        if function not in AGGREGATES and sed_function:
+        if sed_function and function in _DRAWS:
+            if len(call) != 1 + len(DISTRIBUTIONS[function]):
+                raise InputError(f"{where} gives {function!r} {len(call) - 1} operands.")
+            call[0].set("definitionURL", _SBML_DRAW + function)
+        elif sed_function and function not in _AGGREGATES:
             raise InputError(f"{where} calls {function[:100]!r}, which is not supported.")
-        if function in AGGREGATES and (sed_function or len(call) == 2):
+        if function in _AGGREGATES and (sed_function or len(call) == 2):
             if len(call) != 2 or call[1].tag != "ci":
                 raise InputError(f"{where} may take the {function} only of one variable.")
             name = f"{function}_{len(aggregates)}"
@@ -130,22 +158,3 @@ def _take_aggregates(math: Element, where: str) -> dict[str, tuple[str, str]]:
             call.clear()
             call.tag, call.text = "ci", name
     return aggregates
-
-
-def _variable(element: Element) -> Variable:
-    if kind(element) != "variable":
-        raise unsupported(element)
-    for attribute in ("term", "dimensionTerm", "target2", "symbol2"):
-        if attribute in element.attrib:
-            raise unsupported(element, f"It has the {attribute} {element.get(attribute)!r}.")
-    for dimension in members(element, "listOfAppliedDimensions", "listOfRemainingDimensions"):
-        raise unsupported(dimension, f"It is in the {called(element)}.")
-    name = element.get("symbol", "").strip().replace("KISAO_", "KISAO:")
-    if name and name not in _SYMBOLS:
-        raise unsupported(
-            element, f"Its symbol {name[:100]!r} is not the time, an amount or a concentration."
-        )
-    measure = _SYMBOLS.get(name)
-    target = None if measure == "time" else required(element, "target")
-    model, task = (element.get(f"{x}Reference", "").strip() or None for x in ("model", "task"))
-    return Variable(element, target, measure, model, task)

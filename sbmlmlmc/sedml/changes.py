@@ -14,7 +14,7 @@ _CORE = ("/core", "/level1", "/level2", *(f"/level2/version{k}" for k in range(2
 """How the namespaces of SBML itself end."""
 
 
-def set_value(match: Match, text: str) -> None:
+def set_value(match: Match, text: str, measure: str | None = None) -> None:
     """An attribute is set as text. A target that is an element has its value set, and then no
     initial assignment decides it."""
     element, attribute, value_attributes = match.element, match.attribute, match.value_attributes
@@ -26,6 +26,10 @@ def set_value(match: Match, text: str) -> None:
     if not value_attributes:
         raise InputError(f"The {called(element)} has no value to change. Name an attribute.")
     value = finite(text, f"The new value of the {called(element)}")
+    if measure:
+        attribute = f"initial{measure.title()}"
+        if attribute not in value_attributes:
+            raise InputError(f"A computeChange cannot set the {measure} of the {called(element)}.")
     attribute = attribute or _value_attribute(match)
     for assignments, assignment in _initial_assignments(match):
         if match.attribute is None:

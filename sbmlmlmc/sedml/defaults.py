@@ -49,14 +49,16 @@ def _of(document: Document, member: str, model: Model) -> Defaults:
         if variable.target is None or variable.task is None:
             continue
         task = tasks.get(variable.task)
+        if any(leaf.simulation.is_steady for leaf in task.leaves):
+            continue
         model_id = next(
             (x.model for x in task.leaves if x.model == variable.model), task.leaves[0].model
         )
         if document.files.located(models.address(model_id), document.name) == member:
             reference = models.reference(model_id, variable.target, variable.measure)
-            if reference.name in model._system.observables:
+            if reference.name in model._system.observables and not reference.is_rate:
                 end = max(end, _duration(task))
-                names.append(reference.scaled(model._system)[0])
+                names.append(reference.scaled(model, noisy=True)[0])
     return Defaults(end, tuple(names))
 
 

@@ -42,6 +42,12 @@ class Document:
             for data_source in members(description, "listOfDataSources")
         }
         """The dataDescription behind each target that is measured data."""
+        self.subtasks = {
+            subtask.get("id"): subtask.get("task", "").strip()
+            for task in members(self.root, "listOfTasks")
+            for subtask in members(task, "listOfSubTasks")
+        }
+        """The task that each subTask runs."""
 
     def ids(self, what: str) -> list[str]:
         return list(self._by_id[what])

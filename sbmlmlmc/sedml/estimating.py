@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sbmlmlmc.errors import InputError, SimulationError
+from sbmlmlmc.errors import InputError, ModelError, SimulationError
 from sbmlmlmc.formulas.evaluation import on_arrays
-from sbmlmlmc.formulas.expression import TIME, Expr, substitute, symbol
+from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, substitute, symbol
 from sbmlmlmc.methods.ode import ODE
 from sbmlmlmc.model.transforms.rewriting import with_outputs
 from sbmlmlmc.planning.goal import DEFAULT_RELATIVE
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.results.plots.curves import Curve, Line
+from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.sedml.experiment import Experiment, Result
 from sbmlmlmc.sedml.outputs import RUN, Output
 from sbmlmlmc.sedml.states import ModelState
@@ -48,7 +49,7 @@ class Estimation:
         options: Options,
         max_seconds: float | None,
     ) -> None:
-        self._experiment, self._simulate = experiment, simulate
+        self._experiment, self._simulate, self._seed = experiment, simulate, options.seed
         self._homes = {name: self._home(name) for name in experiment.outputs.generators}
         self._parts = [part for task in experiment.tasks for part in self._parts_of(task)]
         if not self._parts:
@@ -61,8 +62,8 @@ class Estimation:
         calculation = self._experiment.outputs.generators[generator]
         probes = self._experiment.probes[generator].values()
         homes = {(probe.task, probe.model) for probe in probes}
-        for function, _ in calculation.aggregates.values():
-            raise _not_a_mean(f"{calculation.where} takes the {function} over a whole task")
+        if calculation.aggregates:
+            raise _not_a_mean(f"{calculation.where} takes a statistic, such as a mean or a maximum")
         if len(homes) > 1:
             raise _not_a_mean(f"{calculation.where} joins the results of two tasks or models")
         return homes.pop() if any(probe.reference for probe in probes) else None
@@ -74,7 +75,8 @@ class Estimation:
                 'ended, since it has resetModel="false" or more than one subTask'
             )
 
-        runs = Unroller(self._experiment.models, True, refuse).runs_of(task)
+        seed = stream_key(self._seed, task.name)
+        runs = Unroller(self._experiment.models, True, refuse, seed).runs_of(task)
         for model in dict.fromkeys(leaf.model for leaf in task.leaves):
             numbers = {run: k for k, run in enumerate(runs) if run.task.model == model}
             generators = tuple(x for x, home in self._homes.items() if home == (task, model))
@@ -82,13 +84,12 @@ class Estimation:
                 yield _Part(task, numbers[run], run, generators)
 
     def _condition(self, part: _Part, options: Options, max_seconds: float | None) -> Condition:
-        model, (start, times) = part.run.model, part.run.clock
         formulas = {name: self._formula(name, part.run) for name in part.generators}
-        model, quantities = with_outputs(model, formulas.items())
-        distinct = tuple(np.unique(times - start).tolist())
+        model, quantities = with_outputs(part.run.model, formulas.items())
+        distinct = tuple(np.unique(part.run.times).tolist())
         if options.goal.is_default:
             # 1% of each point would spend nearly all the work where a curve is close to zero.
-            with suppress(SimulationError):
+            with suppress(ModelError, SimulationError):
                 course = self._simulate(model, distinct, variables=quantities, method=ODE(), seed=0)
                 heights = np.nan_to_num(abs(course.values[0]), posinf=0).max(axis=0)
                 tolerance = tuple(DEFAULT_RELATIVE * x or None for x in heights.tolist())
@@ -99,13 +100,12 @@ class Estimation:
         return Condition(model, {}, quantities, distinct, options, max_seconds)
 
     def _formula(self, generator: str, run: Run) -> Expr:
-        system, meanings = run.model._system, {}
+        elapsed, meanings = ZERO if run.task.simulation.is_steady else TIME, {}
         for variable, probe in self._experiment.probes[generator].items():
             if probe.reference is None:
-                meanings[symbol(variable)] = TIME + run.clock[0]
+                meanings[symbol(variable)] = elapsed + run.clock[0]
             else:
-                name, unit = probe.reference.scaled(system)
-                meanings[symbol(variable)] = system.observables[name] / unit
+                meanings[symbol(variable)] = probe.reference.formula(run.model, noisy=True)
         return substitute([self._experiment.outputs.generators[generator].formula], meanings)[0]
 
     def results(self, scanned: ScanRows, first: int) -> dict[str, Result]:
@@ -151,8 +151,9 @@ class Estimation:
 
 def _by_generator(part: _Part, condition: Condition, rows: Rows) -> Iterator[tuple[str, Any]]:
     table = pd.DataFrame(rows).drop(columns="error").assign(**{RUN: part.number})
-    start, times = part.run.clock
-    table["time"] = table["time"].map(dict(zip(times - start, times, strict=True)))
+    if not part.run.task.simulation.is_steady:
+        times = dict(zip(part.run.times, part.run.clock[1], strict=True))
+        table["time"] = table["time"].map(times)
     groups = dict(list(table.groupby("quantity", sort=False)))
     for name, quantity in zip(part.generators, condition.quantities, strict=True):
         yield name, groups[quantity]

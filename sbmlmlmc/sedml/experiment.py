@@ -8,7 +8,6 @@ import pandas as pd
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.results.plots.curves import Chart, Curve, Line, plot_chart
-from sbmlmlmc.sedml.calculations import Variable
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_NUMBERS, MOST_RUNS, MOST_SETTINGS
 from sbmlmlmc.sedml.models import Loader, Models
@@ -16,6 +15,7 @@ from sbmlmlmc.sedml.outputs import Output, Outputs
 from sbmlmlmc.sedml.targets import Reference
 from sbmlmlmc.sedml.tasks import AnyTask, RepeatedTask, Tasks, is_noisy
 from sbmlmlmc.sedml.tree import called, unsupported
+from sbmlmlmc.sedml.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,14 @@ class Experiment:
         variables = {x: generator.variables for x, generator in self.outputs.generators.items()}
         needs = {x: list(map(self._task_of, variables[x].values())) for x in variables}
         self.tasks = list(dict.fromkeys(task for tasks in needs.values() for task in tasks))
+        for name, generator in self.outputs.generators.items():
+            known = frozenset[str]().union(*(task.dimensions for task in needs[name]))
+            for aggregate in generator.aggregates.values():
+                for dimension in sorted(aggregate.dimensions - known):
+                    raise InputError(
+                        f"{generator.where} has the appliedDimension {dimension[:100]!r}, which "
+                        "is neither the task that it reads nor a part of that."
+                    )
         points = {x: max((task.size.points for task in needs[x]), default=1) for x in needs}
         # A table is as long as its longest column.
         tables = [[points[x] for x in output.columns.values()] for output in self.outputs.all]
@@ -68,7 +76,7 @@ class Experiment:
 
     def repeats(self, output: Output) -> bool:
         probes = (probe for x in output.columns.values() for probe in self.probes[x].values())
-        return any(isinstance(probe.task, RepeatedTask) for probe in probes)
+        return any(isinstance(x.task, RepeatedTask) or x.task.size.runs > 1 for x in probes)
 
     def provenance(self, output: Output, stochastic: bool) -> dict[str, dict[str, Any]]:
         probes = (probe for x in output.columns.values() for probe in self.probes[x].values())

@@ -7,7 +7,7 @@ MOST_MODELS = 1_000
 MOST_COMPUTED_CHANGES = 1_000
 """Each may need an import of its own."""
 MOST_NESTING = 20
-"""Of repeated tasks, of models made from models, and of ranges that read ranges."""
+"""Of repeated tasks, and of models, ranges and data generators that are made from others."""
 MOST_RUNS = 100_000
 """Simulations in all, and likewise the values of one range."""
 MOST_SETTINGS = 1_000_000

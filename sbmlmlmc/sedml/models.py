@@ -10,13 +10,14 @@ from sbmlmlmc.model.model import Model
 from sbmlmlmc.sbml.fragments import flat_text
 from sbmlmlmc.sbml.sources import Source
 from sbmlmlmc.sbml.xml import clean_xml, kind, parse, written
-from sbmlmlmc.sedml.calculations import Variable, read_calculation
+from sbmlmlmc.sedml.calculations import read_calculation
 from sbmlmlmc.sedml.changes import add_xml, new_xml, replace_xml, set_value
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_COMPUTED_CHANGES, MOST_NESTING
 from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.targets import Reference, TargetFinder
 from sbmlmlmc.sedml.tree import called, finite, members, required, unsupported
+from sbmlmlmc.sedml.variables import Variable, measure_set_by
 
 Loader = Callable[[str, bool], Model]
 """Imports SBML text. It is told whether the model is for a stochastic run."""
@@ -101,13 +102,14 @@ class Models:
         what, finder = kind(change), self._finder
         if what not in ("changeAttribute", "computeChange", "addXML", "changeXML", "removeXML"):
             raise unsupported(change)
-        if "symbol" in change.attrib:
+        if "symbol" in change.attrib and what != "computeChange":
             raise unsupported(change, f"It has the symbol {change.get('symbol')!r}.")
         target = required(change, "target")
         if what == "changeAttribute":
             set_value(finder.one(root, target), required(change, "newValue"))
         elif what == "computeChange":
-            set_value(finder.one(root, target), repr(self._compute(name, root, source, change)))
+            value = self._compute(name, root, source, change)
+            set_value(finder.one(root, target), repr(value), measure_set_by(change))
         elif what == "addXML":
             add_xml(finder.one(root, target), new_xml(change, self._document.root))
         else:
@@ -135,13 +137,13 @@ class Models:
             owner = variable.model or name
             tree = root if owner == name else self._tree(owner)[0]
             match = self._finder.one(tree, variable.target)
-            if match.attribute in match.element.attrib:
+            if match.attribute in match.element.attrib and not variable.measure:
                 what = f"The {match.attribute} of the {called(match.element)}"
                 return finite(match.element.get(match.attribute or ""), what)
             if owner == name and not so_far:
                 so_far.append(self._imported(name, root, source, False))
             model = so_far[0] if owner == name else self.loaded(owner, False)
-            return ModelState(model).get(
+            return ModelState(model, noisy=False).get(
                 self._finder.reference(tree, variable.target, variable.measure)
             )
 

@@ -2,15 +2,18 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.formulas.expression import Expr, substitute, symbol
 from sbmlmlmc.results.plots.curves import Chart, Curve
 from sbmlmlmc.sbml.xml import kind
-from sbmlmlmc.sedml.calculations import Calculation, read_calculation
+from sbmlmlmc.sedml.calculations import Aggregate, Calculation, read_calculation
 from sbmlmlmc.sedml.document import Document
+from sbmlmlmc.sedml.limits import MOST_NESTING
 from sbmlmlmc.sedml.tree import called, child, members, required, truth_in, unsupported
+from sbmlmlmc.sedml.variables import Variable
 
 RUN = "run"
 """The column that numbers the simulations of a repeated task."""
@@ -94,12 +97,41 @@ class Outputs:
 
     def _data_in(self, generator: str) -> list[Element]:
         """The dataDescription elements that a data generator reads."""
-        if generator not in self._calculations:
-            calculation = read_calculation(self._document.get("dataGenerator", generator))
-            calculation.require_declared()
-            self._calculations[generator] = calculation
-        targets = (variable.target for variable in self._calculations[generator].variables.values())
+        targets = (variable.target for variable in self._calculation(generator).variables.values())
         return [self._document.data[target] for target in targets if target in self._document.data]
+
+    def _calculation(self, name: str, depth: int = 0) -> Calculation:
+        """With the data generators that it reads written out. Names gain their generator's id."""
+        if name in self._calculations:
+            return self._calculations[name]
+        if depth > MOST_NESTING:
+            raise InputError(
+                f"The dataGenerator {name!r} reads itself, or nests deeper than the limit of "
+                f"{MOST_NESTING}."
+            )
+        written = read_calculation(self._document.get("dataGenerator", name))
+        written.require_declared()
+        meanings: dict[Expr, Expr] = {}
+        variables: dict[str, Variable] = {}
+        aggregates: dict[str, Aggregate] = {}
+        for key, variable in written.variables.items():
+            target = variable.target or ""
+            if target.startswith("#") and self._document.has("dataGenerator", target[1:]):
+                inner = self._calculation(target[1:], depth + 1)
+                variables |= inner.variables
+                aggregates |= inner.aggregates
+                meanings[symbol(key)] = inner.formula
+            else:
+                variables[f"{name}/{key}"] = variable
+                meanings[symbol(key)] = symbol(f"{name}/{key}")
+        for key, aggregate in written.aggregates.items():
+            (operand,) = substitute([aggregate.formula], meanings)
+            tasks = frozenset(self._document.subtasks.get(x, x) for x in aggregate.dimensions)
+            aggregates[f"{name}/{key}"] = replace(aggregate, formula=operand, dimensions=tasks)
+            meanings[symbol(key)] = symbol(f"{name}/{key}")
+        (formula,) = substitute([written.formula], meanings)
+        self._calculations[name] = Calculation(written.where, formula, variables, aggregates)
+        return self._calculations[name]
 
 
 def _free(name: str, taken: Collection[str], reserved: str | None = RUN) -> str:

@@ -9,6 +9,7 @@ from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import TIME, symbol
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.scale import discrete_start, rounded_counts
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.rewriting import with_clock
 from sbmlmlmc.sedml.targets import Reference
@@ -21,21 +22,38 @@ _START = "the initial time"
 class ModelState:
     model: Model
     """Its values at time zero are those of this state."""
+    noisy: bool
+    """Whether the model was imported for a stochastic run."""
     time: float = 0.0
     is_initial: bool = True
 
     def get(self, reference: Reference) -> float:
-        system = self.model._system
-        name, scale = reference.scaled(system)
-        return evaluate([system.observables[name]], self.model._values, self.time)[0] / scale
+        formula = reference.formula(self.model, self.noisy)
+        return evaluate([formula], self.model._values, self.time)[0]
 
     def set(self, reference: Reference, value: float) -> ModelState:
-        name, scale = reference.scaled(self.model._system)
+        name, scale = reference.scaled(self.model, self.noisy)
         return replace(self, model=self.model.with_values({name: value * scale}))
 
     def starting_at(self, time: float) -> Model:
         """The model whose time zero is this time of the experiment."""
         return with_clock(self.model, TIME + symbol(_START), {_START: time}) if time else self.model
+
+    def stopped_at(self, time: float) -> Model:
+        """The model in which it is always this time of the experiment."""
+        return with_clock(self.model, symbol(_START), {_START: time})
+
+    def in_whole_molecules(self, initial: Model) -> ModelState:
+        """The rate equations leave fractions, which are rounded as `start=` rounds them.
+
+        That is refused only if the model, as it was at first, does not count molecules either.
+        """
+        try:
+            discrete_start(self.model)
+        except ModelError:
+            discrete_start(initial)
+            return replace(self, model=self.model.with_values(rounded_counts(self.model)))
+        return self
 
     def after(self, time: float, variables: Mapping[str, float]) -> ModelState:
         """Where a simulation ended. From here on no initial assignment is made again, a change of
@@ -56,7 +74,7 @@ class ModelState:
         model = replace(
             self.model, _system=_resumed(system, held), _values=values, _derived=derived
         )
-        return ModelState(model, time, is_initial=False)
+        return ModelState(model, self.noisy, time, is_initial=False)
 
 
 @kept(most=4)

@@ -2,14 +2,20 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.model.system import System
+from sbmlmlmc.formulas.expression import Expr, draws
+from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import in_own_units
+from sbmlmlmc.model.wholeness import MOLECULES_IN_A_MOLE
+from sbmlmlmc.sbml.units import Units, read_units
 from sbmlmlmc.sbml.xml import kind, local
 from sbmlmlmc.sedml.limits import MOST_VISITS
+from sbmlmlmc.sedml.rates import rate_of
 from sbmlmlmc.sedml.tree import called
+from sbmlmlmc.support.caching import kept
 
 _NAME = r"[A-Za-z_][\w.-]*(?::[A-Za-z_][\w.-]*)?"
 _TEST = re.compile(rf"""\s*@({_NAME})\s*=\s*(?:'([^']*)'|"([^"]*)")\s*""")
@@ -59,17 +65,45 @@ class Reference:
 
     name: str
     measure: str | None = None
-    """Of a species: "amount" or "concentration". By default, what its id means."""
+    """Of a species: "amount", "concentration" or "particle number". By default, as its id means."""
+    is_rate: bool = False
 
-    def scaled(self, system: System) -> tuple[str, float]:
-        """Our name for it, and the value under that name when SED-ML's value is one."""
+    def scaled(self, model: Model, noisy: bool) -> tuple[str, float]:
+        """Our name for it, and the value under that name when SED-ML's value is one.
+
+        A stochastic run counts its molecules. In any other, the file's units tell how many.
+        """
+        system = model._system
         if self.name not in system.observables:
             raise InputError(f"'{self.name}' has no value that SED-ML could read or set.")
         if self.measure is None:
             return in_own_units(self.name, system)
         if self.measure == "concentration" and self.name in system.volumes:
             return f"[{self.name}]", 1.0
-        return self.name, system.substance_units[self.name]
+        if self.measure != "particle number":
+            return self.name, system.substance_units[self.name]
+        if noisy:
+            return self.name, 1.0
+        units = _units_of(model._origin)
+        undeclared = MOLECULES_IN_A_MOLE if units.implicit_mole else 1.0
+        return self.name, system.substance_units[self.name] / units.species.get(
+            self.name, undeclared
+        )
+
+    def formula(self, model: Model, noisy: bool) -> Expr:
+        name, scale = self.scaled(model, noisy)
+        formula = model._system.observables[name]
+        if self.is_rate:
+            formula = rate_of(formula, model._system)
+            if draws([formula]):
+                raise InputError(f"'{self.name}' changes by random amounts, so it has no one rate.")
+        return formula / scale
+
+
+@kept()
+def _units_of(origin: Any) -> Units:
+    document = origin.document()
+    return read_units(document.getModel())
 
 
 class TargetFinder:
@@ -114,10 +148,15 @@ class TargetFinder:
         if not (name and is_number and match.attribute in (None, *match.value_attributes)):
             raise InputError(f"The target {target[:300]!r} is not a number of the model.")
         if match.reaction is not None:
-            return Reference(f"{_id(match.reaction)}.{name}")
-        if measure and kind(match.element) != "species":
-            raise InputError(f"The {called(match.element)} has no {measure}: it is no species.")
-        return Reference(name, measure or _MEASURES.get(match.attribute or ""))
+            name = f"{_id(match.reaction)}.{name}"
+        what, measure = kind(match.element), measure or ""
+        if what == "reaction" and measure in ("flux", "rate", "amount rate"):
+            return Reference(name)
+        is_rate = measure.endswith(("rate", "rate of change"))
+        form = measure.partition("rate")[0].strip()
+        if form == "flux" or (form and what != "species"):
+            raise InputError(f"The {called(match.element)} has no {measure}, as it is a {what}.")
+        return Reference(name, form or _MEASURES.get(match.attribute or ""), is_rate)
 
     def _step(
         self, paths: list[tuple[Element, ...]], step: re.Match[str]

@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from sbmlmlmc.errors import InputError
+from sbmlmlmc.errors import InputError, warn
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.sbml.xml import kind
-from sbmlmlmc.sedml.algorithms import method_of, parameters_of, seed_of
+from sbmlmlmc.sedml.algorithms import method_of, parameters_of, runs_of, seed_of
 from sbmlmlmc.sedml.calculations import Calculation, read_calculation
 from sbmlmlmc.sedml.document import Document
 from sbmlmlmc.sedml.limits import MOST_NESTING, MOST_RUNS, MOST_SETTINGS, MOST_STEPS
@@ -28,17 +28,20 @@ from sbmlmlmc.sedml.tree import (
     truth_in,
     unsupported,
 )
+from sbmlmlmc.sedml.variables import measure_set_by
 
 
 @dataclass(frozen=True)
 class Simulation:
     initial: float | None
-    """None for a oneStep, whose other times count from wherever the model is."""
+    """None for a oneStep or a steadyState, whose other times count from wherever the model is."""
     first: float
     last: float
     points: int
     method: Method
     seed: int | None
+    runs: int
+    is_steady: bool = False
 
     def times(self, now: float) -> tuple[float, NDArray[np.float64]]:
         """When it starts, and when it records."""
@@ -61,17 +64,22 @@ class Task:
 
     @property
     def size(self) -> Size:
-        return Size(1, self.simulation.points, 0)
+        return Size(self.simulation.runs, self.simulation.runs * self.simulation.points, 0)
 
     @property
     def leaves(self) -> tuple[Task, ...]:
         return (self,)
+
+    @property
+    def dimensions(self) -> frozenset[str]:
+        return frozenset([self.name])
 
 
 @dataclass(frozen=True)
 class SetValue:
     model: str
     target: str
+    measure: str | None
     calculation: Calculation
 
 
@@ -99,6 +107,11 @@ class RepeatedTask:
     @cached_property
     def leaves(self) -> tuple[Task, ...]:
         return tuple(dict.fromkeys(leaf for _, task in self.subtasks for leaf in task.leaves))
+
+    @cached_property
+    def dimensions(self) -> frozenset[str]:
+        """The ids of itself and of the tasks within it."""
+        return frozenset([self.name]).union(*(task.dimensions for _, task in self.subtasks))
 
 
 AnyTask = Task | RepeatedTask
@@ -135,13 +148,17 @@ class Tasks:
 
     def _simulation(self, name: str) -> Simulation:
         element = self._document.get("simulation", name)
-        if kind(element) not in ("uniformTimeCourse", "oneStep"):
-            raise unsupported(element, "Only uniformTimeCourse and oneStep are run.")
+        if kind(element) not in ("uniformTimeCourse", "oneStep", "steadyState"):
+            raise unsupported(element, "Only uniformTimeCourse, oneStep and steadyState are run.")
         where, algorithm = f"The {called(element)}", child(element, "algorithm")
         if algorithm is None:
             raise InputError(f"{where} has no algorithm.")
         parameters = parameters_of(self._document.root) | parameters_of(algorithm)
-        how = method_of(algorithm, parameters, where), seed_of(parameters, where)
+        is_steady = kind(element) == "steadyState"
+        method = method_of(algorithm, parameters, where, is_steady)
+        how = method, seed_of(parameters, where), runs_of(parameters, where)
+        if is_steady:
+            return Simulation(None, 0.0, 0.0, 1, *how, is_steady=True)
         if kind(element) == "oneStep":
             if (step := number_in(element, "step")) < 0:
                 raise InputError(f"{where} has a negative step.")
@@ -158,6 +175,11 @@ class Tasks:
     def _repeated(self, name: str, element: Element, depth: int) -> RepeatedTask:
         where, declared = f"The {called(element)}", members(element, "listOfRanges")
         ranges = {required(x, "id"): self._range(x) for x in declared}
+        if not element.get("range"):
+            raise InputError(
+                f"{where} has no range. COPASI leaves it out when it cannot export a scan, as of "
+                "a local parameter, a particle number or a random distribution."
+            )
         by_id, master = {required(x, "id"): x for x in declared}, required(element, "range")
         if len(ranges) < len(declared):
             raise InputError(f"{where} gives one id to two ranges.")
@@ -174,7 +196,11 @@ class Tasks:
             raise InputError(f"{where} has no subTask.")
         subtasks.sort(key=lambda x: number_in(x, "order") if x.get("order") else math.inf)
         inner = [(_changes(x), self.get(required(x, "task"), depth + 1)) for x in subtasks]
-        required(element, "resetModel")
+        if "resetModel" not in element.attrib and len(values) > 1:
+            warn(
+                f"{where} has no resetModel, so each repeat goes on from where the last ended. "
+                'Give it resetModel="true" or resetModel="false".'
+            )
         flags = truth_in(element, "resetModel"), truth_in(element, "concatenate")
         return RepeatedTask(name, len(values), ranges, *flags, _changes(element), tuple(inner))
 
@@ -218,8 +244,6 @@ def _changes(element: Element) -> tuple[SetValue, ...]:
     for change in members(element, "listOfChanges"):
         if kind(change) != "setValue":
             raise unsupported(change, "A repeatedTask may have only setValue.")
-        if "symbol" in change.attrib:
-            raise unsupported(change, f"It has the symbol {change.get('symbol')!r}.")
         model, target = required(change, "modelReference"), required(change, "target")
-        changes.append(SetValue(model, target, read_calculation(change)))
+        changes.append(SetValue(model, target, measure_set_by(change), read_calculation(change)))
     return tuple(changes)

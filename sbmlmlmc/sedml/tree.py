@@ -1,6 +1,7 @@
 """Reads the children and attributes of SED-ML's elements, and words their errors."""
 
 import math
+import re
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError
@@ -51,6 +52,11 @@ def truth_in(element: Element, attribute: str) -> bool:
     if text not in ("true", "1", "false", "0"):
         raise InputError(f"The {attribute} of the {called(element)} must be true or false.")
     return text in ("true", "1")
+
+
+def kisao_number(text: str) -> int | None:
+    match = re.fullmatch(r"(?:.*\b)?KISAO[:_](\d{1,9})", text[:200], re.IGNORECASE)
+    return int(match[1]) if match else None
 
 
 def unsupported(element: Element, advice: str = "") -> InputError:

@@ -4,25 +4,35 @@ A simulation is put off until something reads the state in which it ends. Those 
 are independent, and like ones can then be run as one batch of paths.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, ModelError
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.runtime.seeds import stream_key
 from sbmlmlmc.sbml.fragments import starts_that_read_time
-from sbmlmlmc.sedml.calculations import Calculation, Variable
+from sbmlmlmc.sedml.calculations import Calculation
 from sbmlmlmc.sedml.limits import MOST_NESTING
 from sbmlmlmc.sedml.models import Models
 from sbmlmlmc.sedml.states import ModelState
 from sbmlmlmc.sedml.targets import Reference
 from sbmlmlmc.sedml.tasks import AnyTask, RepeatedTask, SetValue, Task
+from sbmlmlmc.sedml.variables import Variable
 from sbmlmlmc.support.caching import kept
 
 _Setting = tuple[str, Reference, float]
 """A model's id, and a value that was set in it."""
+
+
+class Repeat(NamedTuple):
+    task: str
+    number: int
+    subtask: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +41,8 @@ class Run:
 
     task: Task
     state: ModelState
+    repeats: tuple[Repeat, ...]
+    """Where it is in each repeated task that encloses it."""
 
     @property
     def clock(self) -> tuple[float, NDArray[np.float64]]:
@@ -39,8 +51,16 @@ class Run:
 
     @property
     def model(self) -> Model:
-        """Its time zero is the run's start."""
+        """Its time zero is the run's start. A steady state is of the equations at that time."""
+        if self.task.simulation.is_steady:
+            return self.state.stopped_at(self.clock[0])
         return self.state.starting_at(self.clock[0])
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        """When it records, in the time of its `model`."""
+        start, times = self.clock
+        return np.array([math.inf]) if self.task.simulation.is_steady else times - start
 
 
 def batches_of(runs: Iterable[Run]) -> list[list[Run]]:
@@ -56,33 +76,50 @@ def batches_of(runs: Iterable[Run]) -> list[list[Run]]:
 class Unroller:
     """`finish` simulates a run at once, and gives the state in which it ends."""
 
-    def __init__(self, models: Models, noisy: bool, finish: Callable[[Run], ModelState]) -> None:
+    def __init__(
+        self, models: Models, noisy: bool, finish: Callable[[Run], ModelState], seed: int
+    ) -> None:
         self._models, self._noisy, self._finish = models, noisy, finish
+        self._random = np.random.default_rng(stream_key(seed, "draws"))
         self._states: dict[str, ModelState | Run] = {}
         self._runs: list[Run] = []
 
     def runs_of(self, task: AnyTask) -> list[Run]:
         self._states, self._runs = {}, []
-        self._enter(task, {}, [])
+        self._enter(task, {}, [], ())
         return self._runs
 
     def _state(self, name: str) -> ModelState:
-        state = self._states.get(name) or ModelState(self._models.loaded(name, self._noisy))
+        state = self._states.get(name) or ModelState(
+            self._models.loaded(name, self._noisy), self._noisy
+        )
         self._states[name] = state = self._finish(state) if isinstance(state, Run) else state
         return state
 
-    def _enter(self, task: AnyTask, ranges: Mapping[str, float], outer: list[_Setting]) -> None:
+    def _enter(
+        self,
+        task: AnyTask,
+        ranges: Mapping[str, float],
+        outer: list[_Setting],
+        repeats: tuple[Repeat, ...],
+    ) -> None:
         """`outer` is what the enclosing tasks have set for their current repeats."""
         if isinstance(task, RepeatedTask):
-            return self._repeat(task, ranges, outer)
-        run = Run(task, self._state(task.model))
-        if run.state.is_initial and task.simulation.initial:
-            _require_timeless_start(self._models.loaded(task.model, self._noisy))
-        self._states[task.model] = run
-        self._runs.append(run)
+            return self._repeat(task, ranges, outer, repeats)
+        state, initial = self._state(task.model), self._models.loaded(task.model, self._noisy)
+        if state.is_initial and task.simulation.initial:
+            _require_timeless_start(initial)
+        if not state.is_initial and task.simulation.method._noisy:
+            state = state.in_whole_molecules(initial)
+        self._runs += [Run(task, state, repeats) for _ in range(task.simulation.runs)]
+        self._states[task.model] = self._runs[-1]
 
     def _repeat(
-        self, task: RepeatedTask, ranges: Mapping[str, float], outer: list[_Setting]
+        self,
+        task: RepeatedTask,
+        ranges: Mapping[str, float],
+        outer: list[_Setting],
+        repeats: tuple[Repeat, ...],
     ) -> None:
         involved = {leaf.model for leaf in task.leaves} | {change.model for change in task.changes}
         involved |= {change.model for changes, _ in task.subtasks for change in changes}
@@ -98,11 +135,11 @@ class Unroller:
             now = {x: value for x, value in ranges.items() if x not in task.ranges}
             now |= {name: float(values[index]) for name, values in listed.items()}
             for name in formulas:
-                _work_out(name, formulas, read, now, 0)
+                _work_out(name, formulas, read, now, self._random, 0)
             settings = [*outer, *(self._set(change, now) for change in task.changes)]
-            for changes, inner in task.subtasks:
+            for k, (changes, inner) in enumerate(task.subtasks):
                 settings = [*settings, *(self._set(change, now) for change in changes)]
-                self._enter(inner, now, settings)
+                self._enter(inner, now, settings, (*repeats, Repeat(task.name, index, k)))
 
     def _reset(self, names: set[str], outer: list[_Setting]) -> None:
         """What enclosing tasks set is kept, or a scan within a scan would undo the outer one."""
@@ -115,10 +152,8 @@ class Unroller:
     def _set(self, change: SetValue, ranges: Mapping[str, float]) -> _Setting:
         calculation = change.calculation
         values = self._read(calculation, change.model) | _from_ranges(calculation, ranges)
-        reference, value = (
-            self._models.reference(change.model, change.target),
-            calculation.number(values),
-        )
+        reference = self._models.reference(change.model, change.target, change.measure)
+        value = calculation.number(values, self._random)
         self._states[change.model] = self._state(change.model).set(reference, value)
         return change.model, reference, value
 
@@ -160,6 +195,7 @@ def _work_out(
     formulas: Mapping[str, Calculation],
     read: Mapping[str, Mapping[str, float]],
     now: dict[str, float],
+    random: np.random.Generator,
     depth: int,
 ) -> None:
     """Adds the value of a functionalRange to `now`, after those that it reads."""
@@ -170,8 +206,8 @@ def _work_out(
             f"The range {name!r} reads itself, or nests deeper than the limit of {MOST_NESTING}."
         )
     for other in _ranges_in(formulas[name]).values():
-        _work_out(other, formulas, read, now, depth + 1)
-    now[name] = formulas[name].number({**read[name], **_from_ranges(formulas[name], now)})
+        _work_out(other, formulas, read, now, random, depth + 1)
+    now[name] = formulas[name].number({**read[name], **_from_ranges(formulas[name], now)}, random)
 
 
 @kept()

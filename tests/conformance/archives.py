@@ -174,14 +174,19 @@ class Peer:
 
     def simulate(self, task):
         simulation = self.by_id["Simulations", task.get("simulationReference")]
-        if simulation.find("{*}algorithm").get("kisaoID") != "KISAO:0000019":
+        is_steady = tag(simulation) == "steadyState"
+        if not is_steady and simulation.find("{*}algorithm").get("kisaoID") != "KISAO:0000019":
             raise Stochastic
         model = task.get("modelReference")
         runner, tree = self.state(model), self.tree(model)
         ids = tree.xpath("/*/*/*/*[local-name()='species']/@id")
         names = ["time", *(f"[{x}]" for x in ids), *ids, *runner.model.getGlobalParameterIds()]
         names += [*runner.model.getReactionIds(), *runner.model.getCompartmentIds()]
-        if tag(simulation) == "oneStep":
+        if is_steady:
+            runner.conservedMoietyAnalysis = True
+            runner.steadyState()
+            rows = [[runner[name] for name in names]]
+        elif tag(simulation) == "oneStep":
             now = runner.model.getTime()
             rows = runner.simulate(now, now + float(simulation.get("step")), 2, names)[1:]
         else:

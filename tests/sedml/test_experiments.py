@@ -211,6 +211,7 @@ def test_the_files_seed_holds_unless_one_is_given():
         (88, {209: 1e-6}, sm.ODE()),
         (27, {}, sm.Exact()),
         (39, {228: 0.01}, sm.AdaptiveTauLeap(0.01)),
+        (48, {228: 0.02}, sm.AdaptiveTauLeap(0.02)),
         (40, {483: 0.25}, sm.TauLeap(0.25)),
         (286, {483: 0.25}, sm.Langevin(0.25)),
     ],

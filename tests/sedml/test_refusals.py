@@ -19,6 +19,14 @@ DATA = element(
 MEASURED = w.calculation("dataGenerator", "v", w.variable("v", "#d"), id="measured")
 
 
+def reporting(target, **attributes):
+    return {"outputs": w.report("g"), "generators": [w.generator("g", target, **attributes)]}
+
+
+def setting(change):
+    return {"tasks": [w.repeated([w.vector(1)], [change])], "of": "r"}
+
+
 def nested(depth, repeats):
     inner = [
         w.repeated([w.uniform(0, 1, repeats - 1)], inner=[f"r{k}" if k else "t"], id=f"r{k + 1}")
@@ -30,7 +38,18 @@ def nested(depth, repeats):
 @pytest.mark.parametrize(
     ("parts", "words"),
     [
-        ({"simulations": element("steadyState", w.algorithm(282), id="s")}, "steadyState 's'"),
+        ({"simulations": element("analysis", w.algorithm(282), id="s")}, "analysis 's'"),
+        ({"simulations": element("steadyState", w.algorithm(437), id="s")}, "KISAO:0000437"),
+        ({"simulations": w.course(how=w.algorithm(282))}, "KISAO:0000282"),
+        ({"simulations": w.course(how=w.algorithm(29, {498: 2.5}))}, "2.5 runs"),
+        ({"simulations": w.course(how=w.algorithm(29, {498: 10**9}))}, "limit is 100,000"),
+        ({"tasks": [w.repeated([w.vector(1)], range="")], "of": "r"}, "COPASI leaves it out"),
+        (setting(w.drawing(X, "normal", "1")), "1 operands"),
+        (setting(w.set_value(X, "i", symbol=w.kisao(655))), "It may set an amount"),
+        (
+            {"models": w.model(w.drawing(X, "poisson", "1").replace("setValue", "computeChange"))},
+            "draws a random",
+        ),
         ({"simulations": w.course(how=w.algorithm(437))}, "KISAO:0000437"),
         ({"simulations": w.course(how=w.algorithm(19, {525: "X>9"}))}, "stop condition"),
         ({"simulations": w.course(first=3)}, "outputStartTime <= outputEndTime"),
@@ -39,10 +58,14 @@ def nested(depth, repeats):
         ({"tasks": [w.repeated([w.vector(1, 2), w.vector(1, id="j")])], "of": "r"}, "fewer"),
         ({"outputs": element("plot3D", id="surface")}, "plot3D 'surface'"),
         ({"outputs": w.report("measured"), "generators": [MEASURED], "more": DATA}, "'lab'"),
-        (
-            {"outputs": w.report("g"), "generators": [w.generator("g", X, term="KISAO:0000834")]},
-            "term",
-        ),
+        (reporting(X, term=w.kisao(813)), "term 'KISAO:0000813'"),
+        (reporting(X, term=w.kisao(639)), "species 'X' has no flux"),
+        (reporting(parameter("k"), term=w.kisao(838)), "'k' has no concentration"),
+        (reporting(X, symbol=w.kisao(836), term=w.kisao(838)), "amount and the concentration"),
+        (reporting(X, term=w.kisao(834), target2=X), "with respect to the time"),
+        (reporting(X, over=["t"]), "one dimensionTerm"),
+        (reporting(X, dimensionTerm=w.kisao(841), over=["r"]), "appliedDimension 'r'"),
+        (reporting("#g"), "'g' reads itself"),
         ({"outputs": w.report("g"), "generators": [w.generator("g", X, formula="v + q")]}, "'q'"),
         ({"outputs": w.report("g"), "generators": [w.generator("g", parameter("z"))]}, "@id='z'"),
         ({"outputs": w.report("g"), "generators": [w.generator("g", "count(//*)")]}, "XPath"),
@@ -72,6 +95,7 @@ def test_the_rest_is_refused_by_name_before_any_work(parts, words, tmp_path, mon
         (w.decay(initial={"X": "time"}), {"simulations": w.course(1, 1)}, False, "'X' depends"),
         (w.decay(events=[("X < 50", {"X": "1"}, {"delay": "9"})]), None, False, "'e1' has a delay"),
         (None, None, True, "resetModel"),
+        (None, setting(w.drawing(X, "normal", "1, -1")), False, r"from normal\(1, -1\)"),
         (
             None,
             {"generators": [w.generator("g", X, formula="v/max(v)")], "outputs": w.report("g")},
@@ -79,7 +103,7 @@ def test_the_rest_is_refused_by_name_before_any_work(parts, words, tmp_path, mon
             "max",
         ),
     ],
-    ids=["timed start", "pending event", "chain", "aggregate"],
+    ids=["timed start", "pending event", "chain", "draw", "aggregate"],
 )
 def test_what_would_be_run_wrongly_is_refused(sbml, parts, stochastic, words):
     parts = parts or {"tasks": [w.repeated([w.vector(1, 2)], reset=False)], "of": "r"}

@@ -44,9 +44,15 @@ def calculation(tag, formula, variables=(), **attributes):
     return element(tag, [element("listOfVariables", variables), math(formula)], **attributes)
 
 
-def variable(name, target, **attributes):
+def kisao(term):
+    return f"KISAO:{term:07}"
+
+
+def variable(name, target, over=(), **attributes):
     where = {"symbol": "urn:sedml:symbol:time"} if target is TIME else {"target": target}
-    return element("variable", id=name, **where | attributes)
+    dimensions = [element("appliedDimension", target=task) for task in over]
+    inside = element("listOfAppliedDimensions", dimensions) if over else ""
+    return element("variable", inside, id=name, **where | attributes)
 
 
 def model(*changes, id="m", source="model.xml", language="urn:sedml:language:sbml"):
@@ -57,12 +63,10 @@ def model(*changes, id="m", source="model.xml", language="urn:sedml:language:sbm
 
 def algorithm(term=19, parameters=None):
     given = [
-        element("algorithmParameter", kisaoID=f"KISAO:{x:07}", value=value)
+        element("algorithmParameter", kisaoID=kisao(x), value=value)
         for x, value in (parameters or {}).items()
     ]
-    return element(
-        "algorithm", element("listOfAlgorithmParameters", given), kisaoID=f"KISAO:{term:07}"
-    )
+    return element("algorithm", element("listOfAlgorithmParameters", given), kisaoID=kisao(term))
 
 
 def course(initial=0, first=0, last=2, steps=2, how=None, id="s"):
@@ -82,8 +86,13 @@ def uniform(start, end, steps, id="i", type="linear"):
     return element("uniformRange", id=id, start=start, end=end, numberOfPoints=steps, type=type)
 
 
-def set_value(target, formula, variables=(), model="m"):
-    return calculation("setValue", formula, variables, target=target, modelReference=model)
+def set_value(target, formula, variables=(), model="m", **more):
+    return calculation("setValue", formula, variables, target=target, modelReference=model, **more)
+
+
+def drawing(target, name, operands):
+    function = f'<csymbol definitionURL="http://sed-ml.org/functions/#{name}">{name}</csymbol>'
+    return set_value(target, f"f({operands})").replace("<ci> f </ci>", function)
 
 
 def repeated(ranges, changes=(), inner=("t",), reset=True, id="r", range="i", **more):
