@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 from sbmlmlmc.api.experiments import run
-from tests.conformance import archives
+from tests.conformance import archives, copasi
 from tests.shared_data import unpacked
 
 pytestmark = pytest.mark.verification
@@ -34,3 +34,13 @@ def test_an_archive_agrees_with_libroadrunner_and_a_wrong_table_does_not(name):
         assert archives.compared(archive, tables)[0] < archives.TOLERANCE
         wrong = {key: 1.002 * table for key, table in tables.items()}
         assert archives.compared(archive, wrong)[0] > archives.TOLERANCE
+
+
+def test_archives_that_copasi_exports_agree_with_it_and_a_wrong_table_does_not(tmp_path):
+    pytest.importorskip("basico")
+    files = copasi.sample(unpacked("biomodels"))
+    outcomes = [copasi.verdict(file)[0] for file in files]
+    assert outcomes.count("agreed") >= 0.9 * len(files) and "DIFFERED" not in outcomes
+    kinds, theirs = copasi.exported(files[0], archive := tmp_path / "export.omex")
+    wrong = {k: 1.002 * values for k, values in copasi.curves_of(archive).items()}
+    assert copasi.difference(wrong, kinds, theirs)[0] > copasi.TOLERANCE
