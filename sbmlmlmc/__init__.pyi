@@ -43,10 +43,12 @@ from .quantities.moment_statistics import Covariance as Covariance
 from .quantities.moment_statistics import FanoFactor as FanoFactor
 from .quantities.moment_statistics import StandardDeviation as StandardDeviation
 from .quantities.moment_statistics import Variance as Variance
+from .quantities.path_numbers import At as At
 from .quantities.path_numbers import Firings as Firings
 from .quantities.path_numbers import FirstPassage as FirstPassage
 from .quantities.path_numbers import Maximum as Maximum
 from .quantities.path_numbers import Minimum as Minimum
+from .quantities.path_numbers import Period as Period
 from .quantities.path_numbers import TimeAverage as TimeAverage
 from .quantities.quantile import Quantile as Quantile
 from .results.plots.scans import plot_scan as plot_scan

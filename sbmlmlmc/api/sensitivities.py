@@ -1,4 +1,4 @@
-"""Derivatives of means with respect to parameters."""
+"""Derivatives of means and other statistics with respect to parameters."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -16,9 +16,10 @@ from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.planning.options import Options
-from sbmlmlmc.quantities.path_numbers import Operand
-from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.quantities.statistic import Statistic
+from sbmlmlmc.quantities.histogram import Histogram
+from sbmlmlmc.quantities.kinds import Quantity
+from sbmlmlmc.quantities.quantile import Quantile
+from sbmlmlmc.quantities.question import Asked, Question
 from sbmlmlmc.runtime.provenance import provenance
 from sbmlmlmc.studies.derivatives import derivative, joined, scaling_means
 from sbmlmlmc.studies.differences import Difference
@@ -30,7 +31,7 @@ from sbmlmlmc.tuning.master_equation import MASTER
 @spread
 def sensitivity(
     model: Model,
-    quantities: Operand | Iterable[Operand],
+    quantities: Quantity | Iterable[Quantity],
     times: float | Iterable[float],
     parameters: str | Iterable[str],
     *,
@@ -39,14 +40,14 @@ def sensitivity(
     levels: MasterEquation | None = None,
     **keywords: Unpack[Differentiating],
 ) -> Estimate:
-    """The derivative of each quantity's mean by each parameter, from coupled paths.
+    """The derivative of each mean or other statistic by each parameter, from coupled paths.
 
     The interval is that of a centred difference, whose own bias shrinks as the square of the step.
     The result is therefore marked `biased`. `max_seconds` is shared among the parameters.
 
     Args:
         model: From `load`.
-        quantities: Formulas, and numbers along a path such as `FirstPassage`.
+        quantities: As for `estimate`, but no `Quantile`. A `Histogram` needs its edges.
         times: One or several, in the model's unit. `math.inf` is the stationary state.
         parameters: Global or local parameters, compartments, or species for their initial counts.
         step: The whole distance between the two values, for all parameters or by name. By default
@@ -60,11 +61,8 @@ def sensitivity(
         raise InputError("A sensitivity plans its own levels. Give MasterEquation(), or none.")
     question = Question.of(model, quantities, times)
     replace(options, choices=replace(options.choices, coupling="auto")).check(question)
-    for statistic in (q for q in question.quantities if isinstance(q, Statistic)):
-        raise InputError(
-            f"Sensitivities are of means, which {statistic} is not. For a bin ask for "
-            '"X > 1 && X < 5", and for a variance, "X" and "X^2".'
-        )
+    for asked in question.asked:
+        _check(asked, scaled)
     differences = _differences(model, listed(parameters, "parameter"), step, scaled)
     settings = {"steps": {x.name: x.step for x in differences}, "scaled": scaled}
     teller = Teller()
@@ -99,6 +97,20 @@ def sensitivity(
         result = stationary_answer() if is_sampled_late else answer(question, options)
     teller.tell(result._warnings)
     return result
+
+
+def _check(asked: Asked, scaled: bool) -> None:
+    statistic = asked.statistic
+    if isinstance(statistic, Histogram) and not asked.is_partial:
+        if scaled or not statistic._has_edges:
+            raise InputError(
+                f"The sensitivity of {statistic} needs the edges of its bins, and cannot be scaled."
+            )
+    elif isinstance(statistic, Histogram | Quantile):
+        raise InputError(
+            f"{statistic} has no sensitivity here. Ask for that of a probability, such as "
+            f'"{statistic._operands[0]} > 10", or of a mean or a standard deviation.'
+        )
 
 
 def _differences(model: Model, names: list[str], step: Any, scaled: bool) -> list[Difference]:

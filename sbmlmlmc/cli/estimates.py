@@ -71,7 +71,7 @@ def sensitivity(
         str | None, Option(help="MasterEquation, to solve and not sample. Default: planned.")
     ] = None,
 ) -> int:
-    """Estimate how means change with parameters."""
+    """Estimate how means and other statistics change with parameters."""
     model, varied = source.load(), [name for text in parameter for name in parsing.pieces(text)]
     constants = model._system.settable.difference(model._system.variables, model._derived, varied)
     for name in (x for x in quantities if x in constants and x in model._system.parameters):

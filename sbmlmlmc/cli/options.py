@@ -24,9 +24,10 @@ Quantities = Annotated[
         metavar="QUANTITY",
         help="The mean of X (molecules), '[X]' (concentration) or a formula, or the probability "
         "of 'X > 10'. Along a path: TimeAverage, FirstPassage, "
-        "Maximum, Minimum, Firings. Over paths: Variance, StandardDeviation, "
+        "Maximum, Minimum, Firings, At, Period. Over paths: Mean, Variance, StandardDeviation, "
         "CoefficientOfVariation, FanoFactor, Covariance, Correlation, Histogram, Quantile, "
-        "Conditional. They nest, as in 'Quantile(FirstPassage(X == 0), 0.5)'.",
+        "Conditional. They nest, as in 'Correlation(At(X, 10), X)', and make formulas, as in "
+        "'Variance(X) / Mean(X)^2'. 'Histogram([X, Y])' is a joint distribution.",
     ),
 ]
 OptionalQuantities = Annotated[list[str] | None, *get_args(Quantities)[1:]]

@@ -2,14 +2,16 @@
 
 import math
 import sys
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Option
 
 from sbmlmlmc.cli import parsing
 from sbmlmlmc.cli.options import ModelOptions, RunOptions, Times, with_groups
 from sbmlmlmc.cli.output import DONE, Targets, tell
+from sbmlmlmc.errors import InputError
 
 _METHODS = (
     "Exact is Gillespie's algorithm, also called gillespie or ssa. NextReaction is exact too. ODE "
@@ -50,14 +52,26 @@ def simulate(
     every_firing: Annotated[
         bool, Option("--every-firing", help="Record after each firing and event too.")
     ] = False,
+    plot_kind: Annotated[
+        str,
+        Option(
+            help="What --plot draws: paths against time; phase, two variables against each other; "
+            "or scatter, those two at the last time, with a dot for each path."
+        ),
+    ] = "paths",
 ) -> int:
     """Simulate sample paths (trajectories)."""
+    from sbmlmlmc.results.trajectories import PLOT_KINDS
     from sbmlmlmc.runtime.runner import Runner
     from sbmlmlmc.simulation.ends import Ends
     from sbmlmlmc.simulation.paths import Recorder
     from sbmlmlmc.simulation.request import PathRequest
+    from sbmlmlmc.support.arguments import one_of
     from sbmlmlmc.support.files import check_writable
 
+    one_of(plot_kind, "--plot-kind", PLOT_KINDS)
+    if plot_kind != "paths" and not targets.plot:
+        raise InputError("--plot-kind needs --plot, with a file to draw in.")
     if save_ends:
         check_writable(save_ends)
     names = [parsing.formula(name) for text in variable or () for name in parsing.pieces(text)]
@@ -88,8 +102,12 @@ def simulate(
         ends.save(save_ends)
         tell(f"Wrote {save_ends}.")
     if result and targets.plot:
-        targets.draw(result.plot)
-        if result.times.shape == (1,) and 0 < (end := result.times[0]) < math.inf:
+        targets.draw(partial(result.plot, cast(Any, plot_kind)))
+        if (
+            plot_kind == "paths"
+            and result.times.shape == (1,)
+            and 0 < (end := result.times[0]) < math.inf
+        ):
             tell(f"It shows time {end:g} alone. For a time course, write --time 0:{end:g}.")
     return DONE
 

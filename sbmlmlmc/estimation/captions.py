@@ -19,12 +19,20 @@ from sbmlmlmc.quantities.moment_statistics import (
     StandardDeviation,
     Variance,
 )
-from sbmlmlmc.quantities.path_numbers import Firings, FirstPassage, Maximum, Minimum, TimeAverage
+from sbmlmlmc.quantities.path_numbers import (
+    At,
+    Firings,
+    FirstPassage,
+    Maximum,
+    Minimum,
+    Period,
+    TimeAverage,
+)
 from sbmlmlmc.quantities.quantile import Quantile
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.statistic import Mean
 from sbmlmlmc.quantities.text import quantity_of
-from sbmlmlmc.results.captions import Caption, Captions
+from sbmlmlmc.results.captions import Caption, Captions, axis_key
 from sbmlmlmc.support.caching import kept
 
 
@@ -40,12 +48,15 @@ def path_captions(system: System, variables: tuple[str, ...]) -> Captions:
 
 def estimate_captions(model: Model, question: Question | None, varied: Iterable[str]) -> Captions:
     captions = {}
-    for statistic, _, formula in question.asked if question else ():
+    for statistic, _, formula, _ in (question.pair or question).asked if question else ():
         caption = _caption(model, statistic)
         if isinstance(statistic, Mean):
             word = "probability of" if formula.op in CONDITIONS else "mean"
             caption = caption._replace(name=f"{word} {caption.name}")
         captions[str(statistic)] = caption
+        if isinstance(statistic, Histogram) and statistic._is_joint:
+            for axis, operand in enumerate(statistic._operands):
+                captions[axis_key(str(statistic), axis)] = _caption(model, operand)
     parameters = {name: Caption(*model._label(name)) for name in varied}
     return Captions(model._time_label().unit, captions, parameters)
 
@@ -65,6 +76,12 @@ def _words(model: Model, kind: Any, *parts: Caption) -> tuple[str, str]:
         return f"firings of {model._label(kind.reaction).name}", ""
     first, last = parts[0], parts[-1]
     match kind:
+        case Histogram() if kind._is_joint:
+            return f"{first.name} and {last.name}", ""
+        case At():
+            return f"{first.name} at time {kind.time:g}", first.unit
+        case Period():
+            return f"period of {first.name}", model._time_label().unit
         case Mean() | Histogram():
             return first.name, first.unit
         case FirstPassage():

@@ -16,6 +16,8 @@ from sbmlmlmc.quantities.statistic import Mean, Statistic
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.sampling import SAMPLING
 
+UNDEFINED = "is undefined: it divides by zero, or takes a root or a logarithm below zero"
+
 
 def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
     texts = [text for edge in state.ladder for text in edge.kept.warnings]
@@ -59,21 +61,37 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
     if (shares := rows.shares) is None:
         return
     question, table = state.question, state.table
-    for q, statistic in enumerate(asked.statistic for asked in question.asked):
+    for q, (statistic, _, _, is_partial) in enumerate(question.asked):
         places = np.flatnonzero(table.owners == q)
+        share, time = shares[places[-1]], question.problem.times[-1]
+        if is_partial and share < SAMPLING.low_share:
+            yield _period_warning(statistic, time, share)
         if isinstance(statistic, Histogram):
             places = (
                 places[table.cells[places] == table.cells[places[-1]]]
                 if statistic._is_capped
                 else places
             )
-            noise = np.sqrt(np.bincount(table.cells[places], rows.half_width[places] ** 2))
-            most = shares[places] + noise[table.cells[places]]
-            if most.min() < SAMPLING.low_share:
-                worst = places[most.argmin()]
-                yield bins_warning(statistic, table.columns.names[worst], shares[worst])
-        elif shares[places[-1]] < statistic._least_share(SAMPLING.low_share):
-            yield passage_warning(statistic, question.problem.times[-1], shares[places[-1]])
+            cells = table.cells[places]
+            held = np.bincount(cells, rows.estimate[places])[cells].clip(0.0, 1.0)
+            most = held + np.sqrt(np.bincount(cells, rows.half_width[places] ** 2))[cells]
+            if (most < SAMPLING.low_share).any():
+                worst = np.nanargmin(most)
+                yield bins_warning(statistic, table.columns.names[places[worst]], held[worst])
+        elif not is_partial and share < statistic._least_share(SAMPLING.low_share):
+            yield passage_warning(statistic, time, share)
+
+
+def _period_warning(statistic: Statistic, time: float, share: float) -> str:
+    advice = "Ask for a later time, or give levels that every cycle passes."
+    if share == 0:
+        return (
+            f"No path has risen twice by time {time:.6g}, so '{statistic}' has no value. {advice}"
+        )
+    return (
+        f"Only {100 * share:.2g}% of paths have risen twice by time {time:.6g}, and '{statistic}' "
+        f"leaves out the rest. {advice}"
+    )
 
 
 def bins_warning(histogram: Histogram, row_name: str, share: float) -> str:
@@ -99,9 +117,17 @@ def passage_warning(statistic: Statistic, time: float, share: float) -> str:
 def _unsized(state: State, rows: Intervals) -> Iterator[str]:
     unbounded = rows.unsized & np.isinf(rows.error)
     is_late = np.array([label["time"] > 0 for label in state.table.labels])
+    is_partial = np.array([asked.is_partial for asked in state.question.asked])[state.table.owners]
+    is_empty = is_partial & (rows.shares == 0)
+    # If no path has a period at the last time either, that has its own warning.
+    is_told = is_empty[np.searchsorted(state.table.owners, state.table.owners, "right") - 1]
+    is_undefined = np.isnan(rows.estimate) & ~rows.unsized & is_late
     troubles = {
-        "is undefined: it divides by zero": np.isnan(rows.estimate) & ~rows.unsized & is_late,
-        "has no bounded interval: too few paths bear on it, or it divides by zero": unbounded,
+        "has no value, as no path has risen twice by then": is_empty & is_late & ~is_told,
+        UNDEFINED: is_undefined & ~is_empty,
+        "has no bounded interval: too few paths bear on it, or it divides by zero": (
+            unbounded & ~is_empty
+        ),
         "lies at a step of its distribution, so its interval holds but does not narrow": (
             rows.unsized & rows.unmet & ~unbounded
         ),

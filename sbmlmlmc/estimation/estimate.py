@@ -12,6 +12,7 @@ import pandas as pd
 
 from sbmlmlmc.errors import InputError
 from sbmlmlmc.planning.plan import Plan
+from sbmlmlmc.results.bins import with_second_bins_last
 from sbmlmlmc.results.captions import Captions
 from sbmlmlmc.results.datasets import estimates_dataset
 from sbmlmlmc.results.display import as_html, as_text
@@ -63,7 +64,7 @@ class Estimate(PickledByReleases):
 
     @cached_property
     def _table(self) -> pd.DataFrame:
-        return with_voxels(pd.DataFrame(list(self._rows)), "quantity")
+        return with_second_bins_last(with_voxels(pd.DataFrame(list(self._rows)), "quantity"))
 
     def to_frame(self) -> pd.DataFrame:
         """The table: `quantity`, `time`, `estimate`, `std_error`, `ci_low`, `ci_high` and more."""

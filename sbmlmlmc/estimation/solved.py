@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from sbmlmlmc.estimation.captions import estimate_captions
-from sbmlmlmc.estimation.cautions import bins_warning, passage_warning
+from sbmlmlmc.estimation.cautions import UNDEFINED, bins_warning, passage_warning
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS, described
 from sbmlmlmc.master_equation.statistics import Row, blank_rows
@@ -82,7 +82,8 @@ def solved_estimate(
     """There is no solution if it was stopped too soon. `refusal` says why it could not go on."""
     model, goal = question.problem.model, options.goal
     if solution is None:
-        blank = [blank_rows(asked.statistic, question.problem.times) for asked in question.asked]
+        statistics = (asked.statistic for asked in (question.pair or question).asked)
+        blank = [blank_rows(statistic, question.problem.times) for statistic in statistics]
         solution = Solution(blank, goal, 0, [])
     said = list(solution.warnings)
     if np.isfinite(solution.error).all():
@@ -149,7 +150,7 @@ def _cautions(question: Question, solution: Solution) -> Iterator[str]:
         elif last.time < math.inf and last.share < statistic._least_share(SAMPLING.low_share):
             yield passage_warning(statistic, last.time, last.share)
         elif undefined := [x for x in rows if x.time and math.isnan(x.answer.value)]:
-            yield f"{_called(question, q, undefined[0])} is undefined: it divides by zero."
+            yield f"{_called(question, q, undefined[0])} {UNDEFINED}."
 
 
 def _shortfall(question: Question, solution: Solution, refusal: str) -> str:

@@ -127,7 +127,7 @@ def _unsettled(result: Estimate, check: float, last: float) -> list[str]:
         + STATIONARY.same_answer * max(abs(b["estimate"]), 1)
         # A path that has yet to make its passage adds the time at which it was stopped.
         or (
-            b["quantity"].startswith("FirstPassage(")
+            b["quantity"].removeprefix("Mean(").startswith("FirstPassage(")
             and b.get("share", 1.0) < 1 - STATIONARY.same_answer
         )
     ]

@@ -1,6 +1,7 @@
 """Expectations and distributions of formulas under a law, with their errors."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,11 +73,18 @@ def expectation(law: Law, formula: Expr, name: str) -> Bounded:
 
 
 def marginal(law: Law, formula: Expr, name: str) -> Marginal:
+    by_state = joint(law, [formula], name)
+    values, places = np.unique(by_state.values[0], return_inverse=True)
+    chances, errors = (np.bincount(places, x).astype(float) for x in by_state[1:3])
+    return Marginal(values, chances, errors, law.leak)
+
+
+def joint(law: Law, formulas: Sequence[Expr], name: str) -> Marginal:
+    """Its values have a row for each formula, and are in no order."""
     weights, errors = _weights(law, 0)
     is_held = (weights != 0) | (errors != 0)
-    values, places = np.unique(_on_states(law, formula, name)[is_held], return_inverse=True)
-    chances, errors = (np.bincount(places, x[is_held]).astype(float) for x in (weights, errors))
-    return Marginal(values, chances, errors, law.leak)
+    values = np.array([_on_states(law, formula, name)[is_held] for formula in formulas])
+    return Marginal(values, weights[is_held], errors[is_held], law.leak)
 
 
 def _weights(law: Law, column: int) -> tuple[Array, Array]:

@@ -2,7 +2,8 @@
 
 A simulated path keeps the time of a passage, which no finite set of states can. Here a flag says
 whether it has been made, and its time is the integral of the flag's being down. An extreme that is
-only compared with a level needs no more than a flag either.
+only compared with a level needs no more than a flag either. `At` only copies counts at a
+known time, as an event of the model might.
 """
 
 import math
@@ -18,8 +19,11 @@ from sbmlmlmc.formulas.expression import (
     postorder,
     rebuild,
     symbol,
+    symbols,
 )
+from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.model.system import System
+from sbmlmlmc.quantities.path_numbers import At, Period, events_of
 
 
 class Watcher(NamedTuple):
@@ -49,7 +53,14 @@ class PathNumbers:
 
     def __init__(self, system: System) -> None:
         self._variables = set(system.variables)
+        copying = events_of(At, system)
         added = self._variables - system.observables.keys()
+        added -= {assignment.variable for event in copying for assignment in event.assignments}
+        for event in events_of(Period, system):
+            raise Unsolvable.because(f"'{event.name}' depends on the times of earlier firings")
+        for event in copying:
+            for name in added.difference(system.reacting).intersection(symbols(event.formulas)):
+                raise Unsolvable.because(f"'{event.name}' needs an earlier value of '{name}'")
         keepers = {x.name: x for x in system.events if x.name in added}
         self.events = tuple(x for x in system.events if x.name not in keepers)
         self.rate_rules = {x: rate for x, rate in system.rate_rules if x not in added}

@@ -102,7 +102,8 @@ class Solver:
     """
 
     def __init__(self, question: Question, meter: Meter) -> None:
-        problem, self._question = question.pair or question.problem, question
+        self._question, question = question, question.pair or question
+        problem = question.problem
         wanted = [
             Wanted(x.statistic, [problem.outputs[k] for k in x.outputs]) for x in question.asked
         ]
@@ -132,9 +133,15 @@ class Solver:
             return [sides[0][q] for q in sorted(sides[0])]
         high, low = sides
         assert self._question.factor is not None
-        factors = np.resize(self._question.factor, (len(high), len(high[0])))
-        factors[list(self._question.unaffected)] = 0.0
-        return [list(map(_difference, high[q], low[q], factors[q].tolist())) for q in sorted(high)]
+        factors = iter(np.resize(self._question.factor, sum(map(len, high.values()))).tolist())
+        unaffected = self._question.unaffected
+        return [
+            [
+                _difference(*pair, next(factors), q in unaffected)
+                for pair in zip(high[q], low[q], strict=True)
+            ]
+            for q in sorted(high)
+        ]
 
     def refine(self, rows: list[list[Row]], allowed: list[Array], explores: bool = False) -> bool:
         """Prepares a solution whose errors are nearer those allowed. False if there is none.
@@ -191,12 +198,12 @@ def _covers(chain: Chain, other: Chain) -> bool:
     return is_alike and set(other.bounded) <= set(chain.bounded)
 
 
-def _difference(high: Row, low: Row, factor: float) -> Row:
-    if not factor:
-        return Row(high.time, Bounded(0.0))
+def _difference(high: Row, low: Row, factor: float, is_unaffected: bool) -> Row:
+    if is_unaffected:
+        return Row(high.time, Bounded(0.0), label=high.label)
     a, b = high.answer, low.answer
     errors = abs(factor) * (a.truncation + b.truncation), abs(factor) * (a.numerical + b.numerical)
-    return Row(high.time, Bounded(factor * (a.value - b.value), *errors))
+    return Row(high.time, Bounded(factor * (a.value - b.value), *errors), label=high.label)
 
 
 def _check_order(law: Law) -> None:

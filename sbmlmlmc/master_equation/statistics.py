@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sbmlmlmc.formulas.expression import Expr
+from sbmlmlmc.formulas.expression import Expr, symbols
 from sbmlmlmc.master_equation.chain import Chain
-from sbmlmlmc.master_equation.expectations import Bounded, Marginal, expectation, marginal
+from sbmlmlmc.master_equation.expectations import Bounded, Marginal, expectation, joint, marginal
+from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.master_equation.path_numbers import is_made
 from sbmlmlmc.master_equation.polynomials import needs_distribution
 from sbmlmlmc.master_equation.projection import Law, Projection
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.quantities.histogram import Histogram
-from sbmlmlmc.quantities.moment_statistics import MomentStatistic
+from sbmlmlmc.quantities.moment_statistics import MomentStatistic, moments_in
 from sbmlmlmc.quantities.quantile import Quantile
 from sbmlmlmc.quantities.statistic import Statistic
 from sbmlmlmc.tuning.master_equation import MASTER
@@ -26,6 +27,8 @@ _PILOT_TAIL = 1 / (2 * SAMPLING.first_paths)
 """Default bins are laid over the range that the pilot paths of a sampled histogram would have."""
 _PASSAGE_PRECISION = 1e-7
 """Of the search for a quantile of a passage time, relative to that time."""
+_MOST_MOMENTS = 17
+"""In one formula, which is evaluated at two to that power of corners."""
 
 
 class Row(NamedTuple):
@@ -39,8 +42,9 @@ class Row(NamedTuple):
 def blank_rows(statistic: Statistic, times: Sequence[float]) -> list[Row]:
     """For a run that was stopped before it had a solution."""
     unknown = Bounded(math.nan, math.inf)
-    if isinstance(statistic, Histogram) and isinstance(edges := statistic.bins, Sequence):
-        return [row for time in times for row in _bins(time, edges, [unknown] * (len(edges) - 1))]
+    if isinstance(statistic, Histogram) and statistic._has_edges:
+        labels = statistic._labels(statistic._layout(np.zeros(0), np.array(times)))
+        return [row for time in times for row in _bins(time, labels, [unknown] * len(labels))]
     return [Row(time, unknown) for time in times]
 
 
@@ -50,6 +54,12 @@ class Wanted:
     def __init__(self, statistic: Statistic, outputs: Sequence[Expr]) -> None:
         self.statistic, self._name = statistic, str(statistic)
         self._is_distribution = isinstance(statistic, Histogram | Quantile)
+        if isinstance(statistic, Histogram) and statistic._is_joint and statistic._is_capped:
+            raise Unsolvable.because(
+                f"'{statistic}' needs the joint distribution of a passage time"
+            )
+        if isinstance(statistic, MomentStatistic) and len(statistic._moments) > _MOST_MOMENTS:
+            raise Unsolvable.because(f"'{statistic}' has too many means and variances")
         self._made = is_made(outputs[0]) if statistic._is_capped else None
         self.is_of_passage_law = self._is_distribution and statistic._is_capped
         self.outputs = [] if self.is_of_passage_law else list(outputs)
@@ -59,11 +69,15 @@ class Wanted:
 
     def check(self, chain: Chain) -> None:
         if self._is_distribution and len(chain.monomials) > 1:
-            raise needs_distribution(chain.outputs[self.outputs[0]], chain.integrals)
+            formulas = (chain.outputs[output] for output in self.outputs)
+            culprit = next(x for x in formulas if chain.integrals.keys() & symbols([x]))
+            raise needs_distribution(culprit, chain.integrals)
 
     def read(self, law: Law) -> Row | Marginal:
         """What it needs of the law at one of the times asked."""
         formulas = [law.stretch.space.chain.outputs[output] for output in self.outputs]
+        if isinstance(self.statistic, Histogram) and not self._made:
+            return joint(law, formulas, self._name)
         if self._is_distribution and not self._made:
             return marginal(law, formulas[0], self._name)
         if isinstance(self.statistic, MomentStatistic):
@@ -94,13 +108,16 @@ class Wanted:
 
 @np.errstate(all="ignore")
 def _of_moments(statistic: MomentStatistic, formulas: Sequence[Expr], law: Law) -> Bounded:
-    """Each statistic is monotone in each moment, so its extremes are at corners of their bounds."""
+    """Its extremes are taken at the corners of the moments' bounds, which are narrow."""
     name = str(statistic)
-    means = {x[0]: expectation(law, formulas[x[0]], name) for x in statistic._moments if not x[1:]}
+    means = {
+        x[0]: expectation(law, formulas[x[0]], name) for x in statistic._moments if len(x) == 1
+    }
 
-    def moment(i: int, j: int | None = None) -> Bounded:
-        if j is None:
-            return means[i]
+    def moment(*outputs: int) -> Bounded:
+        if len(outputs) < 2:
+            return means[outputs[0]] if outputs else Bounded(0.0)
+        i, j = outputs
         a, b = means[i], means[j]
         if not math.isfinite(a.value + b.value):
             return Bounded(math.inf if i == j else math.nan, a.truncation + b.truncation)
@@ -117,18 +134,21 @@ def _of_moments(statistic: MomentStatistic, formulas: Sequence[Expr], law: Law) 
     if not math.isfinite(value):
         # A moment is infinite, or a divisor is zero. That stands only once it is beyond doubt.
         is_endless = ~np.isfinite(values)
-        culprits = np.flatnonzero(is_endless) if is_endless.any() else statistic._divisors
+        divisors = list(map(statistic._moments.index, moments_in(statistic._divisors)))
+        culprits = np.flatnonzero(is_endless) if is_endless.any() else divisors
         sizes = np.where(is_endless, 0.0, np.abs(values)) + truncation + numerical
-        if sizes[culprits].min() <= MASTER.negligible:
+        if sizes[culprits].min(initial=math.inf) <= MASTER.negligible:
             return Bounded(value if is_endless.any() else math.nan)
         is_leak = truncation[culprits].sum() > numerical[culprits].sum()
         return Bounded(math.nan, math.inf, 0.0) if is_leak else Bounded(math.nan, 0.0, math.inf)
     signs = np.array(list(product((-1, 1), repeat=len(values)))).T
 
     def error(errors: Array) -> float:
-        if (errors >= np.abs(values))[statistic._divisors].any():
+        ends = values[:, None] + signs * errors[:, None]
+        divisors = statistic._values(statistic._divisors, ends)
+        if not ((divisors > 0).all(axis=1) | (divisors < 0).all(axis=1)).all():
             return math.inf
-        corners = statistic._value(values[:, None] + signs * errors[:, None])
+        corners = statistic._value(ends)
         return float(np.nan_to_num(np.abs(corners - value), nan=math.inf, posinf=math.inf).max())
 
     whole, rounding = error(truncation + numerical), error(numerical)
@@ -149,27 +169,42 @@ def _quantile(law: Marginal, probability: float) -> Bounded:
 
 
 def _histogram(statistic: Histogram, laws: list[Marginal], times: Sequence[float]) -> list[Row]:
-    usual = [np.zeros(0)]
-    for law in laws:
-        below = np.cumsum(law.chances)
-        usual.append(law.values[(below > _PILOT_TAIL) & (below - law.chances < 1 - _PILOT_TAIL)])
-    seen = np.concatenate(usual)
-    edges = statistic._layout(seen if len(seen) else np.zeros(1), np.array(times))
-    rows = []
+    """Each law is as `joint` gives it."""
+    usual = []
+    for axis in range(len(statistic._operands)):
+        seen = np.concatenate([_usual_values(law.values[axis], law.chances) for law in laws])
+        usual.append(seen if len(seen) else np.zeros(1))
+    pilot = np.column_stack([np.resize(seen, max(map(len, usual))) for seen in usual])
+    layout = statistic._layout(pilot, np.array(times))
+    axes, labels, rows = statistic._edges(layout), statistic._labels(layout), []
+    # There is one more bin at each end of each axis, for what lies outside the edges.
+    shape, inner = [len(edges) + 1 for edges in axes], (slice(1, -1),) * len(axes)
     for time, law in zip(times, laws, strict=True):
         # A histogram of NumPy's would take differences of a running sum, and lose the tails.
-        bins = np.searchsorted(edges, law.values, "right") - (law.values == edges[-1])
-        chances, errors = (np.bincount(bins, x, len(edges) + 1)[1:-1] for x in law[1:3])
-        rows += _bins(time, edges, list(map(Bounded, chances, [law.leak] * len(edges), errors)))
+        places = [
+            np.searchsorted(edges, values, "right") - (values == edges[-1])
+            for edges, values in zip(axes, law.values, strict=True)
+        ]
+        bins = np.ravel_multi_index(tuple(places), shape)
+        chances, errors = (
+            np.bincount(bins, x, math.prod(shape)).reshape(shape)[inner].ravel().tolist()
+            for x in law[1:3]
+        )
+        rows += _bins(time, labels, list(map(Bounded, chances, [law.leak] * len(labels), errors)))
     return rows
 
 
-def _bins(time: float, edges: Sequence[float], answers: Sequence[Bounded]) -> list[Row]:
+def _usual_values(by_state: Array, chances: Array) -> Array:
+    values, places = np.unique(by_state, return_inverse=True)
+    below = np.cumsum(chances := np.bincount(places, chances).astype(float))
+    return np.asarray(values[(below > _PILOT_TAIL) & (below - chances < 1 - _PILOT_TAIL)])
+
+
+def _bins(
+    time: float, labels: Sequence[Mapping[str, float]], answers: Sequence[Bounded]
+) -> list[Row]:
     share = sum(answer.value for answer in answers)
-    return [
-        Row(time, answer, share, {"bin_low": low, "bin_high": high})
-        for (low, high), answer in zip(pairwise(edges), answers, strict=True)
-    ]
+    return [Row(time, answer, share, label) for label, answer in zip(labels, answers, strict=True)]
 
 
 _Share = Callable[[Law], Bounded]
@@ -181,7 +216,7 @@ def _passage_histogram(
 ) -> list[Row]:
     """A bin holds its lower edge, and no passage at the very time that is asked."""
     times, seen = [row.time for row in made], np.zeros(0)
-    if not isinstance(statistic.bins, Sequence):
+    if not statistic._has_edges:
         # Of all time, the bins cover the passages that are made, and not the wait for the others.
         whole = 1.0 if times[-1] < math.inf else made[-1].share
         levels = whole * _PILOT_TAIL, whole * (1 - _PILOT_TAIL)
@@ -191,7 +226,7 @@ def _passage_histogram(
             return share(law).value >= level
 
         seen = np.array([search(partial(has_reached, level))[1] for level in levels])
-    edges = statistic._layout(seen, np.array(times))
+    edges = statistic._layout(seen[:, None], np.array(times))
     tops = [*edges[:-1], math.nextafter(edges[-1], math.inf)]
     law, before = projection.start, {}
     for time in sorted({min(top, time) for top in tops for time in times}):
@@ -208,7 +243,7 @@ def _passage_histogram(
             else Bounded(0.0)
             for a, b in pairwise(ends)
         ]
-        rows += _bins(time, edges, chances)
+        rows += _bins(time, statistic._labels(edges), chances)
     return rows
 
 

@@ -53,6 +53,11 @@ class Wholeness:
         flowing = dict(system.rate_rules)
         self._reacting = set(map(symbol, system.reacting))
         self._counts = self._reacting | {symbol(x) for x in system.species if x not in flowing}
+        # A number along a path may hold a copy of a count.
+        added = (
+            a for e in system.events for a in e.assignments if a.variable not in system.observables
+        )
+        self._counts |= {symbol(a.variable) for a in added if a.value in self._counts}
         self._moving = {TIME, *map(symbol, system.variables)}
         sizes = [system.observables.get(x, symbol(x)) for x in sorted(system.compartments)]
         self._growing = [size for size in sizes if self._moves(size)]

@@ -8,6 +8,7 @@ from sbmlmlmc.formulas.expression import CONDITIONS, Expr, dependents, symbol, s
 from sbmlmlmc.model.system import System
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.jumps import TAIL_CHANCES, FormulaProbe
+from sbmlmlmc.quantities.path_numbers import periods_in
 from sbmlmlmc.quantities.rare_channels import one_way, rare_firings
 from sbmlmlmc.quantities.rare_draws import rare_draws
 from sbmlmlmc.quantities.rare_survival import rare_survivals
@@ -29,6 +30,8 @@ def foreseen(problem: Problem) -> Unseen:
     states = ode.states(times) if ode else np.broadcast_to(start, (len(times), len(start)))
     probe, variables = FormulaProbe(model, times, np.nan_to_num(states)), set(system.variables)
     dormant = list(_dormant(system, ode)) if ode else []
+    # Noise may keep one peak or trough short of its level, and that path's period is then doubled.
+    dormant += [{name: 2 * symbol(name)} for name in periods_in(system)]
     random = bool(system.random_start or system.events)
     jumps, units, tails = [], [], []
     for output in problem.outputs:

@@ -4,7 +4,7 @@ from sbmlmlmc.quantities import moment_statistics as moments
 from sbmlmlmc.quantities import path_numbers as numbers
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.quantile import Quantile
-from sbmlmlmc.quantities.statistic import Statistic
+from sbmlmlmc.quantities.statistic import Mean, Statistic
 
 Quantity = str | numbers.PathNumber | Statistic
 
@@ -16,6 +16,9 @@ KINDS: dict[str, type[numbers.Kind]] = {
         numbers.Maximum,
         numbers.Minimum,
         numbers.Firings,
+        numbers.At,
+        numbers.Period,
+        Mean,
         moments.Variance,
         moments.StandardDeviation,
         moments.CoefficientOfVariation,

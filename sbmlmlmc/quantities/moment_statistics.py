@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sbmlmlmc.formulas.expression import ZERO, Expr, apply, postorder, symbol, symbols
+from sbmlmlmc.formulas.derivative import gradients
+from sbmlmlmc.formulas.evaluation import on_arrays
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, postorder, substitute, symbol, symbols
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range
 from sbmlmlmc.quantities.columns import PRODUCT, VALUE, Term
 from sbmlmlmc.quantities.moments import Array
@@ -15,15 +17,8 @@ from sbmlmlmc.quantities.path_numbers import Operand
 from sbmlmlmc.quantities.statistic import Answers, Means, Statistic, TableRow
 from sbmlmlmc.tuning.sampling import SAMPLING
 
-_STEP = 1e-100
-"""Of the complex-step derivative, which subtracts nothing and so needs no tuning."""
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "mul": lambda *factors: reduce(np.multiply, factors),
-    "div": np.divide,
-    # Levels can add up to a variance below zero.
-    "sqrt": lambda variance: np.sqrt(np.where(variance.real > 0, variance, 0.0)),
-}
-"""Those that a formula of moments may use. Each must take complex numbers."""
+_SLIGHT = 1e-30
+"""A weight that lets a column show how the moments vary, and adds nothing to an error."""
 Moment = tuple[int, ...]
 """(i,) is the mean of output i, and (i, j) the covariance of two."""
 
@@ -33,8 +28,37 @@ def moment(*outputs: int) -> Expr:
     return symbol(" ".join(map(str, outputs)))
 
 
-def _moments_in(formulas: Iterable[Expr]) -> list[Moment]:
+REMAINDER = moment()
+"""A row's first column holds its linearisation, and the first moment is worked out from that. A
+formula that might not determine its first moment begins with this one, which is zero. The
+statistics below go without, as their checkpoints have no column for it."""
+
+
+def moments_in(formulas: Iterable[Expr]) -> list[Moment]:
     return [tuple(map(int, name.split())) for name in symbols(formulas)]
+
+
+def in_other_moments(statistic: Statistic, meaning: Callable[..., Expr]) -> Expr:
+    """The formula of a mean or a `MomentStatistic`, with `meaning` in place of `moment`."""
+    formula = statistic._formula if isinstance(statistic, MomentStatistic) else moment(0)
+    meanings = {moment(*x): meaning(*x) if x else ZERO for x in moments_in([formula])}
+    return substitute([formula], meanings)[0]
+
+
+def _deviation(output: int) -> Expr:
+    """Levels can add up to a variance below zero."""
+    return apply("sqrt", apply("max", moment(output, output), ZERO))
+
+
+def _singular_part(node: Expr) -> Expr | None:
+    """The operand at whose zero an operation has a pole, or stops being defined."""
+    if node.op == "div":
+        return node.args[1]
+    is_plain_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value >= 0
+    if node.op == "pow" and not (is_plain_power and node.args[1].value.is_integer()):
+        return node.args[0]
+    is_deviation = node.op == "sqrt" and node.args[0].op == "max"
+    return node.args[0] if node.op in ("sqrt", "log") and not is_deviation else None
 
 
 class MomentStatistic(Statistic):
@@ -48,21 +72,32 @@ class MomentStatistic(Statistic):
     @cached_property
     def _moments(self) -> list[Moment]:
         """Those that the formula reads, and then the means on which its covariances centre."""
-        read = _moments_in([self._formula])
+        read = moments_in([self._formula])
         return list(dict.fromkeys([*read, *((output,) for x in read for output in x)]))
 
-    @property
-    def _divisors(self) -> list[int]:
-        """The places among `_moments` of those that the formula divides by."""
-        denominators = (node.args[1] for node in postorder([self._formula]) if node.op == "div")
-        return list(map(self._moments.index, _moments_in(denominators)))
+    @cached_property
+    def _divisors(self) -> list[Expr]:
+        """The factors that must stand clear of zero, for the formula to have an interval."""
+        waiting = list(filter(None, map(_singular_part, postorder([self._formula]))))
+        factors: dict[Expr, None] = {}
+        while waiting:
+            node = waiting.pop()
+            if node.op in ("mul", "div", "pow", "sqrt", "max", "abs"):
+                waiting += node.args if node.op == "mul" else node.args[:1]
+            elif symbols([node]):
+                factors[node] = None
+        return list(factors)
+
+    def _values(self, formulas: Sequence[Expr], point: Array) -> Array:
+        """A row for each formula, given a row for each of `_moments`."""
+        known = {moment(*x).value: row for x, row in zip(self._moments, point, strict=True)}
+        values = np.empty((len(formulas), *point.shape[1:]))
+        for k, formula in enumerate(formulas):
+            values[k] = on_arrays(formula, known)
+        return values
 
     def _value(self, point: Array) -> Any:
-        """The formula, given a row for each of `_moments`."""
-        values = {moment(*x): row for x, row in zip(self._moments, point, strict=True)}
-        for node in postorder([self._formula], values.__contains__):
-            values[node] = _OPERATIONS[node.op](*(values[arg] for arg in node.args))
-        return values[self._formula]
+        return self._values([self._formula], point)[0]
 
     @property
     def _products(self) -> list[tuple[int, int]]:
@@ -77,35 +112,48 @@ class MomentStatistic(Statistic):
 
     def _layout(self, values: Array, times: Array) -> list[float]:
         means = values.mean(axis=0)
-        moments = [
-            (values - means)[..., list(x)].prod(axis=2).mean(axis=0) if x[1:] else means[:, x[0]]
-            for x in self._moments
-        ]
+        moments = np.zeros((len(self._moments), len(times)))
+        for row, x in zip(moments, self._moments, strict=True):
+            if len(x) == 2:
+                row[:] = (values - means)[..., list(x)].prod(axis=2).mean(axis=0)
+            elif x:
+                row[:] = means[:, x[0]]
         return list(np.transpose(moments).ravel().tolist())
 
     def _point(self, layout: Sequence[float]) -> Array:
         """By moment and time."""
         return np.reshape(layout, (-1, len(self._moments))).T
 
+    @cached_property
+    def _slopes(self) -> list[Expr]:
+        names = [moment(*x).value for x in self._moments]
+        (slopes,) = gradients([self._formula], names)
+        return [slopes.get(name, ZERO) for name in names]
+
     @np.errstate(all="ignore")
     def _tangent(self, point: Array) -> tuple[Array, Array]:
-        """Its weights and offset. Where there is none, the first moment stands in."""
-        steps = 1j * _STEP * np.eye(len(point))[..., None]
-        weights = np.array([self._value(point + step).imag / _STEP for step in steps])
-        value = self._value(point)
-        usable = np.isfinite(weights * value).all(axis=0) & (weights[0] * value != 0)
-        weights = np.where(usable, weights, np.eye(len(point), 1))
+        """Its weights and offset. Where there is none, the moments themselves stand in."""
+        weights, value = self._values(self._slopes, point), self._value(point)
+        usable, stand_in = np.isfinite(weights * value).all(axis=0), np.eye(len(point), 1)
+        if self._moments[0]:
+            usable &= weights[0] * value != 0
+        else:
+            usable &= weights[1:].any(axis=0)
+            stand_in[1:] = _SLIGHT
+        weights = np.where(usable, weights, stand_in)
         return weights, np.where(usable, value - (weights * point).sum(axis=0), 0.0)
 
     def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         point = self._point(layout)
         weights, offsets = self._tangent(point)
+        if not self._moments[0]:
+            weights[0] = 0.0  # Any term will then do for the remainder.
         for k, values in enumerate(point.T.tolist()):
             centre = dict(zip(self._moments, values, strict=True))
             terms = [
                 Term(PRODUCT, x[0], x[1], centre[x[:1]], centre[x[1:]])
                 if x[1:]
-                else Term(VALUE, x[0])
+                else Term(VALUE, *x)
                 for x in self._moments
             ]
             yield TableRow(k, terms, weights[:, k].tolist(), float(offsets[k]))
@@ -132,13 +180,15 @@ class MomentStatistic(Statistic):
 
         columns, reach = means.mean.T, means.error.T * means.multiplier
         centre, error = moments(columns), np.zeros(len(offsets))
-        estimate, moment_errors = self._value(centre), np.zeros_like(centre)
+        estimate, divisors = self._value(centre), self._values(self._divisors, centre)
+        divisor_errors = np.zeros_like(divisors)
         for step in np.eye(len(columns))[..., None] * reach:
             ends = [moments(columns + step), moments(columns - step)]
             error += np.maximum(*(abs(self._value(end) - estimate) for end in ends))
-            moment_errors += abs(ends[0] - centre) / means.multiplier
-        is_near_zero = abs(centre) < SAMPLING.clear_errors * moment_errors
-        unsized = is_near_zero[self._divisors].sum(axis=0) > 0
+            moved = self._values(self._divisors, ends[0])
+            divisor_errors += abs(moved - divisors) / means.multiplier
+        unsized = (abs(divisors) < SAMPLING.clear_errors * divisor_errors).any(axis=0)
+        unsized |= np.isfinite(estimate) & ~np.isfinite(error)
         estimate = np.where(np.isfinite(estimate), estimate, np.nan)
         return Answers(estimate, np.where(unsized, np.inf, error / means.multiplier), unsized)
 
@@ -178,7 +228,7 @@ class StandardDeviation(_OfOne):
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    _formula = apply("sqrt", moment(0, 0))
+    _formula = _deviation(0)
 
 
 class CoefficientOfVariation(_OfOne):
@@ -190,7 +240,7 @@ class CoefficientOfVariation(_OfOne):
         quantity: A formula such as `"X"`, or a number along a path such as `Maximum("X")`.
     """
 
-    _formula = apply("sqrt", moment(0, 0)) / moment(0)
+    _formula = _deviation(0) / moment(0)
     _range = None
 
 
@@ -234,7 +284,7 @@ class Correlation(_OfTwo):
         b: Another, taken on the same path at the same time.
     """
 
-    _formula = moment(0, 1) / (apply("sqrt", moment(0, 0)) * apply("sqrt", moment(1, 1)))
+    _formula = moment(0, 1) / (_deviation(0) * _deviation(1))
     _range = Range(-1.0, 1.0)
 
 

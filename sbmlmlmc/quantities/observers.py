@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.formulas.expression import ONE, Expr, apply, substitute, symbol
+from sbmlmlmc.formulas.expression import ONE, Expr, apply, substitute, symbol, symbols
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import System
@@ -99,6 +99,10 @@ class _ExtendedSystem:
     def variable(self, name: str, start: float) -> Expr:
         self.starts[name] = start
         return symbol(name)
+
+    def variables_in(self, formula: Expr) -> list[str]:
+        variables = {*self._plain.variables, *self.starts}
+        return [name for name in symbols([formula]) if name in variables]
 
     def bounded_by(self, output: Expr, formula: Expr) -> Expr:
         self._bounds[output] = substitute([formula], self._bounds)[0]

@@ -7,13 +7,26 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.formulas.expression import TIME, Expr, apply, symbol
-from sbmlmlmc.model.system import Assignment, Event
+from sbmlmlmc.formulas.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    number,
+    postorder,
+    substitute,
+    symbol,
+)
+from sbmlmlmc.model.system import Assignment, Event, System
 from sbmlmlmc.support.pickling import Pickled
+
+_NAN = number(math.nan)
 
 
 class Extension(Protocol):
@@ -24,6 +37,7 @@ class Extension(Protocol):
 
     def formula(self, operand: Operand) -> Expr: ...
     def variable(self, name: str, start: float) -> Expr: ...
+    def variables_in(self, formula: Expr) -> list[str]: ...
     def firings(self, reaction: str) -> Expr: ...
     def bounded_by(self, output: Expr, formula: Expr) -> Expr:
         """The output, noting that it stays within the range of the formula."""
@@ -66,6 +80,11 @@ def nesting_error(outer: object, inner: Kind) -> InputError:
 class PathNumber(Kind):
     """A number that one path has at each time, and that depends on its past."""
 
+    @property
+    def _begins(self) -> float | None:
+        """The time before which it has no value, if paths must be followed from then."""
+        return None
+
     def _output(self, model: Extension) -> Expr:
         raise NotImplementedError
 
@@ -87,9 +106,11 @@ class TimeAverage(PathNumber):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not (isinstance(self.start, numbers.Real) and 0 <= float(self.start) < math.inf):
-            raise InputError(f"The start of TimeAverage must be a time, not {self.start!r}.")
-        object.__setattr__(self, "start", float(self.start))
+        object.__setattr__(self, "start", _checked_time(self.start, "The start of TimeAverage"))
+
+    @property
+    def _begins(self) -> float:
+        return self.start
 
     @property
     def _settings(self) -> list[str]:
@@ -199,3 +220,126 @@ class Firings(PathNumber):
 
     def _output(self, model: Extension) -> Expr:
         return model.firings(self.reaction)
+
+
+@dataclass(frozen=True, repr=False)
+class At(PathNumber):
+    """The value that a quantity had at an earlier time on the same path.
+
+    `Correlation(At("X", 100), "X")` is the autocorrelation of X, from time 100 to each time asked.
+
+    Args:
+        quantity: A formula, or a number along a path.
+        time: When it is read, after any events of that instant. No time that is asked may be
+            earlier.
+    """
+
+    quantity: Operand
+    time: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "time", _checked_time(self.time, "The time of At"))
+
+    @property
+    def _begins(self) -> float:
+        return self.time
+
+    @property
+    def _settings(self) -> list[str]:
+        return [f"{self.time:.15g}"]
+
+    def _output(self, model: Extension) -> Expr:
+        """The variables are copied, and not the formula, which may be undefined on some paths."""
+        name, formula = str(self), model.formula(self.quantity)
+        copies = {
+            symbol(x): model.variable(f"{x} in {name}", 1.0) for x in model.variables_in(formula)
+        }
+        is_copied = model.variable(name, 0.0)
+        # Just after that time, its events are over and the next ones have not yet been executed.
+        trigger = apply("and", apply("lt", self.time, TIME), apply("not", is_copied))
+        assignments = [Assignment(copy.value, x) for x, copy in copies.items()]
+        model.events.append(
+            Event(name, trigger, (*assignments, Assignment(name, ONE)), initial_value=False)
+        )
+        (earlier,) = substitute([formula], {**copies, TIME: number(self.time)})
+        at_first = apply("select", apply("lt", TIME, self.time), _NAN, formula)
+        return model.bounded_by(apply("select", is_copied, earlier, at_first), formula)
+
+
+@dataclass(frozen=True, repr=False)
+class Period(PathNumber):
+    """The time between a quantity's last two rises above `high`, each from below `low`.
+
+    A path has none until its second rise. Statistics are over the paths that have one, and an
+    estimate shows their share.
+
+    Args:
+        quantity: A formula. It is looked at after every firing, not only at output times.
+        low: A level that each trough falls below.
+        high: A level that each peak rises above. The gap between the two must be wider than the
+            noise, or one cycle is counted as several.
+    """
+
+    quantity: Operand
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        are_numbers = all(isinstance(x, numbers.Real) for x in (self.low, self.high))
+        if not (are_numbers and -math.inf < self.low <= self.high < math.inf):
+            raise InputError(
+                f"Period takes a low level and then a high one, not {self.low!r} and {self.high!r}."
+            )
+        object.__setattr__(self, "low", float(self.low))
+        object.__setattr__(self, "high", float(self.high))
+
+    @property
+    def _settings(self) -> list[str]:
+        return [f"{self.low:.15g}", f"{self.high:.15g}"]
+
+    def _output(self, model: Extension) -> Expr:
+        name, formula = str(self), model.formula(self.quantity)
+        period, has_fallen = model.variable(name, 0.0), model.variable(f"fall of {name}", 0.0)
+        last_rise = model.variable(f"last rise of {name}", -1.0)
+        falls = apply("and", apply("lt", formula, self.low), apply("not", has_fallen))
+        rises = apply("and", apply("lt", self.high, formula), has_fallen)
+        at_rise = (
+            Assignment(name, apply("select", apply("lt", last_rise, ZERO), ZERO, TIME - last_rise)),
+            Assignment(last_rise.value, TIME),
+            Assignment(has_fallen.value, ZERO),
+        )
+        at_fall = (Assignment(has_fallen.value, ONE),)
+        model.events.append(Event(has_fallen.value, falls, at_fall, initial_value=False))
+        model.events.append(Event(name, rises, at_rise, initial_value=False))
+        return model.bounded_by(apply("select", apply("lt", ZERO, period), period, _NAN), TIME)
+
+
+def _checked_time(time: Any, what: str) -> float:
+    if not (isinstance(time, numbers.Real) and 0 <= float(time) < math.inf):
+        raise InputError(f"{what} must be a time from zero on, and finite, not {time!r}.")
+    return float(time)
+
+
+def events_of(kind: type[At | Period], system: System) -> list[Event]:
+    """Those that bear the name of such a number. No id in a model has a bracket."""
+    return [event for event in system.events if event.name.startswith(f"{kind.__name__}(")]
+
+
+def periods_in(system: System) -> dict[str, Expr]:
+    """The variable of each `Period`, and the time since its quantity last rose."""
+    assignments = (x for event in events_of(Period, system) for x in event.assignments)
+    return {x.variable: x.value.args[2] for x in assignments if x.value.op == "select"}
+
+
+def has_periods(formulas: Sequence[Expr], system: System) -> Expr | None:
+    """Whether a path has each `Period` that the formulas read. None if they read none."""
+    guarded = (x.args for x in postorder(formulas) if x.op == "select" and x.args[2] is _NAN)
+    tests = [
+        test
+        for test, value, _ in guarded
+        if test is apply("lt", ZERO, value) and value.value in system.variables
+        if value.value not in system.observables
+    ]
+    return apply("min", *tests) if tests else None

@@ -10,14 +10,14 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.formulas.expression import Expr
-from sbmlmlmc.model.model import checked_model
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply
+from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.kinds import Quantity
 from sbmlmlmc.quantities.moments import Array
 from sbmlmlmc.quantities.observers import observed
-from sbmlmlmc.quantities.path_numbers import PathNumber, TimeAverage
-from sbmlmlmc.quantities.statistic import Mean, Statistic
+from sbmlmlmc.quantities.path_numbers import PathNumber, TimeAverage, has_periods
+from sbmlmlmc.quantities.statistic import PlainMean, Statistic
 from sbmlmlmc.quantities.text import quantity_of
 from sbmlmlmc.support.arguments import checked_times, listed
 
@@ -30,6 +30,9 @@ class Asked(NamedTuple):
     """Their places among the problem's."""
     bounding: Expr
     """Its range holds the first operand."""
+    is_partial: bool = False
+    """Whether it is over only the paths that have a period. One more output then says which they
+    are, and the others are zero elsewhere."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,29 +46,29 @@ class Question:
     """Multiplies the rows of the table, which are then differences between two models."""
     unaffected: tuple[int, ...] = ()
     """The quantities that read nothing in which those two models differ."""
-    pair: Problem | None = None
-    """The quantities' outputs on those two models, however `problem` couples them."""
+    pair: Question | None = None
+    """The quantities on those two models, however `problem` couples them."""
 
     @classmethod
     def of(cls, model: Any, quantities: Any, times: Any) -> Question:
         given = tuple(map(quantity_of, listed(quantities, "quantity")))
-        statistics = [q if isinstance(q, Statistic) else Mean(q) for q in given]
+        statistics = [q if isinstance(q, Statistic) else PlainMean(q) for q in given]
         seen = observed(checked_model(model), [x for s in statistics for x in s._operands])
-        operands, asked = zip(seen.outputs, seen.bounding, strict=True), []
-        places: dict[Expr, int] = {}
+        operands, system = zip(seen.outputs, seen.bounding, strict=True), seen.model._system
+        recorded: list[Recorded] = []
         for statistic in statistics:
             formulas, bounding = zip(*islice(operands, len(statistic._operands)), strict=True)
-            outputs = [places.setdefault(x, len(places)) for x in statistic._outputs(formulas)]
-            asked.append(Asked(statistic, outputs, bounding[0]))
-        products = {(a.outputs[i], a.outputs[j]) for a in asked for i, j in a.statistic._products}
-        problem = Problem(
-            seen.model, tuple(places), checked_moments(times), products=tuple(sorted(products))
-        )
+            statistic._check(formulas, system.variables)
+            outputs = statistic._outputs(formulas)
+            if counts := has_periods(formulas, system):
+                outputs = [*(apply("select", counts, x, ZERO) for x in outputs), counts]
+            recorded.append((Asked(statistic, [], bounding[0], counts is not None), outputs))
+        problem, asked = recording(seen.model, recorded, checked_moments(times))
         for number in seen.numbers:
-            if isinstance(number, TimeAverage) and problem.times[0] < number.start:
+            if problem.times[0] < (number._begins or 0.0):
                 raise InputError(f"'{number}' has not begun at time {problem.times[0]:g}.")
         check_steady(problem.times, seen.numbers)
-        return cls(problem, given, tuple(asked))
+        return cls(problem, given, asked)
 
     @property
     def is_steady(self) -> bool:
@@ -81,6 +84,23 @@ class Question:
     def detached(self) -> Question:
         """Without the solutions and weights that its problem has kept, which may be large."""
         return replace(self, problem=replace(self.problem), pair=None)
+
+
+Recorded = tuple[Asked, Sequence[Expr]]
+"""A quantity, and the formulas of its outputs."""
+
+
+def recording(
+    model: Model, quantities: Sequence[Recorded], times: tuple[float, ...]
+) -> tuple[Problem, tuple[Asked, ...]]:
+    """The problem that records each formula once, and the quantities with their places in it."""
+    places: dict[Expr, int] = {}
+    asked = tuple(
+        quantity._replace(outputs=[places.setdefault(x, len(places)) for x in formulas])
+        for quantity, formulas in quantities
+    )
+    products = {(a.outputs[i], a.outputs[j]) for a in asked for i, j in a.statistic._products}
+    return Problem(model, tuple(places), times, products=tuple(sorted(products))), asked
 
 
 def checked_moments(times: Any) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ one is a subclass, and a line in `kinds.py`.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -64,10 +64,18 @@ class Statistic(Kind):
         """What to record, given the formula of each operand."""
         return formulas
 
+    def _check(self, formulas: Sequence[Expr], variables: Collection[str]) -> None:
+        """Refuses operands that it cannot take. `variables` differ from path to path."""
+
     @property
     def _is_capped(self) -> bool:
         """Whether its first output is a passage time, so that the table shows who made it."""
         return isinstance(self._operands[0], FirstPassage)
+
+    @property
+    def _is_of_means(self) -> bool:
+        """Whether it reads only the means of its operands, and nothing of their spread."""
+        return False
 
     @property
     def _products(self) -> list[tuple[int, int]]:
@@ -91,8 +99,8 @@ class Statistic(Kind):
         return operand
 
     def _answers(self, layout: Sequence[float], means: Means) -> Answers:
-        """Asked only if a row has several terms."""
-        raise NotImplementedError
+        """By default, the mean of each row's first column."""
+        return Answers(means.mean[:, 0], means.error[:, 0], np.zeros(len(means.mean), bool))
 
     def _least_share(self, usual: float) -> float:
         """The share of paths that must make its first passage, or the statistic is too low."""
@@ -101,12 +109,18 @@ class Statistic(Kind):
 
 @dataclass(frozen=True, repr=False)
 class Mean(Statistic):
-    """What a formula or a path number stands for when it is asked alone."""
-
     quantity: Operand
+
+    @property
+    def _is_of_means(self) -> bool:
+        return True
 
     def _rows(self, layout: Sequence[float], times: Array) -> Iterator[TableRow]:
         return (TableRow(k, [Term(VALUE)]) for k in range(len(times)))
+
+
+class PlainMean(Mean):
+    """What a formula or a path number stands for when it is asked alone."""
 
     def __repr__(self) -> str:
         return str(self.quantity)

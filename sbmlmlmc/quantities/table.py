@@ -12,7 +12,8 @@ from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, Range, range_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.quantities.certainty import is_constant
-from sbmlmlmc.quantities.columns import BIN, PRODUCT, Columns, Indices, Mixture, Term
+from sbmlmlmc.quantities.columns import BIN, PRODUCT, VALUE, Columns, Indices, Mixture, Term
+from sbmlmlmc.quantities.foresight import certain
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.moment_statistics import Conditional
 from sbmlmlmc.quantities.moments import Array
@@ -20,25 +21,51 @@ from sbmlmlmc.quantities.question import Asked, Question
 from sbmlmlmc.quantities.statistic import Answers, Means, TableRow
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.support.caching import kept
+from sbmlmlmc.tuning.sampling import SAMPLING
 
 Layouts = list[list[float]]
-"""For each quantity, what its statistic took from the preview."""
+"""For each quantity, what its statistic took from the preview. If one is over only some paths,
+the last is the `filler` of the columns."""
 
 
 def layouts_for(question: Question, usual: int, preview: Callable[[int], Array]) -> Layouts:
     """`preview` gives the rows of up to so many paths, and is called only if they are needed."""
     problem, layouts = question.problem, []
     shape = -1, len(problem.times), len(problem.outputs)
-    for statistic, outputs, _ in question.asked:
-        values = np.empty((0, len(problem.times), len(outputs)))
-        while (wanted := statistic._preview_paths(values, usual)) > len(values):
-            values = preview(wanted).reshape(shape)[..., outputs]
+    for asked in question.asked:
+        values = np.empty((0, len(problem.times), len(asked.outputs)))
+        while (wanted := _preview_paths(asked, values, usual)) > len(values):
+            values = preview(wanted).reshape(shape)[..., asked.outputs]
             if not np.isfinite(values).all():
-                raise SimulationError(f"'{statistic}' reads NaN or infinity on some paths.")
+                raise SimulationError(f"'{asked.statistic}' reads NaN or infinity on some paths.")
             if len(values) < wanted:
                 break
-        layouts.append(statistic._layout(values, np.array(problem.times)))
+        values = _of_those_that_count(values) if asked.is_partial else values
+        layouts.append(asked.statistic._layout(values, np.array(problem.times)))
+    if any(asked.is_partial for asked in question.asked):
+        columns, rows = Table(question, layouts, certain(problem)).columns, preview(usual)
+        counts = np.maximum(rows[:, columns.given].sum(axis=0), 1)
+        filler = np.where(columns.given >= 0, columns.of(rows).sum(axis=0) / counts, 0.0)
+        layouts.append(filler.tolist())
     return layouts
+
+
+def _preview_paths(asked: Asked, values: Array, usual: int) -> int:
+    if not asked.is_partial:
+        return asked.statistic._preview_paths(values, usual)
+    if values[:, -1, -1].sum() < SAMPLING.least_samples:
+        return max(2 * len(values), usual)
+    return asked.statistic._preview_paths(_of_those_that_count(values), usual)
+
+
+def _of_those_that_count(values: Array) -> Array:
+    """At each time they are repeated in place of the rest. If none does yet, later ones serve."""
+    chosen, latest = values[..., :-1].copy(), values[:, -1, :-1]
+    for k in reversed(range(values.shape[1])):
+        if (counts := values[:, k, -1] != 0).any():
+            latest = np.resize(values[counts, k, :-1], latest.shape)
+        chosen[:, k] = latest
+    return chosen
 
 
 class Table:
@@ -46,13 +73,13 @@ class Table:
 
     So the variance of such a column is that of its row, and its mean is near the row's value. After
     them come the other terms that the rows need, and then the share of paths that have made each
-    first passage.
+    first passage, or that have each period.
     """
 
     def __init__(self, question: Question, layouts: Layouts, unseen: Unseen) -> None:
         problem, times = question.problem, np.array(question.problem.times)
         self.layouts, self._asked, self._question = layouts, question.asked, question.detached()
-        laid_out = zip(self._asked, layouts, strict=True)
+        laid_out = zip(self._asked, layouts, strict=False)
         parts = [list(asked.statistic._rows(layout, times)) for asked, layout in laid_out]
         rows = [(a, row) for a, part in zip(self._asked, parts, strict=True) for row in part]
         self.size = len(rows)
@@ -65,11 +92,16 @@ class Table:
             {"quantity": str(a.statistic), "time": problem.times[row.time], **row.label}
             for a, row in rows
         ]
-        self._binned = np.array([isinstance(a.statistic, Histogram) for a, _ in rows])
-        capped = np.array([a.statistic._is_capped and question.factor is None for a, _ in rows])
-        self.passages = np.flatnonzero(capped & ~self._binned)
+        self._is_at_start = times[self.time_places] == 0
+        is_plain = question.factor is None
+        self._binned = np.array([isinstance(a.statistic, Histogram) and is_plain for a, _ in rows])
+        capped = np.array([a.statistic._is_capped and is_plain for a, _ in rows])
+        self._is_partial = np.array([a.is_partial for a, _ in rows])
+        self.passages = np.flatnonzero(capped & ~self._binned & ~self._is_partial)
         """The rows that are statistics of a passage time."""
-        self.share_columns = len(self.passages)
+        self._sharing = np.union1d(self.passages, np.flatnonzero(self._is_partial))
+        """The rows that have a column for their share."""
+        self.share_columns = len(self._sharing)
         self._places = list(_places(parts))
         self.columns = self._columns(question, rows, parts)
         self.unseen = unseen.mapped(self.columns.row, self.columns.moved_by)
@@ -86,8 +118,11 @@ class Table:
         times, outputs = question.problem.times, len(question.problem.outputs)
         listed = [(a, row, row.terms[0]) for a, row in rows]
         listed += [(a, row, term) for a, row in rows for term in row.terms[1:]]
-        for asked, row in (rows[k] for k in self.passages):
-            listed.append((asked, row, Term(BIN, low=-math.inf, high=times[row.time])))
+        given = [r.time * outputs + a.outputs[-1] if a.is_partial else -1 for a, r, _ in listed]
+        for asked, row in (rows[k] for k in self._sharing):
+            made = Term(BIN, low=-math.inf, high=times[row.time])
+            listed.append((asked, row, Term(VALUE, -1) if asked.is_partial else made))
+            given.append(-1)
         names = tuple(f"'{a.statistic}' at time {times[row.time]:.6g}" for a, row, _ in listed)
         terms = [
             term._replace(
@@ -114,26 +149,54 @@ class Table:
             for places, part in zip(self._places, parts, strict=True)
             if part[0].terms[1:]
         )
-        factor = 1.0 if question.factor is None else question.factor
+        factor = np.ones(len(terms))
+        factor[: self.size] = 1.0 if question.factor is None else question.factor
         fields = dict(zip(Term._fields, map(np.array, zip(*terms, strict=True)), strict=True))
-        controls = np.array(martingales)
-        return Columns(names, **fields, martingale=controls, mixtures=mixtures, factor=factor)
+        (filler,) = self.layouts[len(self._asked) :] or [[0.0] * len(terms)]
+        return Columns(
+            names,
+            **fields,
+            martingale=np.array(martingales),
+            mixtures=mixtures,
+            factor=factor,
+            given=np.array(given),
+            filler=np.array(filler),
+        )
 
     def answers(self, mean: Array, error: Array, noise: Array, multiplier: Array) -> Answers:
         """The table's rows, from its columns. The arguments are as in `Means`."""
-        size = self.size
+        size, factor = self.size, self.columns.factor
+        share, share_error = np.ones(size), np.zeros(size)
+        for of_rows, of_columns in ((share, mean), (share_error, error)):
+            of_rows[self._is_partial] = self._share_columns(of_columns)[self._is_partial]
         result = Answers(mean[:size].copy(), error[:size].copy(), np.zeros(size, bool))
-        for asked, layout, places in zip(self._asked, self.layouts, self._places, strict=True):
-            if places.shape[1] > 1:
-                rows = places[:, 0]
-                means = Means(mean[places], error[places], noise[places], multiplier[rows])
-                answers = asked.statistic._answers(layout, means)
-                result.estimate[rows], result.error[rows], result.unsized[rows] = answers
-                # No sample would change the start, so what is undefined there stays so.
-                if self.labels[rows[0]]["time"] == 0 and not noise[places[0]].any():
-                    result.error[rows[0]], result.unsized[rows[0]] = 0.0, False
+        for asked, layout, places in zip(self._asked, self.layouts, self._places, strict=False):
+            if places.shape[1] == 1 and not asked.is_partial:
+                continue
+            rows, scale = places[:, 0], factor[places]
+            columns = mean[places] / scale, error[places] / abs(scale), noise[places] / scale**2
+            means = Means(*columns, multiplier[rows])
+            if asked.is_partial:
+                filler = self.columns.filler[places]
+                means = _of_a_share(means, filler, share[rows, None], share_error[rows, None])
+            value, spread, unsized = asked.statistic._answers(layout, means)
+            unsized = unsized | (
+                is_scarce := share[rows] < SAMPLING.clear_errors * share_error[rows]
+            )
+            result.estimate[rows] = np.where(share[rows] > 0, value * factor[rows], np.nan)
+            result.error[rows] = np.where(is_scarce, np.inf, spread * abs(factor[rows]))
+            result.unsized[rows] = unsized
+            # No sample would change the start, so what is undefined there stays so.
+            at_start = rows[self._is_at_start[rows] & ~noise[places].any(axis=1)]
+            result.error[at_start], result.unsized[at_start] = 0.0, False
         result.error[np.isnan(result.error)] = 0.0
         return result
+
+    def _share_columns(self, columns: Array) -> Array:
+        """By row, and NaN where it has none."""
+        shares = np.full(self.size, np.nan)
+        shares[self._sharing] = columns[len(columns) - self.share_columns :]
+        return shares
 
     def certain(self, rows: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Those of these rows that the model shows to be the same on every path."""
@@ -149,12 +212,11 @@ class Table:
         return question.factor is None and is_constant(question.problem, formula)
 
     def shares(self, mean: Array) -> Array | None:
-        """For each row, the share of paths that made its passage, or that its histogram holds."""
+        """For each row, the share of paths that have its passage or period, or lie in its bins."""
         if not (self._binned.any() or self.share_columns):
             return None
         totals = np.bincount(self.cells, mean[: self.size])[self.cells]
-        shares = np.where(self._binned, totals, np.nan)
-        shares[self.passages] = mean[len(mean) - self.share_columns :]
+        shares = np.where(self._binned & ~self._is_partial, totals, self._share_columns(mean))
         return np.clip(shares, 0.0, 1.0)
 
     def scales(self, estimate: Array) -> Array:
@@ -167,6 +229,14 @@ class Table:
         """For each row, the greatest scale of its quantity."""
         peaks = np.array([scales[self.owners == q].max() for q in range(len(self._asked))])
         return peaks[self.owners]
+
+
+def _of_a_share(means: Means, filler: Array, share: Array, share_error: Array) -> Means:
+    """The means over the paths that count, from those in which the others hold the filler."""
+    share = np.where(share > 0, share, 1.0)
+    excess = (means.mean - filler) / share
+    error = (means.error + abs(excess) * share_error) / share
+    return means._replace(mean=filler + excess, error=error, noise=means.noise / share**2)
 
 
 def _places(parts: list[list[TableRow]]) -> Iterator[Indices]:

@@ -89,5 +89,10 @@ class Captions:
         return cls(plain["time_unit"], quantities, parameters)
 
 
+def axis_key(histogram: str, axis: int) -> str:
+    """Under which `Captions.quantities` has each quantity of a joint histogram."""
+    return f"{histogram}, axis {axis}"
+
+
 def _squeezed(text: str) -> str:
     return "".join(text.split())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sbmlmlmc.results.bins import edge_columns
 from sbmlmlmc.support.arguments import extra
 
 _FIELDS = ("estimate", "std_error", "ci_low", "ci_high", "bias", "share")
@@ -29,15 +30,19 @@ def estimates_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> Any:
     coordinates: dict[str, Any] = {"field": fields} | {x: list(table[x].unique()) for x in leading}
     for quantity, rows in table.groupby("quantity", sort=False):
         dimensions = ["field", *leading]
-        is_binned = "bin_low" in rows and rows["bin_low"].notna().all()
-        rows = rows.drop_duplicates([*leading, "bin_low", "bin_high"] if is_binned else leading)
-        if is_binned:
-            edges, along = rows[rows["time"] == rows["time"].iloc[0]], f"bin of {quantity}"
-            rows = rows.sort_values("time", kind="stable")
-            coordinates[along] = ((edges["bin_low"] + edges["bin_high"]) / 2).to_numpy()
-            for end in ("low", "high"):
-                coordinates[f"bin_{end} of {quantity}"] = along, edges[f"bin_{end}"].to_numpy()
+        axes = edge_columns(rows)
+        rows = rows.drop_duplicates([*leading, *(name for pair in axes for name in pair)])
+        for low, high in axes:
+            edges, along = (
+                rows.drop_duplicates([low, high]),
+                f"{low.removesuffix('_low')} of {quantity}",
+            )
+            coordinates[along] = ((edges[low] + edges[high]) / 2).to_numpy()
+            for end in (low, high):
+                coordinates[f"{end} of {quantity}"] = along, edges[end].to_numpy()
             dimensions.append(along)
+        if axes and "parameter" not in rows:
+            rows = rows.sort_values("time", kind="stable")
         shape = [len(coordinates[name]) for name in dimensions]
         name = _free(quantity, {"field", *leading})
         variables[name] = dimensions, rows[fields].to_numpy(float).T.reshape(shape)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from sbmlmlmc.results.captions import Captions
 from sbmlmlmc.results.datasets import paths_dataset
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.results.writers import write_table
+from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.files import PathLike
 from sbmlmlmc.support.pickling import PickledByReleases
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _PIECE = 200_000
+PLOT_KINDS = ("paths", "phase", "scatter")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,18 +87,33 @@ class Trajectories(PickledByReleases):
         """Write the table and its provenance as CSV, TSV, JSON or Parquet, by the extension."""
         write_table(tidy_pieces(self.values, self.times, self.variables), path, self.metadata)
 
-    def plot(self, *, variables: Any = None, ax: Axes | Sequence[Axes] | None = None) -> Figure:
+    def plot(
+        self,
+        kind: Literal["paths", "phase", "scatter"] = "paths",
+        *,
+        variables: Any = None,
+        ax: Axes | Sequence[Axes] | None = None,
+    ) -> Figure:
         """The paths. From 40 paths up, their mean and the band that holds 95% of them.
 
         One time gives a histogram, and a lattice an image. Up to four variables of like unit and
         size share a panel.
 
         Args:
-            variables: Those to draw, by id or name. By default the first 12 that change.
+            kind: `"phase"` draws one variable against another along each path, and `"scatter"`
+                draws them as a dot for each path at the last time.
+            variables: Those to draw, by id or name. By default the first 12 that change, or for
+                those two kinds the first two.
             ax: A Matplotlib `Axes` to draw them all on, or a list with one for each.
         """
         from sbmlmlmc.results.plots.paths import plot_paths
+        from sbmlmlmc.results.plots.planes import plot_plane
 
+        one_of(kind, "kind", PLOT_KINDS)
+        if kind != "paths":
+            return plot_plane(
+                kind, self.values, self.times, self.variables, self._captions, variables, ax
+            )
         return plot_paths(self.values, self.times, self.variables, self._captions, variables, ax)
 
     def __repr__(self) -> str:

@@ -138,11 +138,12 @@ def _checked_start(
         raise InputError(
             f"The paths go on from time {last:g}, where they ended. Ask for times from then on."
         )
-    for number in (x for x in numbers if isinstance(x, TimeAverage)):
-        if number.start < last and str(number) not in ends.variables:
+    for number in (x for x in numbers if x._begins is not None and x._begins < last):
+        if str(number) not in ends.variables:
+            instead = f", or give it start={last:g}" if isinstance(number, TimeAverage) else ""
             raise InputError(
                 f"'{number}' was not recorded before time {last:g}. Record it in the earlier "
-                f"simulation too, or give it start={last:g}."
+                f"simulation too{instead}."
             )
     if paths > 1 and paths % count:
         raise InputError(f"start has {count:,} paths, so paths must be a multiple of that.")

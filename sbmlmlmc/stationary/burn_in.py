@@ -28,6 +28,7 @@ from sbmlmlmc.model.states import States
 from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.problems.problem import Problem, Stop
+from sbmlmlmc.quantities.path_numbers import Period, events_of
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.rare_draws import extreme_draws
 from sbmlmlmc.runtime.runner import Runner
@@ -65,6 +66,8 @@ class BurnIn:
 def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) -> BurnIn:
     """For the problem's outputs, and all that affects them. Raises `ModelError`."""
     if not method._noisy:
+        for event in events_of(Period, problem.model._system):
+            raise _refusal(f"without noise, paths that renew '{event.name}' never come to rest")
         return runner.locally(partial(_of_rate_equations, problem))
     search = runner.locally(partial(_Search, problem))
     try:
@@ -129,7 +132,7 @@ class _Search:
         # Noise may make a passage that the rate equations do not, so they follow only its causes.
         causes = upstream(model._system, problem.outputs)
         outputs = [symbol(x) for x in model._system.variables if x in causes]
-        if TIME in postorder(problem.outputs) and self._influences.is_path_number.any():
+        if TIME in postorder(self._influences.outputs) and self._influences.is_path_number.any():
             outputs = [x for x in outputs if x.value in model._system.observables]
         else:
             outputs = list(problem.outputs)

@@ -15,6 +15,7 @@ from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.problems.lowering import rate_tables_of
 from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.quantities.path_numbers import Period, events_of, periods_in
 
 _HUGE = 1e300
 """Stands for a count of firings, a record or a time that has grown for ever."""
@@ -28,6 +29,11 @@ class Influences:
         self.problem = replace(problem, outputs=tuple(map(symbol, system.variables)), products=())
         """Records every variable."""
         causes = upstream(system, problem.outputs)
+        # A period is stationary only if it keeps being renewed, and so its age is stationary too.
+        ages = [age for name, age in periods_in(system).items() if name in causes]
+        self.outputs += tuple(ages)
+        renewed = {a.variable for event in events_of(Period, system) for a in event.assignments}
+        self._is_renewed = np.array([name in renewed for name in system.variables], bool)
         self.matters = np.array([name in causes for name in system.variables], bool)
         self.is_path_number = np.array(
             [x not in system.observables for x in system.variables], bool
@@ -37,7 +43,7 @@ class Influences:
         numbers = {x for x in system.variables if x not in system.observables}
         self._cumulative = [k for k, x in enumerate(self.outputs) if numbers & {*symbols([x])}]
         self._plain = np.flatnonzero(self.matters & ~self.is_path_number)
-        self._is_sum = np.array(list(map(_is_sum, self.outputs)), bool)
+        self._is_sum = np.array([_is_sum(x) or x in ages for x in self.outputs], bool)
 
     def variable_called(self, place: int) -> str:
         system = self.model._system
@@ -79,7 +85,8 @@ class Influences:
         such as firings forward less backward, hides no such threshold.
         """
         now = self._outputs.many(time, states)
-        later = self._outputs.many(_HUGE, np.where(rising & self.is_path_number, _HUGE, states))
+        grows = rising & self.is_path_number & ~self._is_renewed
+        later = self._outputs.many(_HUGE, np.where(grows, _HUGE, states))
         differs = ~np.isclose(now, later, atol=0.0, equal_nan=True) & ~np.isnan(later)
         return [self.output_called(int(x)) for x in np.flatnonzero(differs.any(0) & ~self._is_sum)]
 

@@ -26,7 +26,7 @@ Ways = Sequence[tuple[Question, Options]]
 
 
 def scaling_means(question: Question, options: Options, runner: Runner) -> Estimate:
-    """The means by which scaled sensitivities are divided."""
+    """The means, or other statistics, by which scaled sensitivities are divided."""
     goal = options.goal
     tolerance = QUANTITIES.share_of_the_mean * goal.tightest
     tight = Goal(None, tolerance, goal.confidence, unbiased=goal.unbiased)
@@ -36,7 +36,7 @@ def scaling_means(question: Question, options: Options, runner: Runner) -> Estim
         if row["ci_low"] <= 0 <= row["ci_high"]:
             more = ", or allow more time" if means.metadata["stopped"] else ""
             raise InputError(
-                f"The mean of '{row['quantity']}' at time {row['time']:g} cannot be told from "
+                f"The estimate of '{row['quantity']}' at time {row['time']:g} cannot be told from "
                 f"zero, so it has no scaled sensitivity. Use scaled=False{more}."
             )
     return means

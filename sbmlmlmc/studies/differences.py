@@ -4,16 +4,21 @@ import math
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.formulas.expression import ZERO
 from sbmlmlmc.methods.dispatch import unsupported
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import rounded_counts, starting_counts
-from sbmlmlmc.model.transforms.doubling import doubled, shares_every_draw
+from sbmlmlmc.model.transforms.doubling import copies_of, doubled, shares_every_draw
+from sbmlmlmc.model.transforms.substitution import substituted
 from sbmlmlmc.model.upstream import upstream
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.problem import Problem
-from sbmlmlmc.quantities.question import Question
+from sbmlmlmc.quantities.changes import ChangeOfBins, ChangeOfMoments
+from sbmlmlmc.quantities.histogram import Histogram
+from sbmlmlmc.quantities.question import Asked, Question, Recorded, recording
+from sbmlmlmc.quantities.statistic import Mean, PlainMean
 from sbmlmlmc.tuning.quantities import QUANTITIES
 
 _LATTICE_COUPLINGS = ("common", "grouped", "multi-choice", "split")
@@ -67,7 +72,7 @@ class Difference:
                 )
 
     def ways(self, question: Question, options: Options) -> list[tuple[Question, Options]]:
-        """One for each sound coupling, the likeliest first. `question` asks for the plain means."""
+        """One for each sound coupling, the likeliest first. `question` is of the model itself."""
         problem, wanted = question.problem, options.choices.coupling
         low, high = (
             replace(problem.model, _values={**problem.model._values, **side._values})
@@ -78,9 +83,17 @@ class Difference:
         causes = (upstream(problem.model._system, outputs) for outputs in read)
         unaffected = tuple(q for q, names in enumerate(causes) if changed.isdisjoint(names))
         pair = Problem(high, problem.outputs, problem.times, baseline=low)
-        question = replace(question, unaffected=unaffected, pair=pair)
+        question = replace(question, unaffected=unaffected, pair=replace(question, problem=pair))
         if options.solves:
             return [(question, options)]
+        for asked in (x for x in question.asked if not _is_linear(x)):
+            if wanted not in ("auto", "split"):
+                raise InputError(
+                    f"The sensitivity of '{asked.statistic}' needs the split coupling, and not "
+                    f"{wanted!r}. Leave out coupling."
+                )
+            choices = replace(options.choices, coupling="split")
+            return [(_in_one_model(question, high, low), replace(options, choices=choices))]
         on_lattice = problem.model._system.lattice is not None
         couplings = _LATTICE_COUPLINGS if on_lattice else ("split", "common")
         ways = []
@@ -94,11 +107,37 @@ class Difference:
                 ):
                     # The halves of an exact pair take their draws from one stream, whenever due.
                     ways.append(paired)
-                joint = Problem(*doubled(high, low, problem.outputs), problem.times)
-                ways.append((replace(question, problem=joint), choice))
+                ways.append((_in_one_model(question, high, low), choice))
             elif reason is None:
                 paired[1].check(paired[0])
                 ways.append(paired)
             elif wanted != "auto":
                 raise InputError(reason)
         return ways
+
+
+def _is_linear(asked: Asked) -> bool:
+    """Whether each row is a mean over all paths, so that its change is the mean of a pair's."""
+    return isinstance(asked.statistic, Mean | Histogram) and not asked.is_partial
+
+
+def _in_one_model(question: Question, high: Model, low: Model) -> Question:
+    """The changes of the quantities, on a model that holds both under the split coupling."""
+    higher = question.problem.outputs
+    joint, changes = doubled(high, low, higher)
+    lower = substituted(higher, copies_of(high))
+    recorded: list[Recorded] = []
+    for q, asked in enumerate(question.asked):
+        statistic, count = asked.statistic, len(asked.outputs)
+        if isinstance(statistic, Histogram):
+            statistic, parts = ChangeOfBins(statistic, count), [lower, higher]
+        elif _is_linear(asked):
+            parts = [changes]
+        elif q in question.unaffected:
+            statistic, parts = PlainMean(str(statistic)), [(ZERO,) * len(higher)]
+        else:
+            statistic, parts = ChangeOfMoments(statistic, count, asked.is_partial), [lower, changes]
+        outputs = [part[k] for part in parts for k in asked.outputs]
+        recorded.append((Asked(statistic, [], asked.bounding), outputs))
+    problem, changed = recording(joint, recorded, question.problem.times)
+    return replace(question, problem=problem, asked=changed)

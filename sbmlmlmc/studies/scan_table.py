@@ -12,6 +12,7 @@ import pandas as pd
 from sbmlmlmc.diagnostics.run import Teller
 from sbmlmlmc.errors import Error, SimulationError
 from sbmlmlmc.estimation.report import INTERVAL_COLUMNS
+from sbmlmlmc.results.bins import with_second_bins_last
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.runtime.progress import Progress
 from sbmlmlmc.studies.scans import Condition, Outcome, Scan, is_interrupted
@@ -90,4 +91,4 @@ def tidy_table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
         tidy.loc[~tidy["biased"] & tidy["estimate"].notna(), "bias"] = 0.0
     if _SHARE in tidy:
         tidy[_SHARE if "share" in tidy else "share"] = tidy.pop(_SHARE)
-    return tidy
+    return with_second_bins_last(tidy)

@@ -15,6 +15,10 @@ class QuantityTuning:
     usual_bins: int = 40
     """A count with few values gets a bin for each, and anything else the usual number. Either is
     about what one plot shows well."""
+    joint_few_values: int = 32
+    joint_usual_bins: int = 20
+    """The same along each axis of a joint histogram, where every path is tested against their
+    square."""
 
     # Quantiles.
     span_errors: float = 4.5

@@ -121,6 +121,8 @@ QUANTITIES = (
     "piecewise(X, X % 2 == 0, -ln(k))",
     "Quantile(FirstPassage(X == 0), 0.5)",
     "Histogram(Maximum(X), [0, 10, 50.5])",
+    "Histogram([[X], At(X, 0.5)], [[0, 10], 4])",
+    "sqrt(Variance(Period(X, 2, 5))) / (k * Mean(X)^2)",
     "Conditional(TimeAverage(X, start=0.5), given='Firings(r1) >= 3')",
     'Correlation(X, Minimum("X") * 5%)',
 )

@@ -54,6 +54,11 @@ def verdict(text, quantity, time, fine):
         (POOL.format(0) + "; => Y; 1e7*floor(X/1e5); Y=0", "Y", 1, sm.TauLeap(1e-3), "rounds"),
         (BUMP.format(1e6), "Y", 2, sm.MidpointLeap(0.05), "brief change"),
         (BUMP.format(100), "Y", 2, sm.TauLeap(0.05), "brief change"),
+        (POOL.format(1e6), "Period(X, 999000, 1001000)", 10, sm.TauLeap(1e-3), "noise alone"),
+        (POOL.format(0), "At(X, 0.002)", 1, sm.TauLeap(1e-3), "at which At reads"),
+        (POOL.format(0), "At(Maximum(X), 0.05)", 0.1, sm.TauLeap(1e-4), "extremes"),
+        (POOL.format(0), "At(X > 632121, 0.1)", 0.2, sm.TauLeap(1e-3), "beside the spread"),
+        (BINDING.format(500, "B"), "Variance(B) / Mean(Y)", 9, sm.ImplicitLeap(0.1), "means of"),
         (POOL.format(0), "X", 1, sm.Hybrid(1e-3), "nothing is known"),
     ],
 )  # fmt: skip
@@ -71,6 +76,7 @@ def test_a_ladder_may_not_stop_short(text, quantity, time, fine, reason):
         (POOL.format(1e6), "FirstPassage(X > 1100000)", 1, sm.TauLeap(1e-2)),
         (POOL.format(0), "Maximum(X)", 0.1, sm.MidpointLeap(1e-3)),
         (BINDING.format(5e8, "B"), "Y", 100, sm.ImplicitLeap(0.1)),
+        (BINDING.format(5e8, "B"), "Mean(Y) / Mean(B)", 100, sm.ImplicitLeap(0.1)),
     ],
 )
 def test_a_ladder_may_stop_short(text, quantity, time, fine):
@@ -92,6 +98,12 @@ def test_a_late_trigger_joins_the_bias():
     """It is seen up to a step late, and Y grows at a rate of 1,000 from then on."""
     text = "=> X; 1e9; X=0; => Y; k; Y=0; k=0; at X > 4.321e8: k = 1000"
     assert verdict(text, "Y", 1, sm.TauLeap(0.01)).shrinking[0] == pytest.approx(10, rel=0.01)
+
+
+def test_a_period_may_be_out_by_a_step_although_its_rises_are_equally_late():
+    text = "=> X; 1e9*(1 + sin(time)); X => ; X; X=1e9"
+    bias = verdict(text, "Period(X, 8e8, 1.2e9)", 24, sm.TauLeap(0.01)).shrinking[0]
+    assert bias == pytest.approx(0.01, rel=0.02)
 
 
 @pytest.mark.parametrize(

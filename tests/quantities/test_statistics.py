@@ -137,6 +137,7 @@ def test_firings_are_net_and_never_block_a_backward_one(reaction):
 @pytest.mark.filterwarnings("ignore::sbmlmlmc.ModelWarning")
 def test_every_statistic_takes_every_path_number():
     numbers = ["TimeAverage(A)", "FirstPassage(A < 40)", "Maximum(B)", "Minimum(A)", "Firings(r2)"]
+    numbers += ["At(B, 0.5)", "Period(Firings(r1) % 4, 1, 2)"]
     more = {
         "Covariance": ", B",
         "Correlation": ", B",
@@ -146,7 +147,7 @@ def test_every_statistic_takes_every_path_number():
     names = [name for name in KINDS if not any(x.startswith(name) for x in numbers)]
     asked = [f"{name}({x}{more.get(name, '')})" for name in names for x in numbers]
     table = sm.estimate(branching(), asked, 1, paths=500, seed=1).to_frame()
-    assert table["quantity"].nunique() == 45
+    assert table["quantity"].nunique() == 70
     assert np.isfinite(table[["estimate", "ci_low", "ci_high"]]).all(axis=None)
 
 
@@ -189,8 +190,6 @@ def test_a_sensitivity_takes_a_path_number():
         model, ["Firings(r1)", "Minimum(-Firings(r1))"], 2, "k", tolerance=0.1, seed=1
     )
     assert misses(result, [2, -2]).max() < 4
-    with pytest.raises(sm.InputError, match=r"of means, which FanoFactor\(X\) is not"):
-        sm.sensitivity(model, "FanoFactor(X)", 2, "k")
 
 
 @pytest.mark.parametrize(

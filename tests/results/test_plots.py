@@ -275,3 +275,41 @@ def test_a_name_is_drawn_as_text_and_never_as_markup(name):
 def test_concentrations_whose_names_do_not_fit_an_axis_are_called_concentrations():
     paths = simulated(model=cell("the messenger RNA of cyclin B"), variables=["[X]", "[Y]"])
     assert paths.plot().axes[0].get_ylabel() == "concentration"
+
+
+def test_a_phase_plot_follows_each_path_and_a_scatter_plot_shows_their_ends():
+    paths = simulated()
+    (axis,) = paths.plot("phase", variables=["Y", "mRNA"]).axes
+    np.testing.assert_array_equal(curves(axis)[:3], paths["X"])
+    np.testing.assert_array_equal(axis.lines[0].get_xdata(), paths["Y"][0])
+    assert labels(axis) == ("Y (molecules)", "mRNA (molecules)")
+    fired = simulated(every_firing=True, variables=["Sink", "X", "Y"])
+    (axis,) = fired.plot("scatter").axes
+    ends = [path[np.isfinite(path[:, 1])][-1, 1:] for path in fired.values]
+    np.testing.assert_array_equal(axis.lines[0].get_xydata(), ends)
+    assert axis.get_title() == "time 2 h, 3 paths"
+    with pytest.raises(sm.InputError, match="needs two variables"):
+        paths.plot("phase", variables="X")
+    with pytest.raises(sm.InputError, match="needs a time course"):
+        simulated(1).plot("phase")
+
+
+def test_a_joint_histogram_is_a_heat_map_for_each_time_and_condition():
+    asked = sm.Histogram(["X", "Y"], [[0, 8, 11, np.inf], [0, 3, 10]])
+    result = estimated(asked, [1, 2])
+    first, _, scale, _ = result.plot().axes
+    np.testing.assert_array_equal(first.collections[0].get_array().T.ravel(), result.value[:6])
+    assert labels(first) == ("mRNA (molecules)", "Y (molecules)")
+    assert first.get_title() == "time 1 h" and scale.get_ylabel().startswith("probability (±")
+    table = sm.scan(cell(), {"k": [5, 20]}, asked, 1, paths=100, seed=1)
+    titles = [axis.get_title() for axis in sm.plot_scan(table).axes[:2]]
+    assert titles == ["k = 5, time 1 h", "k = 20, time 1 h"]
+
+
+def test_the_sensitivity_of_a_histogram_has_a_panel_for_each_parameter():
+    asked, solve = sm.Histogram("X", range(20)), sm.MasterEquation()
+    result = sm.sensitivity(cell(), asked, 1, ["k", "g"], levels=solve)
+    heights = [labels(axis)[1] for axis in result.plot().axes]
+    assert heights == ["d probability / d k", "d probability / d mRNA decay"]
+    values = result.to_xarray()[str(asked)].sel(field="estimate", parameter="g", time=1)
+    np.testing.assert_array_equal(values, result.value[19:])

@@ -124,7 +124,9 @@ def test_the_lattice_case_studies(table, coupling):
         ({"parameters": "X", "step": 0.5}, "whole number"),
         ({"coupling": "grouped"}, "needs a lattice"),
         ({"parameters": "z", "scaled": True}, "is zero"),
-        ({"quantities": sm.Variance("X")}, "of means"),
+        ({"quantities": sm.Quantile("X", 0.5)}, "has no sensitivity"),
+        ({"quantities": sm.Histogram("X")}, "needs the edges"),
+        ({"quantities": sm.Variance("X"), "coupling": "common"}, "needs the split coupling"),
     ],
     ids=str,
 )

@@ -28,7 +28,7 @@ from sbmlmlmc.formulas.expression import (
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.system import System
+from sbmlmlmc.model.system import Event, System
 from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.planning.validity import readings
 from sbmlmlmc.planning.validity.doubt import Doubt
@@ -37,6 +37,7 @@ from sbmlmlmc.planning.validity.survey import Survey, distributions
 from sbmlmlmc.problems.levels import FixedStep
 from sbmlmlmc.problems.problem import Stop
 from sbmlmlmc.quantities.moments import Array
+from sbmlmlmc.quantities.path_numbers import periods_in
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.tuning.planning import VALIDITY
 
@@ -81,6 +82,10 @@ def crossing_bias(question: Question, survey: Survey, stop: Stop | None) -> tupl
             raise Doubt("it can step over an equality that a trigger waits for", is_final=True)
         if speed and step and test.op in ("lt", "le"):
             overshoots[test] = speed * step
+    if step:
+        # Each rise is seen at the end of a step, so a period is out by up to one step. Both halves
+        # may round it to the same time, and moving a level delays both of its rises alike.
+        overshoots |= dict.fromkeys(periods_in(model._system).values(), step)
     shrinking, lasting = _extremes(question, survey)
     return shrinking + _lag(question, survey, overshoots, stop), lasting
 
@@ -185,7 +190,7 @@ def _lag(
 
 
 def _with_moved_levels(system: System, names: dict[Expr, str]) -> System:
-    """Each of these comparisons has the constant of that name added to its right side."""
+    """Each comparison or difference has the constant of its name added to its right side."""
 
     def moved(formula: Expr) -> Expr:
         images: dict[Expr, Expr] = {}
@@ -195,6 +200,10 @@ def _with_moved_levels(system: System, names: dict[Expr, str]) -> System:
                 parts[1] += symbol(names[node])
             images[node] = rebuild(node, parts)
         return images[formula]
+
+    def in_event(event: Event) -> Event:
+        assignments = tuple(replace(x, value=moved(x.value)) for x in event.assignments)
+        return replace(event, trigger=moved(event.trigger), assignments=assignments)
 
     reactions = (
         replace(
@@ -209,7 +218,7 @@ def _with_moved_levels(system: System, names: dict[Expr, str]) -> System:
         system,
         reactions=tuple(reactions),
         rate_rules=tuple((name, moved(rate)) for name, rate in system.rate_rules),
-        events=tuple(replace(event, trigger=moved(event.trigger)) for event in system.events),
+        events=tuple(map(in_event, system.events)),
     )
 
 
@@ -224,6 +233,7 @@ def _extremes(question: Question, survey: Survey) -> tuple[Array, Array]:
     shrinking, lasting = np.zeros((2, len(problem.times), len(problem.outputs)))
     spread_outputs = readings.spread_outputs(question)
     others = [*readings.triggers(system), *spread_outputs, *readings.laws(problem.model)]
+    others += [x for event in system.events if not event.keeps_record for x in event.formulas]
     for record in (event.assignments[0] for event in system.events if event.keeps_record):
         if record.variable in symbols(others):
             raise Doubt("it misses the extremes between its steps", is_final=True)

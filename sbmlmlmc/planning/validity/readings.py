@@ -19,7 +19,6 @@ from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.system import System
 from sbmlmlmc.quantities.question import Question
-from sbmlmlmc.quantities.statistic import Mean
 from sbmlmlmc.support.caching import kept
 
 STAIRS = ("floor", "ceil", "rem")
@@ -76,8 +75,8 @@ def margin(jump: Expr) -> Expr:
 
 @kept()
 def spread_outputs(question: Question) -> list[Expr]:
-    """The outputs of statistics other than the mean."""
-    asked = (x for x in question.asked if not isinstance(x.statistic, Mean))
+    """The outputs of statistics other than means, and formulas of means."""
+    asked = (x for x in question.asked if not x.statistic._is_of_means)
     return list(dict.fromkeys(question.problem.outputs[k] for x in asked for k in x.outputs))
 
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sbmlmlmc.errors import OverBudget, SimulationError
+from sbmlmlmc.formulas.expression import postorder
 from sbmlmlmc.planning.validity.audit import damping_bias
 from sbmlmlmc.planning.validity.crossings import crossing_bias
 from sbmlmlmc.planning.validity.doubt import Doubt
@@ -28,6 +29,7 @@ from sbmlmlmc.problems.levels import FixedStep, Level, Method
 from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.quantities.columns import VALUE
 from sbmlmlmc.quantities.moments import Array
+from sbmlmlmc.quantities.path_numbers import At, events_of
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.quantities.table import Table
 from sbmlmlmc.rate_equations.solution import is_foreseeable, ode_solution
@@ -61,7 +63,17 @@ def doubt_of(question: Question, method: Method) -> str:
         return doubt
     if isinstance(method, FixedStep) and passes_over_a_pulse(problem, method.step):
         return "its step may pass over a brief change in a law"
+    if isinstance(method, FixedStep) and _cuts_first_step(problem, method.step):
+        return "its step is longer than the time at which At reads a value"
     return ""
+
+
+def _cuts_first_step(problem: Problem, step: float) -> bool:
+    """Both halves would take the same steps up to so early a time, and share all their error."""
+    triggers = [event.trigger for event in events_of(At, problem.model._system)]
+    read = {x.args[0].value for x in postorder(triggers) if x.op == "lt"}
+    cuts = sorted({*read, *problem.times} - {0.0})
+    return any(time in read and time < step * count for count, time in enumerate(cuts, 1))
 
 
 def verdict_on(

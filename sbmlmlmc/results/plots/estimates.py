@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from sbmlmlmc.results.bins import FIRST, edge_columns
 from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
 from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, nothing, with_commas
+from sbmlmlmc.results.plots.planes import heat_maps
 
 
 def interval_words(confidence: float | None, holds_bias: bool | None) -> str:
@@ -16,10 +18,6 @@ def interval_words(confidence: float | None, holds_bias: bool | None) -> str:
     level = f"{100 * confidence:g}% " if confidence else ""
     bias = {None: "", True: ", bias included", False: ", bias not included"}[holds_bias]
     return f"{level}confidence interval{bias}"
-
-
-def is_histogram(rows: pd.DataFrame) -> bool:
-    return "bin_low" in rows and bool(rows["bin_low"].notna().any())
 
 
 def plot_estimates(
@@ -34,7 +32,9 @@ def plot_estimates(
         rows, caption = pd.concat([groups[name] for name in names]), captions.quantity(names[0])
         is_lattice = len(names) > 1
         caption = whole_caption(caption) if is_lattice else caption
-        if "parameter" not in rows:
+        if edge_columns(rows):
+            subjects += _distributions(rows, caption, captions)
+        elif "parameter" not in rows:
             subjects.append((lattice_subject if is_lattice else _estimate)(rows, caption))
         elif is_lattice:
             for _, part in rows.groupby("parameter", sort=False):
@@ -47,9 +47,6 @@ def plot_estimates(
 
 def _estimate(rows: pd.DataFrame, caption: Caption) -> Subject:
     is_course, top = rows["time"].nunique() > 1, marks.peak(rows["estimate"])
-    if is_histogram(rows):
-        top = marks.peak(rows[["bin_low", "bin_high"]])
-        return Subject(caption, partial(_histograms, rows), "histogram", top, is_course)
     if not is_course:
         return Subject(caption, lambda pen: marks.bars(pen, [pen.name], rows[:1]), "bars", top)
     is_constant = rows["estimate"].nunique() == 1 and (rows["std_error"] == 0).all()
@@ -60,9 +57,25 @@ def _course(rows: pd.DataFrame, pen: Pen) -> None:
     marks.course(pen, rows, pen.style())
 
 
-def _histograms(rows: pd.DataFrame, pen: Pen) -> None:
+def _distributions(rows: pd.DataFrame, caption: Caption, captions: Captions) -> list[Subject]:
+    """A histogram, or its sensitivity to each parameter."""
+    parts, subjects = [("probability", rows)], []
+    if "parameter" in rows:
+        groups = rows.groupby("parameter", sort=False)
+        parts = [(f"d probability / d {captions.parameter(x).name}", part) for x, part in groups]
+    for height, part in parts:
+        if len(edge_columns(rows)) == 2:
+            subjects += heat_maps([("", part)], height)
+        else:
+            has_parts = part["time"].nunique() > 1 or "parameter" in rows
+            draw = partial(_histograms, part, height)
+            subjects.append(Subject(caption, draw, "histogram", marks.peak(part[FIRST]), has_parts))
+    return subjects
+
+
+def _histograms(rows: pd.DataFrame, height: str, pen: Pen) -> None:
     parts = [(pen.captions.moment(time), bins) for time, bins in rows.groupby("time")]
-    marks.histograms(pen, parts if parts[1:] else [("", rows)])
+    marks.histograms(pen, parts if parts[1:] else [("", rows)], height)
 
 
 def _sensitivity(rows: pd.DataFrame, caption: Caption, scaled: bool) -> Subject:
@@ -77,7 +90,8 @@ def _derivative(of: Caption, rows: pd.DataFrame, captions: Captions, scaled: boo
     by = "parameter" if others else first.name
     name = f"sensitivity of {of.name}" + ("" if others else f" to {by}")
     if scaled:
-        return Caption(f"scaled {name}", f"d ln mean / d ln {by}")
+        what = "mean" if of.name.startswith(("mean ", "probability ")) else "value"
+        return Caption(f"scaled {name}", f"d ln {what} / d ln {by}")
     per = first.unit if first.unit and not others else f"unit of {by}"
     return Caption(name, f"{of.unit} per {per}".strip())
 

@@ -89,6 +89,12 @@ def whole_ticks(axis: Any) -> None:
         locator.set_params(integer=True, min_n_ticks=1)
 
 
+def tick_counts(axis: Any, values: Any) -> None:
+    """A gene that is on or off gets no tick at 0.4."""
+    if not (values[np.isfinite(values)] % 1 > 0).any():
+        whole_ticks(axis)
+
+
 def log_ticks(axis: Any, low: float, high: float) -> None:
     """For a logarithmic x or y axis. Over few decades, the powers of ten are too few to read by."""
     ticker = extra("matplotlib.ticker", "plot")

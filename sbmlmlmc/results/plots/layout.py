@@ -199,8 +199,11 @@ def joint_caption(captions: Sequence[Caption]) -> Caption:
 
 def add_legend(figure: Any, axes: Sequence[Any], below: bool) -> None:
     """It hides nothing `below` the panels, but on the user's axes it has to be inside them."""
+    explained: set[str] = set()
     for axis in () if below else axes:
-        if (entries := _entries([axis])) and (axis is axes[0] or axis.get_legend()):
+        entries = _entries([axis])
+        if entries.keys() - explained or (entries and axis.get_legend()):
+            explained.update(entries)
             axis.legend(entries.values(), entries.keys(), fontsize="small", loc="best")
     if below and (entries := _entries(axes)):
         longest = max(len(line) for text in entries for line in text.splitlines())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlmlmc.results.plots.figures import label
-from sbmlmlmc.results.plots.layout import Pen, with_commas
+from sbmlmlmc.results.plots.layout import UPRIGHT_LINE, Pen, with_commas
 
 FEW_POINTS = 5
 """Fewer are drawn as points with error bars, since a band would claim to know what lies between."""
@@ -121,12 +121,18 @@ def bars(pen: Pen, names: Sequence[str], rows: pd.DataFrame) -> None:
     pen.set_moment(rows["time"])
 
 
-def histograms(pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]]) -> None:
+def share_held(rows: pd.DataFrame) -> str:
+    """Empty if a histogram holds nearly all the paths."""
+    share = rows["share"].min() if "share" in rows else 1.0
+    return f"bins hold {100 * share:.3g}% of paths" if share < _NEARLY_ALL else ""
+
+
+def histograms(
+    pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]], height: str = "probability"
+) -> None:
     """Each part has a name, and a row for each bin."""
     for place, (name, rows) in enumerate(parts):
-        share = rows["share"].min() if "share" in rows else 1.0
-        held = f"bins hold {100 * share:.3g}% of paths" if share < _NEARLY_ALL else ""
-        style = pen.style(with_commas(name, held), place, len(parts))
+        style = pen.style(with_commas(name, share_held(rows)), place, len(parts))
         low, high = _edges(pen, rows)
         heights, middles = np.nan_to_num(finite(rows["estimate"])), (low + high) / 2
         if len(parts) <= _MOST_FILLED and len(rows) <= _MOST_FILLED_BINS:
@@ -138,7 +144,7 @@ def histograms(pen: Pen, parts: Sequence[tuple[str, pd.DataFrame]]) -> None:
             pen.axis.errorbar(middles, heights, errors, fmt="none", lw=0.8, color=colour)
             pen.key(pen.interval, **_ERROR_BAR)
         _flag_unbounded(pen, middles, heights, rows, style["color"])
-    pen.axis.set_ylabel("probability")
+    pen.axis.set_ylabel(label(height, UPRIGHT_LINE))
     pen.set_moment([time for _, rows in parts for time in rows["time"].unique()])
 
 

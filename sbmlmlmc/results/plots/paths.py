@@ -10,7 +10,7 @@ import pandas as pd
 
 from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
-from sbmlmlmc.results.plots.figures import whole_ticks
+from sbmlmlmc.results.plots.figures import tick_counts
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
 from sbmlmlmc.results.plots.layout import Pen, Subject, arranged
 from sbmlmlmc.results.voxels import with_voxels
@@ -69,7 +69,7 @@ def _draw(pen: Pen, times: Any, paths: Any, total: int, **how: Any) -> Any:
     if len(paths) > 1:
         of_all = f" of {total:,}" if len(paths) < total else ""
         pen.key(f"{len(paths)}{of_all} sample paths", lw=0.8)
-    _tick_counts(pen.axis.yaxis, paths)
+    tick_counts(pen.axis.yaxis, paths)
     pen.set_across(pen.captions.time)
     return style["color"]
 
@@ -106,14 +106,8 @@ def _histogram(paths: Any, times: Any, pen: Pen) -> None:
     shares = counts / len(paths)
     pen.axis.bar(edges[:-1], shares, np.diff(edges), align="edge", alpha=0.6, **pen.style())
     pen.axis.set_ylabel(f"share of {len(paths):,} paths")
-    _tick_counts(pen.axis.xaxis, known)
+    tick_counts(pen.axis.xaxis, known)
     pen.set_moment(times)
-
-
-def _tick_counts(axis: Any, values: Any) -> None:
-    """A gene that is on or off gets no tick at 0.4."""
-    if not (marks.finite(values) % 1 > 0).any():
-        whole_ticks(axis)
 
 
 def _spread_of(values: Any, times: Any) -> pd.DataFrame:

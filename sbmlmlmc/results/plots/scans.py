@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.results.bins import edge_columns
 from sbmlmlmc.results.captions import ATTRIBUTE, Captions
 from sbmlmlmc.results.plots import marks
-from sbmlmlmc.results.plots.estimates import interval_words, is_histogram
+from sbmlmlmc.results.plots.estimates import interval_words
 from sbmlmlmc.results.plots.figures import label, log_ticks
 from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, with_commas
+from sbmlmlmc.results.plots.planes import heat_maps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +55,8 @@ def plot_scan(
     scan = _ScanPlot(table)
     groups = dict(list(scan.table.groupby("quantity", sort=False)))
     shown = scan.captions.chosen(variables, groups)
-    subjects = [scan.subject(x, groups[x]) for x in shown if groups[x]["estimate"].notna().any()]
+    answered = (name for name in shown if groups[name]["estimate"].notna().any())
+    subjects = [subject for name in answered for subject in scan.subjects(name, groups[name])]
     return arranged(subjects, scan.captions, scan.interval, variables, ax)
 
 
@@ -73,10 +76,15 @@ class _ScanPlot:
         keys = ["condition", *self.varied, *self.extras]
         self.table = table.assign(**{_RUN: table.groupby(keys, sort=False, dropna=False).ngroup()})
 
-    def subject(self, name: str, rows: pd.DataFrame) -> Subject:
+    def subjects(self, name: str, rows: pd.DataFrame) -> list[Subject]:
+        if len(edge_columns(rows)) == 2:
+            return heat_maps(self._conditions(rows.dropna(subset="bin_low")), "probability")
+        return [self._subject(name, rows)]
+
+    def _subject(self, name: str, rows: pd.DataFrame) -> Subject:
         caption, top = self.captions.quantity(name), marks.peak(rows["estimate"])
         times, runs = rows["time"].nunique(), rows[_RUN].nunique()
-        if is_histogram(rows):
+        if edge_columns(rows):
             return Subject(caption, partial(self._histograms, rows), "histogram", has_parts=True)
         along, others = self._along(rows)
         is_constant = rows["estimate"].nunique() == 1 and rows["ci_low"].equals(rows["ci_high"])
