@@ -11,7 +11,17 @@ from scipy import stats
 
 import sbmlmlmc as sm
 from tests.building import always_sampling, build, example
-from tests.conformance.laws import TELEGRAPH_FANO, telegraph, telegraph_law
+from tests.conformance.laws import (
+    EXTRINSIC,
+    INTRINSIC,
+    RING_PERIOD,
+    TELEGRAPH_FANO,
+    reporters,
+    ring,
+    ring_periods,
+    telegraph,
+    telegraph_law,
+)
 from tests.conformance.short_ladders import problems
 from tests.references import GENE_EXPRESSION, birth_death_law, schlogl_law
 
@@ -27,14 +37,14 @@ class Case:
     exact: float
     tolerances: tuple[float, ...]
     options: dict = field(default_factory=dict)
+    """With `parameters`, it is a sensitivity."""
 
     def covered(self, tolerance, seeds):
         """How many of the seeds' intervals hold the exact value."""
         options = {"tolerance": tolerance, "workers": 1, **self.options}
         with warnings.catch_warnings(action="ignore", category=sm.ModelWarning), always_sampling():
-            runs = (
-                sm.estimate(self.model, self.quantity, self.end, seed=k, **options) for k in seeds
-            )
+            ask = sm.sensitivity if "parameters" in options else sm.estimate
+            runs = (ask(self.model, self.quantity, self.end, seed=k, **options) for k in seeds)
             rows = [run._rows[0] for run in runs]
         return sum(row["ci_low"] <= self.exact <= row["ci_high"] for row in rows)
 
@@ -100,11 +110,18 @@ def _passage_cases():
     arrivals, yule = build({"X": 0}, ["-> X: 2"]), build({"X": 1}, ["X -> 2X: X"])
     leaps = {"levels": [sm.TauLeap(0.5), sm.Exact()]}
     slow = build({"X": 0}, ["-> X: 0.003"])
+    # Where X is far in its tail, a wave misses its rise near time 13, and the period is doubled.
+    wave = [
+        "v = sin(time * (1 + 0.001 * X / 11)) - piecewise(9, X > 20 && time > 12 && time < 16, 0)"
+    ]
+    beats = build({"X": 0}, ["-> X: piecewise(1, time < 11, 0)"], {"v": 0}, rules=wave)
+    missed = stats.poisson(11).expect(lambda x: 2 * np.pi * (1 + (x > 20)) / (1 + 0.001 * x / 11))
     return {
         "passage of a growing line": Case(
             yule, sm.FirstPassage("X >= 100"), 100, (1 / np.arange(1, 100)).sum(), (0.3, 0.05)
         ),
         "passage, on leaps": Case(arrivals, sm.FirstPassage("X >= 3"), 50, 1.5, (0.1,), leaps),
+        "period that is seldom missed": Case(beats, "Period(v, -0.5, 0.5)", 22, missed, (0.06,)),
         "passage that few paths make": Case(
             slow, sm.FirstPassage("X > 0"), 1, -np.expm1(-0.003) / 0.003, (0.001,)
         ),
@@ -119,6 +136,8 @@ def _statistic_cases():
     reach = [birth_death_law(lambda x, n=n: 5 * (x != n), lambda x, n=n: x * (x != n), 5, 2, 40)[n]
              for n in range(40)]  # fmt: skip
     many, late = left.expect(lb=28, conditional=True), -np.log1p(-(0.9 ** (1 / 60)))
+    corner = sum(left.pmf(n) * stats.binom.cdf(27, 60 - n, 0.75) for n in range(22))
+    cycle, _ = ring_periods(6)
     asked = {
         "StandardDeviation(A)": (model, 1, left.std(), (0.5, 0.1)),
         "CoefficientOfVariation(A)": (model, 1, left.std() / left.mean(), (0.004,)),
@@ -132,11 +151,38 @@ def _statistic_cases():
         "Firings(r2)": (model, 1, 20 * b, (0.1,)),
         "Maximum(X)": (flow, 2, 5 + sum(reach[6:]), (0.1,)),
         "Minimum(X)": (flow, 2, 5 - sum(reach[:5]), (0.05,)),
+        "Correlation(At(A, 0.5), A)": (model, 1, np.sqrt(a**0.5 / (1 + a**0.5)), (0.1, 0.02)),
+        "Histogram([A, B], [[0, 22, 61], [0, 28, 61]])": (model, 1, corner, (0.02,)),
+        "Covariance(A, B) / (Mean(A) * Mean(B))": (model, 1, -1 / 60, (0.004, 0.001)),
+        EXTRINSIC: (reporters(), 1, 1 / 12, (0.02,)),
+        INTRINSIC: (reporters(), 1, 1 / 20 / (1 - a), (0.015,)),
+        RING_PERIOD: (ring(), 6, cycle.mean(), (0.2, 0.04)),
+        f"StandardDeviation({RING_PERIOD})": (ring(), 6, cycle.std(), (0.1,)),
+        f"Quantile({RING_PERIOD}, 0.5)": (ring(), 6, cycle.median(), (0.1,)),
+        f"Histogram({RING_PERIOD}, [0, 2, 6])": (ring(), 6, cycle.cdf(2), (0.05,)),
     }  # fmt: skip
     return {
         f"statistic {quantity}, {route}": Case(own, quantity, *rest, {"levels": levels})
         for quantity, (own, *rest) in asked.items()
         for route, levels in ROUTES.items()
+    }
+
+
+def _sensitivity_cases():
+    """Each of 60 molecules is left with the chance exp(-k)."""
+    decay, left = build({"A": 60}, ["A -> : k*A"], {"k": 1}), np.exp([-1.1, -0.9])
+    cycles = [ring_periods(8, k)[0] for k in (1.1, 0.9)]
+    asked = {
+        "Variance(A)": (decay, 1, 60 * left * (1 - left), (5, 1.5)),
+        "Variance(A) / Mean(A)^2": (decay, 1, (1 / left - 1) / 60, (0.01,)),
+        "Histogram(A, [0, 22, 61])": (decay, 1, stats.binom.cdf(21, 60, left), (0.3,)),
+        RING_PERIOD: (ring(), 8, [x.mean() for x in cycles], (0.4,)),
+        f"Variance({RING_PERIOD})": (ring(), 8, [x.var() for x in cycles], (1,)),
+    }
+    options = {"parameters": "k", "step": 0.2}
+    return {
+        f"sensitivity of {name}": Case(model, name, end, (high - low) / 0.2, tolerances, options)
+        for name, (model, end, (high, low), tolerances) in asked.items()
     }
 
 
@@ -171,7 +217,7 @@ def cases():
         f"stopping short, {name}": Case(*own, (tolerance,), {"unbiased": False})
         for name, (*own, tolerance) in problems().items()
     }
-    return means | _statistic_cases() | _distribution_cases() | short
+    return means | _statistic_cases() | _distribution_cases() | _sensitivity_cases() | short
 
 
 def main():

@@ -6,7 +6,7 @@ Each is a model, a quantity, a time, the answer and a tolerance.
 from functools import cache
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
 
 from tests.building import build
 
@@ -27,7 +27,22 @@ def _large_counts():
         "variance": (chain, "Variance(A)", 1, left.var(), 2e9),
         "threshold": (chain, f"A > {edge}", 1, left.sf(edge), 0.05),
         "passage": (chain, "FirstPassage(A < 3e10)", 2, -np.log(0.3), 0.01),
+        "earlier value": (chain, "At(A, 0.5)", 1, 1e11 * np.exp(-0.5), 1e8),
+        "formula": (chain, "Variance(A) / Mean(A)^2", 1, left.var() / left.mean() ** 2, 4e-12),
+        "period": (*_relay(), 1.5),
     }
+
+
+def _relay(stages=12):
+    """Molecules go round a ring in step, so its waves fade slowly."""
+    steps = [f"S{k} -> S{(k + 1) % stages}: S{k}" for k in range(stages)]
+    model = build({f"S{k}": 1e11 * (k == 0) for k in range(stages)}, steps)
+
+    def above(time):
+        return 1e11 * stats.poisson.pmf(np.arange(4, 200, stages), time).sum() - 8.8e9
+
+    period = optimize.brentq(above, 10, 16) - optimize.brentq(above, 0, 4)
+    return model, "Period(S4, 7e9, 8.8e9)", 17, period
 
 
 def _single_genes():

@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import suppress
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -25,7 +26,8 @@ def test_the_master_equation_agrees_with_each_exact_value_that_it_can_check():
     for name, case in cases().items():
         options = {"levels": sm.MasterEquation(), "relative_tolerance": 1e-6, "max_seconds": 2}
         with suppress(sm.ModelError):
-            run = sm.estimate(case.model, case.quantity, case.end, **options)
+            ask = partial(sm.sensitivity, **case.options) if "step" in case.options else sm.estimate
+            run = ask(case.model, case.quantity, case.end, **options)
             if run.converged:
                 assert run._rows[0]["estimate"] == pytest.approx(case.exact, rel=3e-6), name
                 checked += 1
@@ -70,3 +72,9 @@ def test_few_runs_converge_say_nothing_and_miss(row):
             run.converged and not said and abs(run.value - row.expected) > run.half_width
         )
     assert silent_misses <= 11
+
+
+@pytest.mark.verification
+def test_an_interval_that_ignores_missed_cycles_fails(monkeypatch):
+    monkeypatch.setattr("sbmlmlmc.quantities.foresight.periods_in", lambda system: {})
+    assert cases()["period that is seldom missed"].covered(0.06, range(RUNS)) < LEAST

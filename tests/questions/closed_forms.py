@@ -1,6 +1,7 @@
 """References that hold at any scale for one motif, and plain exact paths for the rest."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -8,7 +9,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 import sbmlmlmc as sm
 from tests.questions.laws import Law, Reference, Row
-from tests.questions.linear_noise import gaussians
+from tests.questions.linear_noise import gaussians, rises_of
 from tests.questions.networks import evaluate
 
 
@@ -122,26 +123,55 @@ class ExactPaths(Reference):
     """Gillespie's method, from the package, with none of its estimators."""
 
     gives = frozenset(
-        {"mean", "moments", "shape", "integral", "passage", "reach", "extreme", "nested"}
+        {
+            "mean",
+            "moments",
+            "shape",
+            "integral",
+            "passage",
+            "reach",
+            "extreme",
+            "nested",
+            "joint",
+            "two times",
+            "period",
+        }
     )
+
+    FOLLOWED = 1000  # Paths whose every firing is kept.
 
     def __init__(self, network, paths, seed):
         self.network, self.paths, self.seed = network, paths, seed
 
-    def rows(self, quantity, time, species, shape=True):
-        operands = list(dict.fromkeys(quantity.operands))
+    def _columns(self, quantity, time):
+        """Each operand by path. `At` and `Period` are worked out here, from the plain counts."""
+        operands, (kind, *details) = list(dict.fromkeys(quantity.operands)), quantity.along or [""]
         options = {"method": sm.Exact(), "paths": self.paths, "seed": self.seed, "workers": 1}
-        values = sm.simulate(self.network.model, time, variables=operands, **options).values
-        columns = values.reshape(self.paths, len(operands)).T
-        law = Law(dict(zip(operands, columns, strict=True)), np.full(self.paths, 1 / self.paths))
+        simulate = partial(sm.simulate, self.network.model, **options)
+        if kind == "At":
+            name, earlier = details
+            values = simulate([earlier, time], variables=[name, operands[-1]]).values
+            return {operands[-1]: values[:, 1, 1], operands[0]: values[:, 0, 0]}
+        if kind == "Period":
+            paths = simulate(time, variables=details[0], every_firing=True, paths=self.FOLLOWED)
+            pairs = zip(paths.times, paths.values[..., 0], strict=True)
+            rises = (times[rises_of(counts, *details[1:])] for times, counts in pairs)
+            return {operands[0]: np.array([x[-1] - x[-2] for x in rises if len(x) > 1])}
+        values = simulate(time, variables=operands).values.reshape(self.paths, len(operands))
+        return dict(zip(operands, values.T, strict=True))
+
+    def rows(self, quantity, time, species, shape=True):
+        columns = self._columns(quantity, time)
+        paths = len(columns[quantity.operands[0]])
+        law = Law(columns, np.full(paths, 1 / paths))
         if quantity.statistic == "Quantile":
             p = quantity.parameter
-            return law.rows(quantity, slack=2 * (p * (1 - p) / self.paths) ** 0.5)
+            return law.rows(quantity, slack=2 * (p * (1 - p) / paths) ** 0.5)
         rows = law.rows(quantity)
         # Where all paths agree, about three in as many again might not.
         return [
-            row._replace(std_error=row.spread / self.paths**0.5)
+            row._replace(std_error=row.spread / paths**0.5)
             if row.spread > 1e-9 * abs(row.value)
-            else row._replace(error=3 / self.paths * max(1, abs(row.value)))
+            else row._replace(error=3 / paths * max(1, abs(row.value)))
             for row in rows
         ]

@@ -57,7 +57,7 @@ class Question:
         network = self.case.network
         sources = ("networks", "laws", "master", "linear_noise", "closed_forms", "motifs")
         code = [Path(__file__).with_name(f"{name}.py").read_text() for name in sources]
-        asked = self.seed, network.text, network.options, self.quantity.text, self.times
+        asked = self.seed, network.text, network.options, self.quantity, self.times
         return hashlib.sha256(repr((asked, code)).encode()).hexdigest()[:24]
 
     def _solve(self):
@@ -74,7 +74,7 @@ class Question:
         values, spreads, errors, _ = np.abs(self.answer).T
         widths = np.maximum(2 * spreads / self.paths**0.5, MARGIN * errors)
         widths = np.maximum(widths, self.precision * values)
-        if self.kind in ("probability", "reach", "Histogram"):
+        if self.kind in ("probability", "reach", "Histogram", "joint Histogram"):
             widths = np.maximum(widths, 6 / self.paths)  # Even all zeros leave 3.9 / paths.
         if self.quantity.statistic == "Quantile" and "Average" not in self.quantity.text:
             widths = np.maximum(widths, 1)
@@ -94,11 +94,14 @@ class Question:
         keywords = ", ".join(f"{k}={v!r}" for k, v in {**self.options, **options}.items())
         times = str(self.times).replace("inf", "math.inf")
         model = f'sm.load("{network.text}"{load})'
+        if by := self.quantity.by:
+            asked = f'"{self.quantity.text}", {times}, "{by[0]}", step={by[1]}'
+            return f"sm.sensitivity({model}, {asked}, {keywords})"
         return f'sm.estimate({model}, "{self.quantity.text}", {times}, {keywords})'
 
 
-def question(seed, cache=None):
-    """The question of this seed. Its right answer is kept in the folder `cache`, if given."""
+def question(seed, cache=None, kinds=tuple(KINDS)):
+    """The question of this seed, among these kinds. A folder `cache` keeps its right answer."""
     draw = Draw(seed)
     motif = _motif(draw)
     case = MOTIFS[motif][0](draw)
@@ -117,7 +120,7 @@ def question(seed, cache=None):
     setting = Setting(draw, case, time)
 
     able = {}
-    for name in case.kinds or KINDS:
+    for name in case.kinds or kinds:
         sources = case.references if stationary else references
         sources = [x for x in sources if KINDS[name].need in x.gives]
         if sources and (KINDS[name].is_of_state or name in case.ever or not stationary):

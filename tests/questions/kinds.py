@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from tests.questions.draws import Draw, rounded
-from tests.questions.laws import Quantity
-from tests.questions.linear_noise import LinearNoise
+from tests.questions.laws import FORMULAS, Quantity
+from tests.questions.linear_noise import LinearNoise, rises_of
 from tests.questions.motifs import Case
 
 
@@ -176,6 +176,59 @@ def nested(setting):
     return inner and Quantity(name, inner.operands, 0.5 if name == "Quantile" else None)
 
 
+def earlier(setting):
+    """A value at an earlier time, alone or beside a present one."""
+    when = rounded(setting.time * setting.draw.one_of(0.02, 0.5, 0.9, 0.98))
+    operands = f"At({setting.name}, {when})", setting.draw.one_of(*setting.case.species)
+    name = setting.draw.one_of("", "Covariance", "Correlation", "Correlation")
+    return Quantity(name, operands if name else operands[:1], along=("At", setting.name, when))
+
+
+def period(setting):
+    """Of a clock's large counts, or of the noise in small ones."""
+    case, statistic = setting.case, ""
+    if setting.drifts:
+        times, mean, deviation = setting.guide.course(setting.time, setting.name)
+        late = mean[len(mean) // 2 :]
+        low, high = (round(late.min() + share * np.ptp(late)) for share in (0.3, 0.7))
+        slopes, rises = np.diff(mean), rises_of(mean, low, high)
+        turns = [*mean[1:-1][slopes[1:] * slopes[:-1] <= 0], mean[0], mean[-1]]
+        is_clear = np.abs(np.subtract.outer(turns, [low, high])).min() > 8 * deviation.max()
+        is_smooth = (np.diff(times) > 0).all()
+        if not (is_clear and is_smooth and len(rises) > 1 and rises[-1] < len(times) - 10):
+            return None
+    elif case.network.firings(case.time) < 5000 and case.time > 5 * (case.relaxation or math.inf):
+        low, high = setting.level(0.35) + 0.5, setting.level(0.65) + 0.5
+        statistic = setting.draw.one_of("", "", "StandardDeviation")
+    else:
+        return None
+    text = f"Period({setting.name}, {low}, {high})"
+    return Quantity(statistic, (text,), along=("Period", setting.name, low, high))
+
+
+def of_statistics(setting):
+    return Quantity(setting.draw.one_of(*FORMULAS), setting.case.species)
+
+
+def joint_histogram(setting):
+    if len(species := setting.case.species) != 2:
+        return None
+    medians = (math.floor(setting.law.quantile(setting.law.of(x), 0.5)) + 0.5 for x in species)
+    return Quantity("joint Histogram", species, [[-1, x, 100 * x + 1000] for x in medians])
+
+
+def sensitivity(setting):
+    """Of a statistic, by an initial count. Both starts lie well within a reference's box."""
+    network = setting.case.network
+    name = setting.draw.one_of(*setting.case.species)
+    if (count := network.count(network.start[name])) < 3:
+        return None
+    step = 2 * math.ceil(min(count / 20, count**0.5 / 2 if count < 1e4 else math.inf))
+    statistic = setting.draw.one_of("Variance", "FanoFactor", "CoefficientOfVariation", "spreads")
+    operands = setting.case.species if statistic in FORMULAS else (setting.name,)
+    return Quantity(statistic, operands, by=(name, step))
+
+
 @dataclass(frozen=True)
 class Kind:
     make: object
@@ -185,7 +238,7 @@ class Kind:
 
     @property
     def is_of_state(self):
-        return self.need in ("mean", "moments", "shape")
+        return self.need in ("mean", "moments", "shape", "joint")
 
 
 KINDS = {
@@ -207,4 +260,11 @@ KINDS = {
     "reach": Kind(reach, "reach", 5),
     **{name: Kind(partial(extreme, name), "extreme", 2) for name in ("Maximum", "Minimum")},
     "nested": Kind(nested, "nested"),
+    "At": Kind(earlier, "two times", 3),
+    "Period": Kind(period, "period", 8),
+    "statistics": Kind(of_statistics, "moments", 1.5, several=True),
+    "joint Histogram": Kind(joint_histogram, "joint", 2),
+    "sensitivity": Kind(sensitivity, "sensitivity"),
 }
+FIRST_KINDS = list(KINDS)[: list(KINDS).index("At")]
+"""Among these, a seed gives the question that it did before the others were added."""

@@ -1,11 +1,17 @@
 """Quantities, their right answers, and the statistics of a distribution on weighted points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tests.questions.networks import evaluate
+
+FORMULAS = {
+    "extrinsic": "Covariance({a}, {b}) / (Mean({a}) * Mean({b}))",
+    "spreads": "sqrt(Variance({a}) + Variance({b})) / Mean({a})",
+    "log ratio": "ln(1 + Mean({a})^2 / Mean({b}))",
+}
 
 
 @dataclass(frozen=True)
@@ -16,9 +22,14 @@ class Quantity:
     operands: tuple
     parameter: object = None  # A quantile's probability, or a histogram's edges.
     along: tuple | None = None  # Such as ("FirstPassage", species, sign, level).
+    by: tuple | None = None  # For a sensitivity: a species, and the step in its initial count.
 
     @property
     def text(self):
+        if self.statistic in FORMULAS:
+            return FORMULAS[self.statistic].format(a=self.operands[0], b=self.operands[-1])
+        if self.statistic == "joint Histogram":
+            return f"Histogram([{', '.join(self.operands)}], {self.parameter})"
         arguments = [*self.operands, *([str(self.parameter)] if self.parameter else [])]
         return f"{self.statistic}({', '.join(arguments)})" if self.statistic else arguments[0]
 
@@ -68,6 +79,9 @@ class Law:
         if quantity.statistic == "Histogram":
             shares = np.histogram(operands[0], quantity.parameter, weights=self.weights)[0]
             return [Row(p, abs(p * (1 - p)) ** 0.5) for p in shares]
+        if quantity.statistic == "joint Histogram":
+            shares = np.histogram2d(*operands, quantity.parameter, weights=self.weights)[0]
+            return [Row(p, abs(p * (1 - p)) ** 0.5) for p in shares.ravel()]
         with np.errstate(all="ignore"):
             value, influence = self._linearised(quantity.statistic, operands[0], operands[-1])
         return [Row(value, self.deviation(influence))]
@@ -92,6 +106,17 @@ class Law:
             case "Correlation":
                 x, y = x / deviation, y / self.deviation(y)
                 return self.mean(x * y), x * y - self.mean(x * y) * (x * x + y * y) / 2
+            case "extrinsic":
+                means, covariance = mean * self.mean(b), self.mean(x * y)
+                return covariance / means, (
+                    x * y - covariance * (x / mean + y / self.mean(b))
+                ) / means
+            case "spreads":
+                root = np.sqrt(variance + self.mean(y * y))
+                return root / mean, ((x * x + y * y) / (2 * root) - root * x / mean) / mean
+            case "log ratio":
+                ratio = mean**2 / self.mean(b)
+                return np.log1p(ratio), ratio / (1 + ratio) * (2 * x / mean - y / self.mean(b))
             case "Conditional":
                 share = np.float64(self.mean(b))
                 return self.mean(a * b) / share, b * (a - self.mean(a * b) / share) / share
@@ -114,7 +139,22 @@ class Reference:
         """The row for a number along a path."""
         raise NotImplementedError
 
+    def on(self, network):
+        """The same reference for another network. Those that give "sensitivity" have it."""
+        raise NotImplementedError
+
+    def _differences(self, quantity, time, species):
+        (name, step), start = quantity.by, self.network.start
+        count, plain = self.network.count(start[name]), replace(quantity, by=None)
+        starts = ({**start, name: (count + x) / self.network.size} for x in (step / 2, -step / 2))
+        sides = (self.on(replace(self.network, start=x)) for x in starts)
+        (high,), (low,) = (side.rows(plain, time, species, False) for side in sides)
+        row = high.value - low.value, high.spread + low.spread, high.error + low.error
+        return [Row(*np.divide(row, step))]
+
     def rows(self, quantity, time, species, shape=True):
+        if quantity.by:
+            return self._differences(quantity, time, species)
         if quantity.along:
             return [self.along(time, *quantity.along)]
         best, *others = (law.rows(quantity) for law in self.laws(time, species, shape))

@@ -48,9 +48,12 @@ class LinearNoise(Reference):
 
     def __init__(self, network, settled=None, linear=False, large=True):
         self.network, self.settled, self.linear, self._solved = network, settled, linear, {}
-        self.gives = {"mean", "moments", "integral"}
+        self.gives = {"mean", "moments", "integral", "sensitivity"}
         if large:
-            self.gives |= {"shape", "passage", "extreme"}
+            self.gives |= {"shape", "passage", "extreme", "period"}
+
+    def on(self, network):
+        return LinearNoise(network, self.settled, self.linear, "shape" in self.gives)
 
     def solve(self, time, integral=None, reaction=None):
         """Times, means and covariances. A last variable is a species' integral or some firings."""
@@ -134,12 +137,29 @@ class LinearNoise(Reference):
             if at + 1 < len(times) and times[at - 1] < times[at] < times[at + 1]:
                 missed = abs(np.diff(mean[at - 1 : at + 2], 2)[0]) / 4
             return Row(mean[at], deviation[at], error + deviation[at] + missed)
+        if kind == "Period":
+            rises = rises_of(mean, *details[1:])[-2:]
+            first, last = (_crossing(times, mean, deviation, error, details[2], at) for at in rises)
+            spread = last.spread + first.spread
+            return Row(last.value - first.value, spread, last.error + first.error)
         level = details[2]
-        at = np.argmax(sign * mean >= sign * level)
-        near = slice(at - 2, at + 2)
-        curve = CubicSpline(times[near], mean[near])
-        crossing = curve.solve(level, extrapolate=False)[0]
-        speed, bend = abs(curve(crossing, 1)), abs(curve(crossing, 2))
-        jitter = deviation[at] / speed
-        error = (error + 2) / speed + 2 * jitter**2 * (bend / speed + 1 / crossing)
-        return Row(crossing, jitter, error + 1e-7 * time)
+        return _crossing(
+            times, mean, deviation, error, level, np.argmax(sign * mean >= sign * level)
+        )
+
+
+def _crossing(times, mean, deviation, error, level, at):
+    """The time at which the mean passes a level, just before the point `at`."""
+    near = slice(at - 2, at + 2)
+    curve = CubicSpline(times[near], mean[near])
+    crossing = curve.solve(level, extrapolate=False)[0]
+    speed, bend = abs(curve(crossing, 1)), abs(curve(crossing, 2))
+    jitter = deviation[at] / speed
+    error = (error + 2) / speed + 2 * jitter**2 * (bend / speed + 1 / crossing)
+    return Row(crossing, jitter, error + 1e-7 * times[-1])
+
+
+def rises_of(values, low, high):
+    """The places at which the values are first above `high`, having been below `low`."""
+    outside = np.flatnonzero((values < low) | (values > high))
+    return outside[1:][np.diff((values[outside] > high).astype(int)) > 0]

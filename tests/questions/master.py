@@ -53,13 +53,18 @@ class MasterEquation(Reference):
     A firing that would leave the box is blocked, and the chance of one joins the error.
     """
 
-    gives = frozenset({"mean", "moments", "shape", "integral", "passage", "reach"})
+    gives = frozenset(
+        {"mean", "moments", "shape", "integral", "passage", "reach", "joint", "sensitivity"}
+    )
 
     def __init__(self, network, box):
-        self.network, self._solved = network, {}
+        self.network, self._solved, self._box = network, {}, box
         self._free = [network.species.index(name) for name in box]
         self._low = np.array([[max(0, math.floor(low))] for low, _ in box.values()])
         self._shape = np.array([[math.ceil(high)] for _, high in box.values()]) - self._low + 1
+
+    def on(self, network):
+        return MasterEquation(network, self._box)
 
     @cached_property
     def states(self):

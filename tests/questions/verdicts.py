@@ -6,6 +6,7 @@ import warnings
 from collections import defaultdict
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -23,9 +24,9 @@ MODES = {
 }
 SAMPLING_MODES = "sampled", "cheapest"  # In these the master equation is never chosen.
 GROSS = 3  # Half-widths by which an answer is wrong, and not merely unlucky.
-# The warning that some paths made no passage in time is about the question, and says nothing
-# against the interval. It counts as a warning, but excuses no wrong answer.
-CENSORED = "understates the mean time", "is only a lower bound"
+# The warning that some paths have no passage or period yet is about the question, and says
+# nothing against the interval. It counts as a warning, but excuses no wrong answer.
+CENSORED = "understates the mean time", "is only a lower bound", "leaves out the rest"
 
 
 @dataclass
@@ -92,7 +93,10 @@ def judge(asked, mode="sampled", opinion=None, **options):
         warnings.simplefilter("always")
         try:
             arguments = asked.case.network.model, asked.quantity.text, asked.times
-            result = sm.estimate(*arguments, workers=1, **{**asked.options, **options})
+            ask = sm.estimate
+            if by := asked.quantity.by:
+                ask = partial(sm.sensitivity, parameters=by[0], step=by[1])
+            result = ask(*arguments, workers=1, **{**asked.options, **options})
         except sm.Error as error:
             verdict.outcome, verdict.said = "refused", str(error)
         except Exception as error:
