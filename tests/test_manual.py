@@ -28,12 +28,17 @@ def check_tutorial(names):
 
 
 def check_recipes(names):
-    """Against the closed forms of the telegraph model."""
+    """Against closed forms, and the figures in the text."""
     noise = names["noise"].to_frame()
     assert_near(noise.query("quantity == 'FanoFactor(M)' and time == 12"), 1 + 20 * 0.5 / 2)
     assert names["fit"].x[0] == pytest.approx(30, abs=1)
     rested = names["pulsed"]["P"][:, 0]
     assert abs(rested.mean() - 160 / 6) < 4 * rested.std() / np.sqrt(len(rested))
+    assert_near(names["parts"].to_frame(), [1 / 60, 1 / 12])
+    assert names["switch"].value == pytest.approx(201, abs=0.5)
+    tallest = names["periods"].dropna(subset="bin_low").groupby("omega")["estimate"].max()
+    assert (np.diff(tallest) > 0).all()
+    assert 1 / names["per_hour"][names["mean"].argmax()] == pytest.approx(22, abs=2)
 
 
 CLAIMS = {"tutorial.md": check_tutorial, "recipes.md": check_recipes}
