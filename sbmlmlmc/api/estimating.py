@@ -81,7 +81,9 @@ def plan(
     if candidates is not None:
         options = replace(options, candidates=checked_methods(candidates, "candidate"))
         for method in (
-            x for x in options.candidates or () if x._is_custom() or x == MasterEquation()
+            x
+            for x in options.candidates or ()
+            if x._is_custom() or question.problem.delay or x == MasterEquation()
         ):
             options.choices.require(question.problem, [method])
     with runner_from(keywords) as runner:

@@ -13,6 +13,7 @@ import numpy as np
 from sbmlmlmc.errors import InputError, ModelError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import Expr, number, symbol, symbols
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.lattice import Lattice, named
 from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.model.names import labels_of
@@ -185,6 +186,8 @@ def _counts(name: str, given: Any, shape: tuple[int, ...]) -> np.ndarray:
 def _refuse_local_rules(model: Model, local: Sequence[str]) -> None:
     """Events and rate rules on shared values act everywhere. Others have no one meaning."""
     system = model._system
+    if delay := delay_in(system, list(system.observables.values())):
+        raise ModelError(f"A lattice does not support delays, and {delay}.")
     touched = {f"The rate rule for '{x}'": [symbol(x), rate] for x, rate in system.rate_rules}
     touched |= {
         f"The random start of '{x}'": [symbol(x), start] for x, start in system.random_start

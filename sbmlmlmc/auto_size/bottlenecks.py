@@ -133,8 +133,10 @@ def siphons_of(model: Model) -> Siphons:
 
 
 def bottlenecks(model: Model, siphons: Siphons, solution: OdeSolution) -> list[Bottleneck]:
-    """Narrowest first."""
+    """Narrowest first. A count says nothing of what is on its way through a delay."""
     system, narrow = model._system, []
+    if any(reaction.late for reaction in system.reactions):
+        return []
     places = {name: k for k, name in enumerate(system.variables)}
     counts = np.maximum(solution.step_states, 0.0)
     groups: dict[frozenset[str], list[int]] = {}

@@ -112,6 +112,13 @@ class ModelOptions(ImportOptions):
             help="Add an event, such as 'time >= 10: X = X + 50'. Repeatable.",
         ),
     ] = None
+    delay: Annotated[
+        Texts,
+        Option(
+            metavar="REACTION=DELAY",
+            help="Delay a reaction's products, as in r1=20 or 'r1=gamma(4, 5)'. Repeatable.",
+        ),
+    ] = None
     without: Annotated[
         Texts, Option(metavar="ID[,ID...]", help="Knock out reactions. Repeatable.")
     ] = None
@@ -124,6 +131,8 @@ class ModelOptions(ImportOptions):
             tell(f"Chose --system-size {model.system_size:.6g}, for workable counts.")
         values = parsing.assignments(self.set, parsing.number_or_formula)
         model = model.with_values(values) if values else model
+        for reaction, delay in parsing.assignments(self.delay, parsing.number_or_formula).items():
+            model = model.with_delay(reaction, delay)
         model = model.without([x for text in self.without or () for x in parsing.pieces(text)])
         if self.lattice:
             model = self._on_lattice(model, self.lattice)

@@ -85,7 +85,8 @@ def observed_losses(problem: Problem, method: Method, absences: Absences, cost: 
     often_absent = _in_most(absent, len(absences))
     relevant = upstream(problem.model._system, problem.outputs)
     suspects = often_absent & relevant.intersection(model._system.reacting)
-    if not suspects:
+    # An absent species may be on its way through a delay.
+    if not suspects or any(reaction.late for reaction in model._system.reactions):
         return []
     siphons = siphons_of(model)
     losses: Counter[str] = Counter()

@@ -40,8 +40,9 @@ def reading_warnings(problem: Problem, noisy: bool) -> list[str]:
         split, mixed = (tuple(name for name in names if name in felt) for names in (split, mixed))
     texts = []
     if unset:
+        kind = "species " if set(unset).issubset(system.species) else ""
         texts.append(
-            f"The file gives no initial value for species {_named(system, unset)}, so zero is "
+            f"The file gives no initial value for {kind}{_named(system, unset)}, so zero is "
             f'used. Set one with with_values({{"{unset[0]}": ...}}).'
         )
     if split:
@@ -62,7 +63,7 @@ def reading_warnings(problem: Problem, noisy: bool) -> list[str]:
 def power_warnings(problem: Problem) -> list[str]:
     """About laws with X^2 of a reactant that is scarce at the start or the end of a run."""
     system, start, duration = problem.model._system, problem.model._values, problem.times[-1]
-    if not _powers(system):
+    if not _powers(system) or (duration == math.inf and problem.delay):
         return []
     end = dict(start)
     if problem.starts:

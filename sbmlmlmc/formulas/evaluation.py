@@ -44,12 +44,16 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "select": np.where,
     "factorial": np.frompyfunc(_factorial, 1, 1),
     "draw": lambda *args: math.nan,
+    "delay": lambda value, delay: value,
 }
 """Each takes numbers or arrays. The other operations have NumPy's names."""
 
 
 def evaluate(roots: Sequence[Expr], values: Mapping[str, float], time: float = 0.0) -> list[float]:
-    """The value of each formula, by IEEE rules: nothing raises. A random draw gives NaN."""
+    """The value of each formula, by IEEE rules: nothing raises.
+
+    A random draw gives NaN. A lag gives the present value, which is right at time zero.
+    """
     if not roots:
         return []
     known: dict[Expr, float] = {}

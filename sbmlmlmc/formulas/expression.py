@@ -11,6 +11,7 @@ than zero is true.
 | sub, div, pow, rem, lt, le, eq, ne | two; rem has the sign of the first | |
 | not, and each name in `FUNCTIONS` | one | |
 | select | condition, value if true, value if false | |
+| delay | a symbol, and how long ago it is read; see `formulas.lags` | |
 | draw | the parameters in `DISTRIBUTIONS`, then lower and upper bounds | (name, serial) |
 
 Draws with different serial numbers are independent.

@@ -66,6 +66,9 @@ def _combine(node: Expr, parts: list[Range]) -> Range:
         return NOT_NEGATIVE
     if operation in CONDITIONS:
         return Range(0.0, 1.0)
+    if operation == "delay":
+        # What is assumed of a value now, but for its sign, need not have held then.
+        return (NOT_NEGATIVE if parts[0].low >= 0 else ANY)._replace(may_be_nan=parts[0].may_be_nan)
     parts = parts[1:] if operation == "select" else parts
     lows, highs, nans = zip(*parts, strict=True)
     a, nan = parts[0], any(nans)

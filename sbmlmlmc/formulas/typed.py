@@ -53,7 +53,7 @@ _INSTEAD = {
     **dict.fromkeys(("p", "prob", "probability"), "The mean of X > 10 is its probability."),
     "sum": "It adds over the voxels of a lattice. To add species, write X + Y.",
     "rateof": "A formula that is typed reads values, and not their rates of change.",
-    "delay": "It is not supported.",
+    "delay": "Write it in a rule of the file. To delay a reaction, use with_delay.",
 }
 """For the functions that people expect, and that are lacking."""
 

@@ -9,9 +9,12 @@ from sbmlmlmc.kernels.evaluator import evaluate_points
 from sbmlmlmc.kernels.hashing import look_up
 from sbmlmlmc.kernels.machine.compilation import ON_DEMAND, compiled, signature_of
 from sbmlmlmc.kernels.machine.vector_type import LANES
+from sbmlmlmc.kernels.paths.delays import tend_queues
 from sbmlmlmc.kernels.paths.driver import drive
 from sbmlmlmc.kernels.paths.events import fire_events
 from sbmlmlmc.kernels.paths.forward import carry
+from sbmlmlmc.kernels.paths.queues import serve_heap
+from sbmlmlmc.kernels.rate_equations.memory import recall, tend_memory
 from sbmlmlmc.kernels.rate_equations.stepper import advance
 from sbmlmlmc.kernels.rate_equations.sums import add_up
 from sbmlmlmc.kernels.rate_equations.sweep import step_forward, sweep_back
@@ -27,6 +30,8 @@ from sbmlmlmc.kernels.steppers.tau_leap import leap
 ON_LANES_TOO: tuple[Callable[[Any], None], ...] = (
     drive,
     fire_events,
+    tend_queues,
+    serve_heap,
     carry,
     direct,
     leap,
@@ -42,6 +47,8 @@ ALONE: tuple[Callable[[Any], None], ...] = (
     evaluate_points,
     advance,
     add_up,
+    recall,
+    tend_memory,
     sweep_back,
     step_forward,
     factorise,

@@ -18,6 +18,7 @@ from sbmlmlmc.master_equation.path_numbers import PathNumbers
 from sbmlmlmc.master_equation.polynomials import needs_distribution, polynomial, with_divisors
 from sbmlmlmc.master_equation.switches import smooth_nodes, switches_in
 from sbmlmlmc.model.channels import channels
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.scale import discrete_start
@@ -35,6 +36,8 @@ class Chain:
     def __init__(
         self, model: Model, outputs: Sequence[Expr], products: Sequence[tuple[Expr, Expr]] = ()
     ) -> None:
+        if delay := delay_in(model._system, outputs):
+            raise Unsolvable.because(delay)
         system, numbers = model._system, PathNumbers(model._system)
         self.model, self.labels = model, labels_of(system)
         self.values: Mapping[str, float] = discrete_start(model)

@@ -4,9 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 from sbmlmlmc.errors import InputError, suggest
+from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.master_equation import MasterEquation
+from sbmlmlmc.methods.ode import ODE
+from sbmlmlmc.methods.reduced import Reduced
 from sbmlmlmc.methods.registry import couplings, methods, scheme_for, schemes
 from sbmlmlmc.methods.tau_leap import ALONE, AdaptiveTauLeap
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
@@ -28,7 +32,7 @@ def make_sampler(problem: Problem, level: Level) -> Sampler:
         return _Independent(*(make_sampler(problem, half) for half in halves))
     if scheme.sampler:
         return scheme.sampler(problem, level)
-    return KernelSampler(problem, level, scheme, _LOOK_AHEAD)
+    return KernelSampler(problem, level, scheme, () if problem.delay else _LOOK_AHEAD)
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,8 @@ def unsupported(problem: Problem, level: Level) -> str | None:
             )
         if method._is_custom() and (clash := _built_in_namesake(method)):
             return f"A method of your own may neither be called {clash} nor derive from it."
+    if refusal := _refusal_of_delays(problem, level):
+        return refusal
     if level.coarse is not None and level.coupling not in couplings():
         return f"There is no coupling {level.coupling!r}.{suggest(level.coupling, couplings())}"
     scheme = scheme_for(level)
@@ -102,6 +108,20 @@ def unsupported(problem: Problem, level: Level) -> str | None:
     if level.coarse and level.coupling == "independent":
         return unsupported(problem, Level(level.fine)) or unsupported(problem, Level(level.coarse))
     return scheme.refusal(problem, level)
+
+
+def _refusal_of_delays(problem: Problem, level: Level) -> str | None:
+    """Only lone paths of two methods follow a delay, and they have no control variate."""
+    for method in (level.coarse or level.fine, level.fine):
+        if isinstance(method, Reduced) and (clause := delay_in(method.model._system)):
+            return f"In the model of Reduced, {clause}, which a reduced model cannot follow."
+        if type(method) not in (Exact, ODE) and problem.delay:
+            return f"{method!r} cannot follow a delay, and {problem.delay}. Use Exact() or ODE()."
+    if level.coarse and level.coupling != "independent" and problem.delay:
+        return f"The {level.coupling} coupling cannot follow a delay, and {problem.delay}."
+    if level.control_variate and problem.delay:
+        return f"The control variate cannot follow a delay, and {problem.delay}."
+    return None
 
 
 def _built_in_namesake(method: Method) -> str | None:

@@ -40,8 +40,8 @@ class Exact(Method):
     """Gillespie's stochastic simulation algorithm (1977, doi:10.1021/j100540a008).
 
     It fires reactions one at a time, so paths follow the chemical master equation with no bias. It
-    runs events, rate rules and time-dependent propensities. It chooses between the direct and the
-    rejection method by the size of the network and the number of paths.
+    runs events, delays, rate rules and time-dependent propensities. It chooses between the direct
+    and the rejection method by the size of the network and the number of paths.
     """
 
     @property
@@ -105,6 +105,8 @@ def by_rejection(job: Job, problem: Problem, level: Level) -> Hook:
         candidate_work=12.0 + 12.0 * brackets.tree.depth + 20.0 * tables.time_dependent,
         watch_work=5.0 + program_work(brackets.dependencies.watch) / 2 if watches else 0.0,
     )
+    if tables.arrivals:
+        stepper.has_arrivals, stepper.queues = True, job.fine.delays.record
     stepper.borrow(job=job)
     return with_leap(Hook(reject, stepper), job, problem, level)
 

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sbmlmlmc.errors import OverBudget
-from sbmlmlmc.formulas.expression import draws
+from sbmlmlmc.formulas.expression import draws, postorder
+from sbmlmlmc.formulas.infix import infix
+from sbmlmlmc.formulas.lags import lags
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.populations import populations
@@ -22,7 +24,7 @@ from sbmlmlmc.tuning.methods import METHODS
 
 @dataclass(frozen=True, repr=False)
 class ODE(Method):
-    """The deterministic rate equations, with events, by a stiff solver (BDF).
+    """The deterministic rate equations, with events and delays, by a stiff solver (BDF).
 
     The solution is the limit of many molecules, which is not the mean of few. It is good to about
     six digits, or fewer for a count under a millionth of the others. Counts are never rounded.
@@ -67,13 +69,13 @@ class _OdeSampler:
             )
             attach_states(solution._job, problem, tables)
             if problem.starts:
-                solution.solver.now = problem.starts.part(index, 1).times[0]
+                solution.resume(problem, problem.starts.part(index, 1))
             while not solution.run(stop, cost=max_cost - cost):
                 if solution.cost >= max_cost - cost:
                     raise OverBudget
                 make_room(solution._job)
             rows.append(solution.rows)
-            ends += filter(None, [ends_of(solution._job, problem)])
+            ends += filter(None, [ends_of(solution._job, problem, solution.past(problem))])
             cost += solution.cost
         values = np.array(rows) if len(rows) == count else np.repeat(rows, count, axis=0)
         joined = States.joined(ends).part(first, count) if ends else None
@@ -88,4 +90,21 @@ def is_random(model: Model) -> bool:
     return ties or bool(system.random_start or draws(formulas))
 
 
-SCHEMES = (Scheme((ODE,), (), sampler=_OdeSampler, resumes=True),)
+def _refusal(problem: Problem, level: Level) -> str | None:
+    """A peak or an equality is found by slopes, and that of a lag is not at hand."""
+    system = problem.model._system
+    if not system.looks_back:
+        return None
+    smooth = {*system.reacting, *dict(system.rate_rules)}
+    for event in system.events:
+        tests = [node for node in postorder([event.trigger]) if node.op in ("eq", "ne")]
+        for lag in lags([event.trigger] if event.keeps_record else tests):
+            if lag.args[0].value in smooth:
+                return (
+                    f"Under ODE(), '{event.name}' cannot wait for a peak or an exact value of "
+                    f"{infix(lag)}. Compare it with >= or <=, or record it on a fine grid."
+                )
+    return None
+
+
+SCHEMES = (Scheme((ODE,), (), sampler=_OdeSampler, resumes=True, refusal=_refusal),)

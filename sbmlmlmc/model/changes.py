@@ -1,4 +1,4 @@
-"""Experiments on a model: other values, added events and knock-outs.
+"""Experiments on a model: other values, added events, delays and knock-outs.
 
 Each change is plain data, and is called on a model to make the changed one. A model keeps its
 changes in order, so that they can be made again on a new import, or in a saved file.
@@ -25,10 +25,13 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.formulas.lags import without_lags
 from sbmlmlmc.model.data import ModelData, origin_of
+from sbmlmlmc.model.delays import delayed, refuse_rates_read
 from sbmlmlmc.model.lattice import named
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.starts import (
+    assignment_flag,
     conversion,
     counterpart,
     derive,
@@ -107,6 +110,8 @@ class NewValues:
                 derived.pop(name, None)
             if other := counterpart(system, name):
                 derived[other] = conversion(system, other)
+            if system.looks_back and assignment_flag(name) in given:
+                given[assignment_flag(name)] = 0.0
         new = derive(given, derived, system)
         if formulas or not system.settable.issuperset(self.values):
             system = with_starts(system, derived)
@@ -146,7 +151,9 @@ class NewValues:
                 }
                 # One of a count and its concentration is defined by the other.
                 before = dict(zip(before, substitute(list(before.values()), before), strict=True))
-                formulas[name] = substitute([reader(value)], {**before, TIME: ZERO})[0]
+                formulas[name] = substitute(without_lags([reader(value)]), {**before, TIME: ZERO})[
+                    0
+                ]
                 _refuse_unset(model, [formulas[name]], self.values)
         return formulas
 
@@ -184,8 +191,7 @@ class NewEvent:
             raise _not_a_condition(self.trigger)
         if draws([trigger]):
             raise InputError(f"The trigger {self.trigger!r} may not use a random draw.")
-        if not symbols([delay]) and evaluate([delay], {})[0] < 0:
-            raise InputError(f"The delay must not be negative, but is {self.delay!r}.")
+        _refuse_negative(delay, self.delay)
         assignments = tuple(_assignment(model, x, read(v)) for x, v in self.assignments.items())
         _refuse_unset(model, [trigger, delay, *(a.value for a in assignments)])
         event = Event(
@@ -199,6 +205,11 @@ class NewEvent:
         )
         changed = with_variables(replace(system, events=(*system.events, event)))
         return replace(model, _system=changed, _changes=(*model._changes, self))
+
+
+def _refuse_negative(delay: Expr, given: Given) -> None:
+    if not symbols([delay]) and evaluate([delay], {})[0] < 0:
+        raise InputError(f"The delay must not be negative, but is {given!r}.")
 
 
 def _not_a_condition(trigger: Any) -> InputError:
@@ -215,6 +226,32 @@ def _assignment(model: ModelData, name: str, value: Expr) -> Assignment:
     if is_count and value.op == "number" and value.value < 0:
         raise InputError(f"An event cannot set '{name}' to {value.value:g} molecules.")
     return Assignment(name, value, ONE if name in system.species else None)
+
+
+@dataclass(frozen=True)
+class NewDelay:
+    reaction: str
+    delay: Given
+
+    @classmethod
+    def of(cls, system: System, reaction: Any, delay: Any) -> "NewDelay":
+        if system.lattice is not None:
+            raise InputError("A reaction on a lattice cannot have a delay.")
+        known = {r.name for r in system.reactions}
+        return cls(
+            labels_of(system).id_of(reaction, known, "reaction"), _checked(delay, "The delay")
+        )
+
+    def __call__(self, model: _M) -> _M:
+        system, delay = model._system, _FormulaReader(model, model._system)(self.delay)
+        _refuse_negative(delay, self.delay)
+        _refuse_unset(model, [delay])
+        reactions = tuple(
+            delayed(r, delay) if r.name == self.reaction else r for r in system.reactions
+        )
+        changed = replace(system, reactions=reactions)
+        refuse_rates_read(changed, model._readings.rates_read)
+        return replace(model, _system=changed, _changes=(*model._changes, self))
 
 
 @dataclass(frozen=True)
@@ -254,7 +291,8 @@ def without(model: _M, knock_out: KnockOut) -> _M:
     """A formula that reads a reaction's rate holds a copy of its kinetic law, which cannot be told
     from a like term. Where there may be one, the model is made again with that rate at zero."""
     typed = any(
-        isinstance(change, NewEvent) or (isinstance(change, NewValues) and change.has_formulas)
+        isinstance(change, NewEvent | NewDelay)
+        or (isinstance(change, NewValues) and change.has_formulas)
         for change in model._changes
     )
     origin = origin_of(model)
@@ -287,6 +325,7 @@ def _drawing(model: ModelData) -> Iterator[Expr]:
     """All formulas in which a draw is allowed."""
     yield from model._derived.values()
     yield from (n for r in model._system.reactions for _, n in r.change if n.args)
+    yield from (delay for r in model._system.reactions for delay in r.delays)
     for event in model._system.events:
         yield from event.formulas
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import (
@@ -20,7 +21,8 @@ from sbmlmlmc.formulas.expression import (
 )
 from sbmlmlmc.formulas.ranges import ANY, NOT_NEGATIVE, POSITIVE, Range, range_of, range_without
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.model.system import Reaction, Site, System, Terms
+from sbmlmlmc.model.delays import at_once
+from sbmlmlmc.model.system import Late, Reaction, Site, System, Terms
 from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.collector import without_collections
 
@@ -47,11 +49,22 @@ class Channel:
     site: Site | None = None
     backward: bool = False
     reaction: str = ""
+    late: Late = ()
+    """The part of `change` that does not come at once."""
+    is_arrival: bool = False
+    """Whether it fires when a delay is over, and not by its propensity, which is zero."""
 
     def as_reaction(self) -> Reaction:
         """One-way, and with no reactants to wait for, since the propensity sees to that."""
         return Reaction(
-            self.name, self.propensity, None, self.change, (), (), self.is_negative_part
+            self.name,
+            self.propensity,
+            None,
+            self.change,
+            (),
+            (),
+            self.is_negative_part,
+            late=self.late,
         )
 
 
@@ -67,7 +80,8 @@ class _Facts:
         self.atoms = [p for p in dict.fromkeys(parts) if p not in varying and p.op != "number"]
         self.atoms += [symbol(name) for name in system.variables if name not in system.reacting]
         terms = (term for r in system.reactions for term in r.change + r.reactants + r.products)
-        amounts = list(dict.fromkeys(amount for _, amount in terms if amount.op != "number"))
+        late = (term for r in system.reactions for _, products in r.late for term in products)
+        amounts = list(dict.fromkeys(n for _, n in chain(terms, late) if n.op != "number"))
         varying = dependents(amounts, lambda node: node in moving or node.op == "draw")
         self.amounts = [amount for amount in amounts if amount not in varying]
         """Constant, but not plain numbers: they have an id or a conversion factor."""
@@ -104,7 +118,8 @@ def changed_by_firings(model: ModelData) -> Collection[str]:
     system = model._system
     if not (amounts := _amounts(model)):
         return system.reacting
-    changes = (term for reaction in system.reactions for term in reaction.change)
+    changes = [term for r in system.reactions for term in r.change]
+    changes += [term for r in system.reactions for _, made in r.late for term in made]
     return dict.fromkeys(name for name, amount in changes if amounts.get(amount) is not ZERO)
 
 
@@ -148,7 +163,8 @@ class _Analysis:
     ) -> None:
         self._system, self._ranges = system, ranges
         self._reactions = [_with_numbers(r, amounts) if amounts else r for r in system.reactions]
-        self._counts = {name for reaction in self._reactions for name, _ in reaction.change}
+        self._counts = {name for r in self._reactions for name, _ in r.change}
+        self._counts |= {name for r in self._reactions for _, made in r.late for name, _ in made}
         ranges |= {symbol(name): NOT_NEGATIVE for name in system.reacting}
         ranges |= {symbol(name): ANY for name, _ in system.rate_rules}
         self._bound_assigned()
@@ -186,7 +202,7 @@ class _Analysis:
     def channels(self) -> Iterator[Channel]:
         for r in self._reactions:
             for law, backward in ((r.forward, False), (r.backward, True)):
-                if law is None or not r.change:
+                if law is None or not (r.change or r.late):
                     continue
                 needs = self._needs(law, r, backward)
                 supplied = {
@@ -209,7 +225,7 @@ class _Analysis:
         """
         side = reaction.products if backward else reaction.reactants
         # A burst is blocked when it is drawn.
-        change = _change_of(reaction, backward)
+        change = at_once(_change_of(reaction, backward), () if backward else reaction.late)
         taken = {
             x: negated(amount) for x, amount in change if not (amount.args and draws([amount]))
         }
@@ -239,7 +255,10 @@ class _Analysis:
         if tests:
             law = apply("select", apply("and", *tests) if tests[1:] else tests[0], law, ZERO)
         name, change = f"{r.name} (backward)" if backward else r.name, _change_of(r, backward)
-        return Channel(name, law, change, is_negative_part, bool(tests), r.site, backward, r.name)
+        late = () if backward else r.late
+        return Channel(
+            name, law, change, is_negative_part, bool(tests), r.site, backward, r.name, late
+        )
 
     def _stops(self, law: Expr, name: str, need: Expr) -> bool:
         if name in self._fractional or need.op != "number" or need.value > _MOST_PROBED:
@@ -254,8 +273,13 @@ def _change_of(reaction: Reaction, backward: bool) -> Terms:
 
 
 def _with_numbers(reaction: Reaction, amounts: Mapping[Expr, Expr]) -> Reaction:
-    change, reactants, products = (
-        tuple((name, amounts.get(n, n)) for name, n in terms if amounts.get(n) is not ZERO)
-        for terms in (reaction.change, reaction.reactants, reaction.products)
+    def known(terms: Terms) -> Terms:
+        return tuple((name, amounts.get(n, n)) for name, n in terms if amounts.get(n) is not ZERO)
+
+    return replace(
+        reaction,
+        change=known(reaction.change),
+        reactants=known(reaction.reactants),
+        products=known(reaction.products),
+        late=tuple((delay, known(terms)) for delay, terms in reaction.late),
     )
-    return replace(reaction, change=change, reactants=reactants, products=products)

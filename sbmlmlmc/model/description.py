@@ -135,6 +135,11 @@ def rules(model: ModelData) -> pd.DataFrame:
 
 def notes(model: ModelData) -> pd.DataFrame:
     rows = list(model._notes)
+    rows += [
+        (r.name, f"It makes {', '.join(dict(products))} after a delay of {infix(delay)}.")
+        for r in model._system.reactions
+        for delay, products in r.late
+    ]
     for channel in channels(model):
         if channel.is_negative_part:
             rows.append((channel.name, "Fires only if the law goes negative, with a warning."))

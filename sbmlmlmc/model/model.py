@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 class Model(ModelData, PickledByReleases):
     """A reaction network with its values. Make one with `load` or `spatial`.
 
-    A model never changes: `with_values`, `with_event` and `without` return a new one. It can be
-    pickled, and shared between threads. Its tables are pandas DataFrames.
+    A model never changes: `with_values`, `with_event`, `with_delay` and `without` return a new one.
+    It can be pickled, and shared between threads. Its tables are pandas DataFrames.
     """
 
     def with_values(self, values: Mapping[str, float | str]) -> Model:
@@ -55,6 +55,19 @@ class Model(ModelData, PickledByReleases):
         """
         change = changes.NewEvent.of(self._system, trigger, assignments, delay)
         return history.with_stamped_event(change(self))
+
+    def with_delay(self, reaction: str, delay: float | str) -> Model:
+        """A copy in which a reaction takes time, as transcription does.
+
+        What the reaction uses up goes at once, and what it makes appears after the delay. Catalysts
+        are not held. Nothing is under way at time zero. `Exact` and `ODE` run such a model.
+
+        Args:
+            reaction: Its id or unique name. A delay that it has is replaced, and 0 takes it away.
+            delay: A number or a formula, such as `"tau"`. A random draw, as in `"gamma(4, 5)"`, is
+                made at each firing.
+        """
+        return changes.NewDelay.of(self._system, reaction, delay)(self)
 
     def without(self, reactions: str | Iterable[str]) -> Model:
         """A copy with some reactions knocked out. A formula that reads their rates reads zero.

@@ -47,6 +47,14 @@ def free_values(system: System) -> Mapping[str, str]:
     return holders | {f"[{x}]": x for x in system.volumes if x in holders}
 
 
+def assignment_flag(name: str) -> str:
+    """A constant that is one until `with_values` replaces the initial assignment to this id.
+
+    A model has it only where `delay()` may read that assignment before time zero.
+    """
+    return f"{name.strip('[]')} has its initial assignment"
+
+
 def counterpart(system: System, name: str) -> str | None:
     """`[X]` for `X`, and `X` for `[X]`."""
     if name in system.volumes:

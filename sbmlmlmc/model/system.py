@@ -18,6 +18,8 @@ from sbmlmlmc.support.collector import without_collections
 
 Terms = tuple[tuple[str, Expr], ...]
 """Pairs of a variable and a formula, with no variable twice."""
+Late = tuple[tuple[Expr, Terms], ...]
+"""Pairs of a delay, which may draw at each firing, and the changes that come after it."""
 
 
 ADDED = {"added": True}
@@ -51,6 +53,8 @@ class Reaction:
     """Whether it stands for a channel that fires only when a law goes negative."""
     written: Expr | None = field(default=None, metadata=ADDED)
     """The net rate as the file has it. Set only where `forward` is made to stop at a total."""
+    late: Late = field(default=(), metadata=ADDED)
+    """The part of `change` that does not come at once. Such a reaction has no `backward`."""
 
     site: Site | None = field(default=None, metadata=DERIVED)
     """On a lattice, what it is a copy of, and where."""
@@ -59,6 +63,10 @@ class Reaction:
     def original(self) -> str:
         """Its id in the file, which all its copies on a lattice share."""
         return self.site.original if self.site else self.name
+
+    @property
+    def delays(self) -> list[Expr]:
+        return [delay for delay, _ in self.late]
 
     @property
     def rate(self) -> Expr:
@@ -139,6 +147,8 @@ class System:
     stands_still: bool = True
     """The half of a pair must, until the other ends. A lone path may be left as it is, with its
     triggers true, and `until` must then be a variable."""
+    looks_back: bool = False
+    """Whether a formula may hold a lag. It spares other systems the search for one."""
 
     def unless_ended(self, formula: Expr) -> Expr:
         """A rate or a trigger, made zero on a path that has ended."""

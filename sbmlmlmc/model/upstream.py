@@ -19,6 +19,7 @@ def _upstream(system: System, outputs: tuple[Expr, ...]) -> list[str]:
         # A reaction also waits for what it takes.
         needs = reaction.reactants + (reaction.products if reaction.backward else ())
         parts = [reaction.forward, reaction.backward or ZERO, *(symbol(x) for x, _ in needs)]
+        parts += reaction.delays
         for name, amount in reaction.change:
             causes.setdefault(name, []).extend([*parts, amount])
     for name, formula in (*system.rate_rules, *system.random_start):

@@ -173,6 +173,8 @@ class Catalogue:
 @kept()
 def offered_families(problem: Problem) -> list[Sequence[Method]]:
     """What each class of method offers for this problem."""
+    if problem.delay:
+        return []
     return [family for kind in methods().values() if (family := kind._candidates(problem))]
 
 

@@ -79,6 +79,13 @@ class Options:
             problem = replace(question.problem, times=question.problem.times[:-1] or (0.0,))
             question = replace(question, problem=problem)
         leap = TauLeap(question.problem.times[-1] or 1.0)
+        if question.problem.delay and not isinstance(self.levels, list):
+            if self.levels or self.goal.target_rmse or self.choices.sampling == "sobol":
+                raise InputError(
+                    f"Leaps cannot follow a delay, and {question.problem.delay}. Leave out Ladder, "
+                    "target_rmse and Sobol points, which need them."
+                )
+            return
         methods: Sequence[Method] = [leap, Exact()]
         if isinstance(self.levels, list):
             if self.goal.target_rmse:

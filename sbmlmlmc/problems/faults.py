@@ -63,6 +63,14 @@ def raise_fault(
             f"The common-process coupling has room for {path.culprit:,} steps of {method!r}, and "
             f'they ran out {when}. Use coupling="split".'
         )
+    if path.fault in (state.BAD_LAG, state.CROWDED):
+        element = (tables.delays.queues or tables.delays.lags)[path.culprit].element
+        if path.fault == state.CROWDED:
+            raise SimulationError(f"The delay of {element} ends too many firings at one time.")
+        raise SimulationError(
+            f"The delay of {element} is negative, infinite or NaN on a path. Check its parameters. "
+            "A draw can be bounded, as in max(0, normal(20, 8))."
+        )
     trouble = {
         state.EVENT_LOOP: f"is in a loop: {MOST_AT_ONE_TIME:,} executions",
         state.QUEUE_FULL: "has too many executions pending",

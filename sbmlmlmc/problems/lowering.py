@@ -1,14 +1,22 @@
 """The kernels' tables for a problem, made once for each system and set of outputs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.model.channels import Channel, Channels, channels
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import discrete_start, refuse_molar_rates
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.bursts import with_drawn_bursts, with_mean_bursts
+from sbmlmlmc.model.transforms.delays import (
+    Delays,
+    Lowered,
+    for_paths,
+    for_rate_equations,
+    with_lag_arrivals,
+)
 from sbmlmlmc.problems.crossings import crossed_equalities, with_crossings
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.problems.records import with_peaks
@@ -40,13 +48,25 @@ def _tables(
     system: System, firing: Channels | None, outputs: tuple[Expr, ...], finds_counts: bool
 ) -> Tables:
     """A run asks for a few sets of outputs: its own, and those of its surveys."""
-    if firing is not None:
-        system = with_peaks(with_crossings(system))
-        return Tables(*with_drawn_bursts(system, firing), outputs, whole=True)
-    net = [Channel(r.name, r.rate, r.change, False) for r in system.reactions]
+    if firing is None:
+        return _rate_tables(system, outputs, finds_counts)
+    parts = Lowered(system, firing, outputs, Delays())
+    parts = for_paths(system, firing, outputs) if delay_in(system, outputs) else parts
+    system, bursting = with_drawn_bursts(with_peaks(with_crossings(parts.system)), parts.channels)
+    parts = with_lag_arrivals(parts._replace(system=system, channels=bursting))
+    return Tables(*parts[:3], whole=True, delays=parts.delays)
+
+
+def _rate_tables(system: System, outputs: Sequence[Expr], finds_counts: bool) -> Tables:
+    rates: Sequence[Channel] = [
+        Channel(r.name, r.rate, r.change, late=r.late) for r in system.reactions
+    ]
+    delays = Delays()
+    if delay_in(system, outputs):
+        system, rates, outputs, delays = for_rate_equations(system, rates, outputs)
     system = with_crossings(system, system.reacting if finds_counts else ())
-    system, rates = with_mean_bursts(system, net)
-    return Tables(with_peaks(system, rates), rates, outputs, whole=False)
+    system, rates = with_mean_bursts(system, rates)
+    return Tables(with_peaks(system, rates), rates, outputs, whole=False, delays=delays)
 
 
 @kept()

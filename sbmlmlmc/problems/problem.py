@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.expression import Expr
 from sbmlmlmc.kernels.machine.compilation import working_time
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.states import States
 
@@ -38,6 +39,13 @@ class Problem:
     @property
     def rows(self) -> int:
         return len(self.times) * len(self.outputs)
+
+    @property
+    def delay(self) -> str | None:
+        """The first delay that bears on its paths, as a clause for a message."""
+        is_inherited = self.starts is not None and self.starts.past is not None
+        inherited = "the earlier paths have products on their way" if is_inherited else None
+        return delay_in(self.model._system, self.outputs) or inherited
 
     def __reduce__(self) -> tuple[Any, ...]:
         token = self.__dict__.setdefault("_token", uuid.uuid4())

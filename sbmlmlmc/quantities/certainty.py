@@ -51,7 +51,9 @@ def _reachable(model: Model, firing: list[Channel], counted: list[str], name: st
         return NOT_NEGATIVE
     start, row = np.ceil([model._values[x] for x in counted]), counted.index(name)
     falls, rises = (linprog(sign * changes[row], -changes, start) for sign in (1, -1))
-    low = math.floor(model._values[name]) + falls.fun if falls.success else 0.0
+    # What is on its way through a delay is missing meanwhile.
+    is_bounded = falls.success and not any(channel.late for channel in firing)
+    low = math.floor(model._values[name]) + falls.fun if is_bounded else 0.0
     high = start[row] - rises.fun if rises.success else math.inf
     return Range(max(round(low, 6), 0.0), round(high, 6))
 

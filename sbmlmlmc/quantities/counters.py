@@ -25,6 +25,7 @@ def counting(reaction: Reaction, counters: tuple[str, str], is_signed: bool) -> 
         change=(*undo, (counters[1], ONE)),
         reactants=r.products,
         products=r.reactants,
+        late=(),
     )
     ways = []
     for law, way, opposite in ((r.forward, ahead, back), (r.backward, back, ahead)):

@@ -23,6 +23,7 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.formulas.lags import without_lags
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.quantities.moments import Array
@@ -102,7 +103,10 @@ class FormulaProbe:
         return np.maximum(np.round(column), 0.0) if name in self.model._system.reacting else column
 
     def _values(self, formula: Expr, moved: str = "", moves: Array | None = None) -> Array:
-        """By move and time. A count that a move would take below zero stops there."""
+        """By move and time. A count that a move would take below zero stops there.
+
+        A lag moves with its variable.
+        """
         variables = set(self.model._system.variables)
         names = [name for name in symbols([formula]) if name in variables]
         states = np.empty((1 if moves is None else len(moves), len(self.times), len(names)))
@@ -111,7 +115,7 @@ class FormulaProbe:
             states[..., k] = column
             if name == moved and moves is not None:
                 states[..., k] = np.maximum(column + moves, np.minimum(column, 0.0))
-        evaluator = Formulas([formula], names).bind(self.model._values)
+        evaluator = Formulas(without_lags([formula]), names).bind(self.model._values)
         rows = states.reshape(len(states) * len(self.times), len(names))
         return evaluator.many(np.tile(self.times, len(states)), rows).reshape(len(states), -1)
 

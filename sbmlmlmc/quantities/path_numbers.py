@@ -23,6 +23,7 @@ from sbmlmlmc.formulas.expression import (
     substitute,
     symbol,
 )
+from sbmlmlmc.formulas.lags import lags
 from sbmlmlmc.model.system import Assignment, Event, System
 from sbmlmlmc.support.pickling import Pickled
 
@@ -255,6 +256,8 @@ class At(PathNumber):
         copies = {
             symbol(x): model.variable(f"{x} in {name}", 1.0) for x in model.variables_in(formula)
         }
+        for k, lag in enumerate(lags([formula]), 1):
+            copies[lag] = model.variable(f"lag {k} in {name}", 1.0)
         is_copied = model.variable(name, 0.0)
         # Just after that time, its events are over and the next ones have not yet been executed.
         trigger = apply("and", apply("lt", self.time, TIME), apply("not", is_copied))

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.derivative import gradients
-from sbmlmlmc.formulas.expression import ONE, TIME, symbol, symbols
+from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, draws, symbol, symbols
 from sbmlmlmc.formulas.steepness import steep_parts
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.linearised import Linearised
+from sbmlmlmc.kernels.rate_equations.memory import LagTable
 from sbmlmlmc.kernels.rate_equations.pattern import Pattern, pattern_of
 from sbmlmlmc.kernels.rate_equations.pulses import Pulses
 from sbmlmlmc.kernels.rate_equations.sums import (
@@ -38,7 +39,8 @@ class Equations:
         self.size = len(places)
         self.moving = {tables.variables[i]: i for i, _, _ in terms}
         """The variables that reactions or rate rules move, and their places among all."""
-        self.watched = [places[name] for name in symbols(tables.triggers) if name in self.moving]
+        changing = {*self.moving, *(lag.name for lag in tables.delays.lags)}
+        self.watched = [places[name] for name in symbols(tables.triggers) if name in changing]
         entries, partials = _differentiated(terms, self.moving)
         self.rows, self.columns = np.array(entries, np.intp).reshape(-1, 2).T
         self.pattern = pattern_of(self.size, self.rows, self.columns)
@@ -48,12 +50,13 @@ class Equations:
         triggers = [(k, ONE, trigger) for k, trigger in enumerate(tables.triggers)]
         self.triggers = sum_table(assembler, len(triggers), triggers)
         factors = [factor for term in terms for factor in term[1:]]
-        parts = steep_parts(factors, {TIME, *map(symbol, self.moving)}.__contains__)
+        parts = steep_parts(factors, {TIME, *map(symbol, changing)}.__contains__)
         # A pulse in time alone has its switches or its landmarks.
         margins, laws = ([x for x in part if places.keys() & symbols([x])] for part in parts)
         steep = [(k, ONE, formula) for k, formula in enumerate([*margins, *laws])]
         self._steep, self._margins = sum_table(assembler, len(steep), steep), len(margins)
         self._read_steeply = [places[name] for name in symbols(laws) if name in places]
+        self.lags = _lag_table(assembler, tables, places) if tables.delays.lags else None
         self._file = assembler.finish()
         self._setup = SumTable(code=self._file.setup)
 
@@ -111,6 +114,22 @@ class Equations:
             rows=self.rows,
             columns=self.columns,
         )
+
+
+def _lag_table(assembler: Assembler, tables: Tables, places: Mapping[str, int]) -> LagTable:
+    lags = tables.delays.lags
+    delays = [ZERO if draws([lag.delay]) else lag.delay for lag in lags]
+    code, offsets = assembler.programs([delay] for delay in delays)
+    return LagTable(
+        count=len(lags),
+        source=[places[lag.source] for lag in lags],
+        target=assembler.registers(symbol(lag.name) for lag in lags),
+        code=code,
+        offset=offsets,
+        delay=assembler.registers(delays),
+        is_steady=[lag.is_steady for lag in lags],
+        is_rate=[bool(lag.reaction) for lag in lags],
+    )
 
 
 def _terms(tables: Tables, places: Mapping[str, int]) -> Iterator[Term]:

@@ -20,11 +20,13 @@ from sbmlmlmc.kernels.rate_equations.bdf import BASIS, TERMS, Bdf
 from sbmlmlmc.kernels.rate_equations.linear import new_factors
 from sbmlmlmc.kernels.rate_equations.sums import sums_at
 from sbmlmlmc.model.names import Labels
-from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.states import STEP_COLUMNS, Array, Past, States
 from sbmlmlmc.problems.faults import raise_fault
-from sbmlmlmc.problems.problem import Stop
+from sbmlmlmc.problems.past import past_at
+from sbmlmlmc.problems.problem import Problem, Stop
 from sbmlmlmc.rate_equations.equations import equations_of
 from sbmlmlmc.rate_equations.landmarks import landmarks
+from sbmlmlmc.rate_equations.memory import forget, new_memory, remembered, restore
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 _VECTORS = (
@@ -97,6 +99,9 @@ class Integrator:
         self._job = job = new_job(tables, 1, times, 1)
         self._path = job.fine = job.coarse = new_path(job, tables, values, None, False)
         self.solver.borrow(job=job, path=self._path)
+        self._memory = equations.lags and new_memory(
+            tables, equations.lags, values, self.solver, self._path
+        )
         job.advance = Hook(stepper.advance, self.solver)
         set_stream(job, *stream)
         self._drive = Hook(drive, job)
@@ -117,6 +122,20 @@ class Integrator:
         state: Array = self._path.registers[1 : self.solver.bdf.size + 1, 0].copy()
         return state
 
+    def resume(self, problem: Problem, start: States) -> None:
+        """The job has this start already."""
+        self.solver.now = self.solver.bdf.start = start.times[0]
+        if self._memory and start.past:
+            restore(self._memory, problem, self._tables, start.past)
+
+    def past(self, problem: Problem) -> Past | None:
+        """Once it has ended, if the problem keeps its ends and has a delay."""
+        if not (problem.keeps_ends and problem.delay):
+            return None
+        if self._memory:
+            return remembered(self._memory, problem, self._tables, self.solver.now, self.state)
+        return past_at(problem, self._tables, self.state[None], np.empty((0, STEP_COLUMNS)))
+
     def run(self, stop: Stop | None, steps: int = 2**62, cost: float = math.inf) -> bool:
         """Go on until the end, or until that many steps or that cost in all. True at the end."""
         job, solver, resume = self._job, self.solver, self._drive.bound()
@@ -128,7 +147,8 @@ class Integrator:
                 return True
             if solver.trouble:
                 raise self._failure()
-            if job.pause_at < 0:
+            has_made_room = self._memory and forget(self._memory, solver.now)
+            if job.pause_at < 0 and not has_made_room:
                 return False
             if stop is not None and stop.is_set():
                 raise Cancelled

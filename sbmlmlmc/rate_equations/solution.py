@@ -15,7 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from sbmlmlmc.errors import Error, SimulationError
-from sbmlmlmc.formulas.expression import ZERO, Expr, apply
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, substitute, symbol
+from sbmlmlmc.formulas.lags import earlier, lags, with_lags_as
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.rate_equations.bdf import TERMS
@@ -83,8 +84,25 @@ class OdeSolution:
         self, formulas: Sequence[Expr], times: Array, before_events: bool = False
     ) -> Array:
         """The formulas, a row for each time."""
-        evaluator = _assembled(self._system, tuple(formulas)).bind(self.values)
-        return evaluator.many(times, self.states(times, before_events))
+        states = self.states(times, before_events)
+        if self._system.looks_back and lags(formulas):
+            return self._with_lags(with_lags_as(formulas, earlier), times, states)
+        return _assembled(self._system, tuple(formulas)).bind(self.values).many(times, states)
+
+    def _with_lags(self, formulas: Sequence[Expr], times: Array, states: Array) -> Array:
+        images = {lag: symbol(f"lag {k}") for k, lag in enumerate(lags(formulas))}
+        columns = [states]
+        for lag in images:
+            then = times - self.evaluate(lag.args[1:], times)[:, 0]
+            value, start = (
+                self.evaluate(lag.args[:1], np.maximum(then, 0.0))[:, 0],
+                self.values.get(lag.args[0].value, math.nan),
+            )
+            # An event at time zero has no part in what came before.
+            columns.append(np.where(then < 0, start, value) if math.isfinite(start) else value)
+        names = [*self._variables, *(image.value for image in images.values())]
+        evaluator = Formulas(substitute(formulas, images), names).bind(self.values)
+        return evaluator.many(times, np.column_stack(columns))
 
     def jacobian_entries(self, times: Array, states: Array | None = None) -> Array:
         """At the solution's states, or at others. See `Equations.jacobian_entries`."""

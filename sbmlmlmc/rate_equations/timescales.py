@@ -21,6 +21,7 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
+from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem
@@ -112,7 +113,8 @@ def input_rates(problem: Problem) -> Expr:
 @kept()
 def firings_of(problem: Problem) -> float:
     """In one exact path, by the rate equations. Zero where those fail."""
-    solution, laws = ode_solution(problem, problem.model), tables_of(problem).channels
+    solution = ode_solution(problem, problem.model)
+    laws = channels(problem.model, problem.baseline or problem.model)
     return float(solution.integrals([x.propensity for x in laws])[-1].sum()) if solution else 0.0
 
 

@@ -14,7 +14,9 @@ from sbmlmlmc.kernels.direct.layout import LaidOut, laid_out
 from sbmlmlmc.kernels.direct.record import LEFT_ROWS, InnerLoop
 from sbmlmlmc.kernels.direct.round import Variant
 from sbmlmlmc.kernels.direct.stepper import STOCK_ROWS, Direct, direct
+from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.paths.network import Tables
+from sbmlmlmc.kernels.paths.queues import serve_heap
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.random.stock import new_stock
 from sbmlmlmc.problems.lowering import tables_of
@@ -42,8 +44,11 @@ def direct_method(job: Job, problem: Problem, hot: Hot, is_reviewed: bool = True
     stepper = Direct(job.width, stock=new_stock(), numbers=STOCK_ROWS, left=LEFT_ROWS)
     stepper.coefficients = stepper.firings = stepper.moments = channels * job.fine.controlled
     stepper.inner, stepper.shortfall = InnerLoop(), channels * job.paired
-    stepper.cold_firings, stepper.hot_firings = np.zeros(channels), np.zeros(channels + 1)
+    stepper.cold_firings, stepper.hot_firings = np.zeros(channels), np.zeros(channels + 2)
     stepper.review_at = SAMPLING.first_review if is_reviewed else _NEVER
+    if tables_of(problem).arrivals:
+        stepper.has_arrivals = True
+        stepper.queues = stepper.inner.queues = job.fine.delays.record
     stepper.borrow(job=job)
     return ReviewedHook(direct, stepper, _Reviewer(job, problem, stepper, hot).review)
 
@@ -134,4 +139,6 @@ class _Reviewer:
         inner = stepper.inner
         inner.registers, inner.random, inner.left = stepper.registers, job.random, stepper.left
         inner.patience = int(job.width * (1 + layout.round_work / stepper.inner_work) / 2)
+        if any(queue.is_heap for queue in plan.queues):
+            inner.serve_heap = Hook(serve_heap, stepper.queues)
         inner.function = self._code.address

@@ -40,7 +40,9 @@ def has_round(problem: Problem) -> bool:
 
 
 def activity(problem: Problem) -> Activity:
-    return _activity(problem.model, problem.times[-1])
+    firings, is_stiff = _activity(problem.model, problem.times[-1])
+    arrivals = tables_of(problem).arrivals if problem.delay else ()
+    return Activity(firings + (0.0,) * len(arrivals), is_stiff)
 
 
 @kept(most=4)

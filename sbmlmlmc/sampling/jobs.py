@@ -17,6 +17,7 @@ from sbmlmlmc.problems.faults import raise_fault
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import start_of, tables_of
 from sbmlmlmc.problems.problem import Problem
+from sbmlmlmc.sampling.queues import attach_queues, widen_queues
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.sobol_sets import sobol_set
 from sbmlmlmc.sampling.stored import attach_states, make_room
@@ -59,6 +60,7 @@ def job_for(
     ]
     job.fine, job.coarse, job.paired = paths[0], paths[-1], len(paths) == 2
     attach_states(job, problem, tables)
+    attach_queues(job, problem, tables)
     if level.sobol_points:
         dimensions = scheme.sobol_dimensions(problem, level)
         job.sobol, job.in_step = sobol_set(key, level.sobol_points, dimensions, width), True
@@ -80,9 +82,10 @@ def advance(job: Job, problem: Problem, level: Level, cost: float) -> bool:
         make_room(job)
         raise_fault(job.fine, tables, level.fine, labels)
         raise_fault(job.coarse, tables, level.coarse or level.fine, labels)
+        is_widened = not job.finished and widen_queues(job, tables)
         is_reviewed = not job.finished and isinstance(stepper, ReviewedHook) and stepper.review(job)
         # A log may have filled at the same time.
-        if not is_reviewed or job.fine.log_room:
+        if not (is_reviewed or is_widened) or job.fine.log_room:
             return bool(job.finished)
 
 

@@ -10,11 +10,13 @@ import numpy as np
 from sbmlmlmc.errors import Cancelled, OverBudget
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.states import States
 from sbmlmlmc.problems.faults import path_warnings
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.problems.lowering import tables_of
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.jobs import advance, job_for, share_done
+from sbmlmlmc.sampling.queues import past_of
 from sbmlmlmc.sampling.runaway import LookAhead, Watch
 from sbmlmlmc.sampling.scheme import Scheme
 from sbmlmlmc.sampling.stored import absences_of, ends_of
@@ -101,6 +103,13 @@ class KernelSampler:
             watch.check()
             yield
 
+    def _ends(self, job: Job) -> States | None:
+        problem = self.problem
+        if not (problem.keeps_ends and problem.delay):
+            return ends_of(job, problem)
+        past = past_of(job, problem, tables_of(problem))
+        return None if past is None else ends_of(job, problem, past)
+
     def _samples(self, job: Job) -> Samples:
         problem, labels = self.problem, labels_of(self.problem.model._system)
         fine_control = control = job.fine.controls if job.fine.controlled else None
@@ -113,6 +122,6 @@ class KernelSampler:
             fine_control=fine_control,
             cost=job.cost,
             warnings=tuple(path_warnings(job.fine, tables_of(problem), labels)),
-            ends=ends_of(job, problem),
+            ends=self._ends(job),
             absences=absences_of(job, problem),
         )

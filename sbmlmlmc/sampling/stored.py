@@ -8,7 +8,8 @@ from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.kernels.paths.state import Job, Stored
-from sbmlmlmc.model.states import PATH, VALUES, Array, States
+from sbmlmlmc.model.states import PATH, VALUES, Array, Past, States
+from sbmlmlmc.problems.past import fill_lags
 from sbmlmlmc.problems.problem import Absences, Problem
 from sbmlmlmc.tuning.sampling import SAMPLING
 
@@ -30,6 +31,8 @@ def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
             _widened(states.variables, variables, np.nan),
             _widened(states.triggers, events, np.nan),
         )
+        if problem.delay:
+            fill_lags(problem, tables, states, parts[0])
         starts = Stored(
             size=size,
             rows=np.column_stack([states.times, *parts]),
@@ -54,7 +57,7 @@ def make_room(job: Job) -> None:
         ends.pending_room += more
 
 
-def ends_of(job: Job, problem: Problem) -> States | None:
+def ends_of(job: Job, problem: Problem, past: Past | None = None) -> States | None:
     """Without the variables and events that lowering has added, which are idle between firings."""
     if not problem.keeps_ends:
         return None
@@ -68,6 +71,7 @@ def ends_of(job: Job, problem: Problem) -> States | None:
         rows[:, registers : registers + len(system.events)],
         pending[pending[:, PATH].argsort(kind="stable")],
         job.first,
+        past,
     )
 
 

@@ -10,10 +10,11 @@ import libsbml
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import Expr, draws, number, substitute, symbol, symbols
 from sbmlmlmc.formulas.factors import factors, product
-from sbmlmlmc.model.changes import Given, NewEvent
+from sbmlmlmc.model.changes import Given, NewDelay, NewEvent
 from sbmlmlmc.model.data import ModelData
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.formulas import parse_formula
+from sbmlmlmc.sbml.saved_options import annotate
 from sbmlmlmc.sbml.trees import tree_of, uses
 
 _DISTRIB = "http://www.sbml.org/sbml/level3/version1/distrib/version1"
@@ -89,6 +90,16 @@ class Editor:
             self._make_variable(sbml_id, where)
             assignment.setVariable(sbml_id)
             self._write(assignment, self._over_ids(self._read(given) / self._scale(name)), where)
+
+    def set_delay(self, change: NewDelay) -> None:
+        """SBML has no element for it."""
+        where = f"The delay of reaction '{change.reaction}'"
+        delay = self._over_ids(self._read(change.delay))
+        reaction = self._sbml.getReaction(change.reaction)
+        for sbml_id in symbols([delay]):
+            if reaction.getKineticLaw().getLocalParameter(sbml_id):
+                self._global(f"{change.reaction}.{sbml_id}")
+        annotate(reaction, delay=libsbml.formulaToL3String(tree_of(delay, where)))
 
     def _make_variable(self, sbml_id: str, where: str) -> None:
         owners = (self._sbml, *self._sbml.getListOfSpecies())

@@ -3,14 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import libsbml
+
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import Expr, number, substitute, symbol, symbols
 from sbmlmlmc.model.names import Labels, called
 from sbmlmlmc.model.system import Assignment, Event
-from sbmlmlmc.sbml.annotations import refuse_bioscrape
+from sbmlmlmc.sbml.annotations import bioscrape_delay, refuse_bioscrape_frequency
 from sbmlmlmc.sbml.labels import read_labels
 from sbmlmlmc.sbml.mathml import RATE_OF, Translator
-from sbmlmlmc.sbml.saved_options import saved_direction
+from sbmlmlmc.sbml.saved_options import saved_delay, saved_direction
 from sbmlmlmc.sbml.units import Units, read_units
 
 
@@ -34,6 +36,9 @@ class Kinetics:
     reversible: bool
     reactants: list[tuple[str, Expr]]
     products: list[tuple[str, Expr]]
+    delay: Expr | None = None
+    late: list[tuple[str, Expr]] | None = None
+    """The products that come after the delay. None for all that the reaction makes."""
 
 
 @dataclass
@@ -54,6 +59,8 @@ class Elements:
     """What the user says of some reactions, over the file's marks."""
     stopped: frozenset[str] = frozenset()
     """The reactions whose rates are zero, whatever their laws."""
+    looks_back: bool = False
+    """Whether a formula uses `delay()`."""
 
     @property
     def reads_rates(self) -> bool:
@@ -65,6 +72,7 @@ class Elements:
         formulas = [formula for group in groups for formula in group.values()]
         for r in self.reactions.values():
             formulas += [r.law, *(amount for _, amount in r.reactants + r.products)]
+            formulas += filter(None, [r.delay])
         for event in self.events:
             formulas += event.formulas
         return symbols(formulas)
@@ -89,6 +97,24 @@ class _Reader:
             self._read_event(event, event.getId() or f"event {index + 1}")
         for index in range(model.getNumConstraints()):
             self._note(f"constraint {index + 1}", "Constraints do not alter a path: not checked.")
+        if any(r.late is not None for r in self.elements.reactions.values()):
+            self._count_as_bioscrape_does()
+        self.elements.looks_back = self._translate.has_met_delay
+
+    def _count_as_bioscrape_does(self) -> None:
+        """It declares moles and a tiny compartment, and then takes every value for a count.
+
+        Only bioscrape runs a file with its delays, so such a file has no other meaning to keep.
+        """
+        elements = self.elements
+        note = "The file has bioscrape's delays, and so its amounts are counts, as they are there."
+        elements.units = Units(note=note)
+        for name in sorted(elements.compartments.difference(elements.names_read())):
+            if elements.values[name] != 1:
+                elements.values[name] = 1.0
+                self._note(
+                    name, "It is given size 1, since bioscrape takes a concentration for a count."
+                )
 
     def _note(self, element: str, text: str) -> None:
         self.elements.notes.append((element, text))
@@ -137,7 +163,6 @@ class _Reader:
         where = f"Reaction {called(name, reaction.getName())}"
         if reaction.isSetFast() and reaction.getFast():
             raise ModelError(f"{where} is a fast reaction, which is not supported.")
-        refuse_bioscrape(reaction, where)
         law = self._math(kinetics, where)
         if law is None:
             raise ModelError(f"{where} has no kinetic law, so it cannot be simulated.")
@@ -155,10 +180,30 @@ class _Reader:
             )
         )
         law = substitute([law], local)[0] if local else law
-        kept = Kinetics(name, law, reaction.getReversible(), reactants, products)
+        delay, late = self._delay(reaction, where)
+        delay = delay and substitute([delay], local)[0]
+        products += late or []
+        kept = Kinetics(name, law, reaction.getReversible(), reactants, products, delay, late)
         self.elements.reactions[name] = kept
         if (direction := saved_direction(reaction)) is not None:
             self.elements.reversible[name] = direction
+
+    def _delay(
+        self, reaction: Any, where: str
+    ) -> tuple[Expr | None, list[tuple[str, Expr]] | None]:
+        """As `Kinetics` has them. One that `with_delay` gave takes the place of bioscrape's."""
+        text, made = bioscrape_delay(reaction, where) or (None, None)
+        for species in (name for name in made or () if name not in self.elements.species):
+            raise ModelError(f"{where} names '{species}', which is not a species.")
+        if (text := saved_delay(reaction) or text) is None:
+            return None, None
+        if (tree := libsbml.parseL3FormulaWithModel(text, self._model)) is None:
+            raise ModelError(
+                f"{where} has the delay {text!r} in its annotation, which is no formula."
+            )
+        return self._translate(tree, where), None if made is None else [
+            (x, number(1)) for x in made
+        ]
 
     def _participant(self, reference: Any, reaction: str) -> tuple[str, Expr]:
         species, where = reference.getSpecies(), f"Reaction '{reaction}'"
@@ -194,7 +239,7 @@ class _Reader:
                 name = rule.getIdAttribute() or rule.getMetaId() or index + 1
                 raise ModelError(f"Rule {name!r} is an algebraic rule, which is not supported.")
             where = f"The rule for '{rule.getVariable()}'"
-            refuse_bioscrape(rule, where)
+            refuse_bioscrape_frequency(rule, where)
             if formula := self._math(rule, where):
                 name = self._target(rule.getVariable(), "A rule", assigned, rated)
                 (rated if rule.isRate() else assigned)[name] = formula

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import Expr, dependents, draws, postorder, symbol, symbols
+from sbmlmlmc.model.delays import refuse_rates_read
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import LabelledSystem, labels_of
 from sbmlmlmc.model.starts import derive, random_starts
@@ -81,12 +82,14 @@ class Importer:
             species=tuple(elements.species),
             parameters=tuple(x for x in elements.values if x not in bursts),
             compartments=frozenset(elements.compartments),
-            settable=frozenset({*given, *derived} - ruled),
+            settable=frozenset({*given, *derived} - ruled - self._meanings.flags.keys()),
             volumes=volumes,
             concentrations=frozenset(x for x, s in elements.species.items() if s.is_concentration),
             substance_units={x: self._meanings.molecules(x) for x in elements.species},
+            looks_back=elements.looks_back,
             labels=elements.labels,
         )
+        refuse_rates_read(system, self._meanings.rates_read)
         _refuse_missing(given, derived, system, lasting)
         readings, self.reread_laws = builder.readings(), builder.reread_laws
         other_units = [x for x, size in system.substance_units.items() if size != self._size]
@@ -94,6 +97,7 @@ class Importer:
         readings = replace(
             readings,
             unset=unset,
+            rates_read=tuple(self._meanings.rates_read),
             implicit_mole=elements.units.implicit_mole,
             corrections=(*elements.units.corrections, *corrections, *readings.corrections),
         )
@@ -101,7 +105,10 @@ class Importer:
         return Model(name, system, values, self._size, derived, notes, _readings=readings)
 
     def _fill(self, given: dict[str, float | None], derived: dict[str, Expr]) -> tuple[str, ...]:
-        """Give values to the compartments and species that have none. Returns those species."""
+        """Give values to the compartments, species and rate rules' variables that have none.
+
+        Returns those that start at zero.
+        """
         missing = [name for name, value in given.items() if value is None and name not in derived]
         for name in missing:
             if name in self._elements.compartments:
@@ -110,7 +117,12 @@ class Importer:
             elif name in self._elements.species:
                 given[name] = 0.0
                 self._notes.append((name, "The species has no initial value, and starts at zero."))
-        return tuple(name for name in missing if name in self._elements.species)
+            elif name in self._elements.rate_rules:
+                given[name] = 0.0
+                self._notes.append(
+                    (name, "It has a rate rule but no initial value, and starts at zero.")
+                )
+        return tuple(name for name in missing if given[name] == 0)
 
     def _constants(self, values: dict[str, float]) -> dict[str, float]:
         elements = self._elements
@@ -182,7 +194,8 @@ def _refuse_missing(
         return
     formulas = [formula for group in lasting.values() for formula in group]
     formulas += [amount for reaction in system.reactions for _, amount in reaction.change]
-    needed = {*symbols([*formulas, *derived.values()]), *dict(system.rate_rules)}
+    formulas += [delay for reaction in system.reactions for delay in reaction.delays]
+    needed = set(symbols([*formulas, *derived.values()]))
     for name in (name for name in missing if name in needed):
         raise ModelError(
             f"{labels_of(system).called(name)} has no initial value. Give it one in the file."

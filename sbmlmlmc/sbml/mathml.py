@@ -12,6 +12,7 @@ from sbmlmlmc.formulas.expression import (
     DISTRIBUTIONS,
     UNBOUNDED,
     Expr,
+    apply,
     draw,
     number,
     postorder,
@@ -53,6 +54,7 @@ class Translator:
         self._calling: list[str] = []
         self._serials = itertools.count()
         self._expanded = 0
+        self.has_met_delay = False
 
     def __call__(self, tree: Any, where: str) -> Expr:
         """`where` names the element, for messages."""
@@ -86,8 +88,12 @@ class Translator:
             return drawn(_DRAWS[kind], args, self._serials, where)
         if kind in _FUNCTIONS:
             return applied(_FUNCTIONS[kind], args, where)
-        name = "delay" if kind == libsbml.AST_FUNCTION_DELAY else node.getName()
-        what = f"{name}()" if name else "invalid MathML"
+        if kind == libsbml.AST_FUNCTION_DELAY:
+            if len(args) != 2:
+                raise ModelError(f"{where} gives 'delay' {len(args)} operands.")
+            self.has_met_delay = True
+            return apply("delay", *args)
+        what = f"{node.getName()}()" if node.getName() else "invalid MathML"
         raise ModelError(f"{where} uses {what}, which is not supported.")
 
     def _call(self, name: str, args: list[Expr], where: str) -> Expr:

@@ -19,8 +19,11 @@ from sbmlmlmc.formulas.expression import (
     symbols,
 )
 from sbmlmlmc.formulas.inlining import Inliner
+from sbmlmlmc.formulas.lags import lags, without_lags
+from sbmlmlmc.model.starts import assignment_flag
 from sbmlmlmc.sbml.elements import Elements
 from sbmlmlmc.sbml.mathml import RATE_OF
+from sbmlmlmc.sbml.past import BEFORE, Prehistory
 
 COUNT = "count of "
 """Before a species' id, the name that stands for its count in a formula over SBML's ids."""
@@ -41,12 +44,17 @@ class Meanings:
                 f"Species '{name}' is changed by both a rule and a reaction. "
                 "Make it a boundary species."
             )
-        self._inline = Inliner(self._define)
+        self._past = Prehistory(elements)
+        self.flags = dict.fromkeys(map(assignment_flag, self._past.timed), 1.0)
+        self.rates_read: dict[str, None] = {}
+        """The species whose rates of change have been read off their reactions."""
+        self._inline = Inliner(self._opened)
         self._counts = {symbol(COUNT + name): symbol(name) for name in elements.species}
 
     def __call__(self, formulas: list[Expr]) -> list[Expr]:
         """Formulas over SBML's ids as formulas over time, variables and constants."""
-        return substitute(self._inline.many(formulas), self._counts)
+        inlined = self._inline.many(self._past.opened(formulas))
+        return self._past.closed(substitute(inlined, self._counts))
 
     def molecules(self, name: str) -> float:
         """In a species' unit of substance."""
@@ -76,6 +84,13 @@ class Meanings:
     def _moves(self, name: str | None) -> bool:
         return name in self._elements.rate_rules or name in self._elements.assignment_rules
 
+    def _opened(self, name: str) -> Expr | None:
+        """The same as `_define`, as the inliner needs it for a file that may use `delay()`."""
+        if name.startswith(BEFORE):
+            return self._past.meaning(name.removeprefix(BEFORE))
+        definition = None if name in self.flags else self._define(name)
+        return definition and self._past.opened([definition])[0]
+
     def _define(self, name: str) -> Expr | None:
         elements = self._elements
         if name.startswith(RATE_OF):
@@ -104,6 +119,11 @@ class Meanings:
             return elements.rate_rules[name]
         if name in elements.assignment_rules or name in elements.reactions:
             formula = self._define(name) or ZERO
+            if lags([formula]):
+                raise ModelError(
+                    f"The rate of change of '{name}' is needed, which is not supported for a "
+                    "formula that uses delay()."
+                )
             terms = [
                 slope * (1 if other == CLOCK else symbol(RATE_OF + other))
                 for other, slope in gradients([formula], {*symbols([formula]), CLOCK})[0].items()
@@ -111,7 +131,7 @@ class Meanings:
             return apply("add", ZERO, *terms)
         if name not in elements.species:
             return self._define(name) or ZERO
-        species = elements.species[name]
+        species, self.rates_read[name] = elements.species[name], None
         flows = [sign * amount * symbol(x) for sign, amount, x in self._flows.get(name, [])]
         rate = apply("add", ZERO, *flows) * self.conversion(name)
         if not species.is_concentration:
@@ -126,7 +146,7 @@ class Meanings:
         Here a species' id is its count, and `[id]` its concentration.
         """
         elements = self._elements
-        given = dict(elements.values)
+        given = elements.values | self.flags
         formulas = {**elements.initial_assignments, **elements.assignment_rules}
         derived = {name: formula for name, formula in formulas.items() if name in given}
         volumes, renamed = {}, {TIME: ZERO}
@@ -154,7 +174,10 @@ class Meanings:
 
         def define(name: str) -> Expr | None:
             kept = name in given or name in derived or name.startswith(COUNT)
-            return None if kept else self._define(name)
+            return None if kept else self._opened(name)
 
-        inlined = substitute(Inliner(define).many(list(derived.values())), renamed)
+        inlined = Inliner(define).many(self._past.opened(list(derived.values())))
+        if elements.looks_back:
+            inlined = without_lags(self._past.closed(inlined))
+        inlined = substitute(inlined, renamed)
         return given, dict(zip(derived, inlined, strict=True)), volumes

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sbmlmlmc.formulas.expression import ZERO, Expr, apply, negated, number, symbol
 from sbmlmlmc.formulas.factors import falling_powers
+from sbmlmlmc.model.delays import delayed
 from sbmlmlmc.model.readings import Readings
 from sbmlmlmc.model.reversible import Sides
 from sbmlmlmc.model.system import Reaction, Terms
@@ -75,7 +76,20 @@ class Reactions:
             for side in ([*taken, *kinetics.products], kinetics.reactants, kinetics.products)
         )
         built = Reaction(name, laws[0], laws[1] if laws[1:] else None, change, reactants, products)
+        if kinetics.delay is not None:
+            built = self._with_delay(built, kinetics, extent)
         return replace(built, written=law * extent) if directions.stopped else built
+
+    def _with_delay(self, reaction: Reaction, kinetics: Kinetics, extent: float) -> Reaction:
+        assert kinetics.delay is not None
+        late = None if kinetics.late is None else self._terms(kinetics.late, extent)
+        if late == ():
+            return reaction
+        # What is taken at once and given back later changes, though by nothing in all.
+        change = dict(reaction.change)
+        held = tuple((name, ZERO) for name, _ in late or () if name not in change)
+        reaction = replace(reaction, change=reaction.change + held)
+        return delayed(reaction, self._meanings([kinetics.delay])[0], late)
 
     def _sides(self, kinetics: Kinetics) -> Sides:
         return Sides(self._orders(kinetics.reactants), self._orders(kinetics.products))

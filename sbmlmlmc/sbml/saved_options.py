@@ -1,7 +1,9 @@
 """The options of `load` and a model's history, as annotations of a saved file.
 
     on the model:   <options xmlns="urn:sbmlmlmc:1" systemSize="100.0" impliedUnits="time"/>
-    on a reaction:  <options xmlns="urn:sbmlmlmc:1" reversible="true"/>
+    on a reaction:  <options xmlns="urn:sbmlmlmc:1" reversible="true" delay="gamma(4, tau)"/>
+
+`delay` is that of `with_delay`, in libSBML's infix syntax and over the file's ids.
 
 `stamps`, on the model too, holds its `History` as JSON, so that paths go on under a saved copy as
 they would under the model.
@@ -137,6 +139,10 @@ def _is_plain(definition: Any, base: str) -> bool:
     units = list(definition.getListOfUnits()) if definition else []
     parts = [(u.getKind(), u.getExponentAsDouble(), u.getScale(), u.getMultiplier()) for u in units]
     return parts == [(libsbml.UnitKind_forName(base), 1, 0, 1)]
+
+
+def saved_delay(reaction: Any) -> str | None:
+    return _options(reaction).get("delay")
 
 
 def saved_direction(reaction: Any) -> bool | None:

@@ -12,7 +12,7 @@ import numpy as np
 from sbmlmlmc.errors import InputError, ModelError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import ZERO, Expr
-from sbmlmlmc.model.changes import NewEvent, NewValues, knocked_out
+from sbmlmlmc.model.changes import NewDelay, NewEvent, NewValues, knocked_out
 from sbmlmlmc.model.data import ModelData
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Reaction
@@ -57,6 +57,8 @@ def save(
         if isinstance(change, NewEvent):
             editor.add_event(change)
             event_ids[change.name] = sbml.getEvent(sbml.getNumEvents() - 1).getId()
+        elif isinstance(change, NewDelay) and change.reaction not in removed:
+            editor.set_delay(change)
     editor.remove(removed)
     annotate(sbml, systemSize=None if size is None else repr(size))
     annotate_history(sbml, model, editor.promoted | event_ids)

@@ -18,7 +18,7 @@ _KINDS = {
     **{"add": "plus", "sub": "minus", "mul": "times", "div": "divide", "pow": "function_power"},
     **{"lt": "relational_lt", "le": "relational_leq", "eq": "relational_eq"},
     **{"ne": "relational_neq", "sqrt": "function_root", "select": "function_piecewise"},
-    **{"symbol": "name", "time": "name_time", "number": "real"},
+    **{"symbol": "name", "time": "name_time", "number": "real", "delay": "function_delay"},
 }
 
 
@@ -48,8 +48,8 @@ def tree_of(formula: Expr, where: str) -> Any:
         if node.op == "number":
             whole = node.value.is_integer() and abs(node.value) <= _LARGEST_INTEGER
             tree.setValue(int(node.value) if whole else node.value)
-        elif node.op in ("symbol", "time", "draw"):
-            tree.setName(node.value[0] if node.op == "draw" else node.value or "time")
+        elif node.op in ("symbol", "time", "draw", "delay"):
+            tree.setName(node.value[0] if node.op == "draw" else node.value or node.op)
         for operand in operands:
             tree.addChild(trees[operand].deepCopy())
     return trees[formula]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import TIME, symbol
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.scale import discrete_start, rounded_counts
 from sbmlmlmc.model.system import System
@@ -59,9 +60,10 @@ class ModelState:
         """Where a simulation ended. From here on no initial assignment is made again, a change of
         a compartment keeps its amounts, and an event whose trigger holds has already fired."""
         system = self.model._system
-        for event in (event for event in system.events if event.delay is not None):
+        delays = [f"event '{event.name}' has a delay" for event in system.events if event.delay]
+        for delay in filter(None, [*delays, delay_in(system, list(system.observables.values()))]):
             raise ModelError(
-                f"Event '{event.name}' has a delay, so a simulation cannot go on from where "
+                f"{delay[0].upper()}{delay[1:]}, so a simulation cannot go on from where "
                 'another ended. Set resetModel="true", with one subTask.'
             )
         values = {**self.model._values, **variables}

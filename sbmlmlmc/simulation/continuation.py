@@ -33,7 +33,7 @@ from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.rounding import rounded
 from sbmlmlmc.model.scale import rounded_counts
 from sbmlmlmc.model.starts import free_values, is_conversion, moving_in
-from sbmlmlmc.model.states import EVENT, VALUES, Array, States
+from sbmlmlmc.model.states import EVENT, VALUES, Array, Past, States
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
 from sbmlmlmc.released.ends import kept_values, with_stamps
@@ -69,10 +69,50 @@ def continued(ends: Ends, source: Model, model: Model, method: Method) -> tuple[
         counts = (name for name in model._system.reacting if name in carried)
         carried |= {name: np.maximum(carried[name], 0.0) for name in counts}
     model = _starting_from(model, carried, kept_formulas, method)
+    past = _needed(ends.states.past, model)
+    if past:
+        model, signed = _with_earlier_signs(_with_changed_constants(model, ends, past), past)
+        carried = signed | carried
     variables = np.full((len(ends.states), len(model._system.variables)), np.nan)
     for place, name in enumerate(model._system.variables):
         variables[:, place] = carried.get(name, np.nan)
-    return model, States(ends.states.times, variables, *_events(ends, source, model))
+    return model, States(ends.states.times, variables, *_events(ends, source, model), past=past)
+
+
+def _needed(past: Past | None, model: Model) -> Past | None:
+    """Without it, any method can go on."""
+    if past is None:
+        return None
+    is_read = bool(past.lags) and model._system.looks_back
+    return past if is_read or (past.has_products and past.size) else None
+
+
+def _with_changed_constants(model: Model, ends: Ends, past: Past) -> Model:
+    """A constant that delay() reads must be a variable, if it has not always had this value."""
+    system, values = model._system, model._values
+    changed = (
+        name
+        for name, earlier in zip(past.sources, past.values.T, strict=True)
+        if name in values and (name in ends.variables or (earlier != values[name]).any())
+    )
+    variables = tuple(dict.fromkeys([*system.variables, *changed]))
+    if variables == system.variables:
+        return model
+    return replace(model, _system=replace(system, variables=variables))
+
+
+def _with_earlier_signs(model: Model, past: Past) -> tuple[Model, dict[str, Array]]:
+    """A value's sign decides which guards the propensities get, and a lag may still be negative.
+
+    So the model is told of a negative value, and the paths start from the true one.
+    """
+    system, values = model._system, model._values
+    if not (past.is_exact and ((past.values < 0).any() or (past.rows[:, VALUES] < 0).any())):
+        return model, {}
+    others = set(system.variables).difference(system.reacting)
+    names = [name for name in past.sources if name in others and values[name] >= 0]
+    starts = {name: np.full(len(past.values), values[name]) for name in names}
+    return replace(model, _values={**values, **dict.fromkeys(names, -1.0)}), starts
 
 
 def _columns(ends: Ends, source: Model) -> dict[str, Array]:
@@ -157,7 +197,7 @@ def _started_by(model: Model, names: Collection[str]) -> set[str]:
     parameters = set(names).intersection(system.parameters) - moving - system.compartments
     if not parameters:
         return set()
-    formulas = [x for r in system.reactions for x in (r.rate, *(n for _, n in r.change))]
+    formulas = [x for r in system.reactions for x in (r.rate, *(n for _, n in r.change), *r.delays)]
     formulas += [rate for _, rate in system.rate_rules]
     formulas += [formula for event in system.events for formula in event.formulas]
     acting = system.compartments.union(symbols(formulas)) - moving

@@ -6,6 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from sbmlmlmc.methods.langevin import Langevin
 from sbmlmlmc.model.history import history_of, serial_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.starts import free_values, moving_in
-from sbmlmlmc.model.states import EVENT, VALUES, Array, States
+from sbmlmlmc.model.states import EVENT, STEP_COLUMNS, VALUES, Array, Arrivals, Past, States
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.totals import conserved_totals
 from sbmlmlmc.problems.levels import Method
@@ -26,6 +27,8 @@ from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.files import PathLike, atomic_write
 
 _FORMAT, _VERSION = "sbmlmlmc ends", 2
+_WITH_PAST = 3
+"""The version of a file that has delays. One that has none stays as earlier releases read it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +84,7 @@ class Ends:
                 np.column_stack([states.variables[:, :variables], *drawn.values()]),
                 states.triggers[:, :events],
                 states.pending[states.pending[:, EVENT] < events],
+                past=states.past,
             )
         still, only_drawn, inherited = _unmoved(system)
         return cls(
@@ -98,7 +102,7 @@ class Ends:
             is_noisy=method._noisy,
             system_size=model.system_size,
             legs=legs,
-            format=_VERSION,
+            format=_WITH_PAST if states.past else _VERSION,
             only_drawn=sorted(history.former_ids.get(name, name) for name in only_drawn),
             totals=[] if counts_firings(method) else conserved_totals(source),
             laws=draw_laws(source),
@@ -106,6 +110,8 @@ class Ends:
 
     def save(self, path: PathLike) -> None:
         fields = asdict(self)
+        if self.states.past is None:
+            del fields["states"]["past"]
         content = {_FORMAT: fields.pop("format"), **fields}
         with atomic_write(path) as temporary:
             temporary.write_text(json.dumps(content, default=plain))
@@ -114,8 +120,9 @@ class Ends:
     def read(cls, path: PathLike) -> Ends:
         try:
             saved = json.loads(Path(path).read_text())
-            if (version := saved.pop(_FORMAT)) not in range(1, _VERSION + 1):
+            if (version := saved.pop(_FORMAT)) not in range(1, _WITH_PAST + 1):
                 raise InputError(f"'{path}' has format {version}, which needs a newer sbmlmlmc.")
+            past = saved["states"].pop("past", None)
             tables = {name: np.array(rows, float) for name, rows in saved.pop("states").items()}
             paths, pending = len(tables["times"]), tables["pending"]
             states = States(
@@ -123,6 +130,7 @@ class Ends:
                 tables["variables"].reshape(paths, len(saved["variables"])),
                 tables["triggers"].reshape(paths, len(saved["events"])),
                 pending if len(pending) else np.empty((0, VALUES)),
+                past=None if past is None else _read_past(past, paths),
             )
             states.check()
             saved["laws"] = {
@@ -135,8 +143,30 @@ class Ends:
             return cls(states, format=version, **saved)
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            TypeError,
+            IndexError,
+            AttributeError,
+            OverflowError,
+        ):
             raise InputError(f"'{path}' is not a file that --save-ends wrote.") from None
+
+
+def _read_past(saved: dict[str, Any], paths: int) -> Past:
+    shapes = dict.fromkeys(("values", "delays"), (paths, len(saved["lags"])))
+    shapes["rows"] = -1, VALUES + 1 if saved["is_exact"] else STEP_COLUMNS
+    tables = {name: np.array(saved[name], float).reshape(shape) for name, shape in shapes.items()}
+    if arrivals := saved["arrivals"]:
+        arrivals = Arrivals(
+            [{x: float(n) for x, n in change.items()} for change in arrivals["changes"]],
+            int(arrivals["code_mask"]),
+            np.array(arrivals["entries"], np.int64).reshape(-1),
+            np.array(arrivals["spans"], np.int64).reshape(paths, 2),
+        )
+    return Past(**{**saved, **tables, "arrivals": arrivals})
 
 
 @kept()

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sbmlmlmc.diagnostics.run import Teller, warnings_after, warnings_before
-from sbmlmlmc.errors import InputError, warn
+from sbmlmlmc.errors import InputError, SimulationError, warn
 from sbmlmlmc.estimation.captions import path_captions
 from sbmlmlmc.estimation.plans import rough_ladder
 from sbmlmlmc.kernels.machine.vector_type import LANES
@@ -50,6 +50,7 @@ class Recorder:
         self._request, self._runner = request, runner
         self._problem = replace(request.problem, keeps_ends=True) if keeps_ends else request.problem
         self._ends: list[States] = []
+        self._must_keep_ends, self._pending_bytes = keeps_ends, 0.0
         self._warnings: dict[str, None] = {}
         self._absences: Absences = ()
         self._cost = 0.0
@@ -171,7 +172,21 @@ class Recorder:
         self._absences += samples.absences
         self._cost += samples.cost
         self._ends += filter(None, [samples.ends])
+        # A log comes in parts, of which only the last has a cost and an end.
+        if self._problem.keeps_ends and self._problem.delay and samples.cost:
+            self._weigh_pending(samples.ends)
         self._runner.progress.advance(done, paths, f"{done:,} of {paths:,} paths")
+
+    def _weigh_pending(self, ends: States | None) -> None:
+        """How much the delays hold is known only now. A job that had too much has kept no ends."""
+        self._pending_bytes += 8 * ends.past.size if ends and ends.past else math.inf
+        if self._pending_bytes > _ENDS_SHARE * _memory():
+            self._ends.clear()
+            if self._must_keep_ends:
+                raise SimulationError(
+                    "The ends cannot be saved: too much is pending in the delays of these paths. "
+                    "Ask for fewer paths, or use a smaller system_size."
+                )
 
 
 def _head(

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from sbmlmlmc.formulas.expression import ONE, TIME, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import ONE, TIME, Expr, apply, number, symbol
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.system import Assignment, Event
+from sbmlmlmc.model.system import Assignment, Event, Reaction
 from sbmlmlmc.quantities.counters import counting, may_go_negative
 
 _STOPPED, _STOPPED_AT = "has stopped", "time of stopping"
@@ -28,10 +28,19 @@ def with_event_at_each_firing(model: Model) -> Model:
     ways = (
         way for r in system.reactions for way in counting(r, (_FIRED, _FIRED), r.name in signed)
     )
-    model = replace(model, _system=replace(system, reactions=tuple(ways)))
+    model = replace(model, _system=replace(system, reactions=tuple(map(_counting_arrivals, ways))))
     trigger = apply("lt", symbol(_SEEN), symbol(_FIRED))
     catch_up = Assignment(_SEEN, symbol(_FIRED))
     return _with(model, Event("every firing", trigger, (catch_up,)), {_FIRED: 0.0, _SEEN: 0.0})
+
+
+def _counting_arrivals(reaction: Reaction) -> Reaction:
+    """Products that come late are a second firing."""
+    if not reaction.late:
+        return reaction
+    late = tuple((delay, (*products, (_FIRED, ONE))) for delay, products in reaction.late)
+    change = dict(reaction.change) | {_FIRED: number(1 + len(late))}
+    return replace(reaction, change=tuple(change.items()), late=late)
 
 
 def _with(model: Model, event: Event, starts: dict[str, float]) -> Model:

@@ -65,6 +65,11 @@ class BurnIn:
 
 def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) -> BurnIn:
     """For the problem's outputs, and all that affects them. Raises `ModelError`."""
+    if problem.delay:
+        raise ModelError(
+            f"The search for the stationary state cannot follow a delay, and {problem.delay}. Ask "
+            "for a late, finite time."
+        )
     if not method._noisy:
         for event in events_of(Period, problem.model._system):
             raise _refusal(f"without noise, paths that renew '{event.name}' never come to rest")

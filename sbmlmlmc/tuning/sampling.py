@@ -33,6 +33,8 @@ class SamplingTuning:
     """Relative, for each step. Nothing that the solution guides needs more than two digits."""
     most_kept_numbers: int = 2**23
     """Of the solver's steps, or of the ends of paths, that are kept unasked: 64 megabytes."""
+    most_queued: int = 2**26
+    """Numbers in one delay's queues of a job, or in what its paths leave pending: 512 megabytes."""
     least_ode_steps: int = 2000
     """Allowed whatever they cost. A system that settles takes some hundreds."""
     look_ahead_steps: int = 5600

@@ -9,6 +9,7 @@ from importlib import import_module
 PARTS = [
     "peers",
     "firings",
+    "delays",
     "rate_equations",
     "calls",
     "headline",

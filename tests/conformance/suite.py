@@ -13,7 +13,7 @@ from scipy import stats
 import sbmlmlmc as sm
 from tests.building import draw
 
-OUT_OF_SCOPE = {"AlgebraicRule", "FastReaction", "CSymbolDelay", "FluxBalanceSteadyState"}
+OUT_OF_SCOPE = {"AlgebraicRule", "FastReaction", "FluxBalanceSteadyState"}
 OUT_OF_SCOPE |= {"RandomEventExecution"}
 CHANCE = 1e-3
 """A right simulator strays this often, so a failing case is repeated once with a new seed."""

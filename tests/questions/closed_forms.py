@@ -74,6 +74,34 @@ class BirthDeath(Reference):
         return [Law({"X": np.append(0, counts + shift)}, weights) for shift in (0, stride - 1)]
 
 
+class DelayedChain(Reference):
+    """A flows in after a fixed delay, and turns into B after a gamma delay. B decays.
+
+    Molecules are independent and none is there at first, so the counts are independent and Poisson.
+    """
+
+    gives = frozenset({"mean", "moments", "shape"})
+
+    def __init__(self, inflow, fixed, turning, shape, scale, decay):
+        self.inflow, self.fixed, self.turning, self.decay = inflow, fixed, turning, decay
+        self.delay = stats.gamma(shape, scale=scale)
+
+    def laws(self, time, species, shape):
+        a, b, elapsed = self.turning, self.decay, max(time - self.fixed, 0)
+
+        def second(delay):
+            """The mean of B for each unit of inflow, were its delay fixed."""
+            t = elapsed - delay
+            return -math.expm1(-b * t) / b - (math.exp(-a * t) - math.exp(-b * t)) / (b - a)
+
+        means = {"A": -math.expm1(-a * elapsed) / a, "B": self.delay.expect(second, ub=elapsed)}
+        laws = [stats.poisson(self.inflow * means[name]) for name in species]
+        counts = np.meshgrid(*(np.arange(law.ppf(1 - 1e-12) + 1) for law in laws))
+        weights = np.prod([law.pmf(x) for law, x in zip(laws, counts, strict=True)], axis=0).ravel()
+        values = {name: x.ravel() for name, x in zip(species, counts, strict=True)}
+        return [Law(values, weights / weights.sum())]
+
+
 class Readout(Reference):
     """The mean of Y, which is made at a rate `law` of B and decays, where B of `total` are bound.
 

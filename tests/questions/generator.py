@@ -57,7 +57,7 @@ class Question:
         network = self.case.network
         sources = ("networks", "laws", "master", "linear_noise", "closed_forms", "motifs")
         code = [Path(__file__).with_name(f"{name}.py").read_text() for name in sources]
-        asked = self.seed, network.text, network.options, self.quantity, self.times
+        asked = self.seed, network.text, network.options, network.delays, self.quantity, self.times
         return hashlib.sha256(repr((asked, code)).encode()).hexdigest()[:24]
 
     def _solve(self):
@@ -94,16 +94,17 @@ class Question:
         keywords = ", ".join(f"{k}={v!r}" for k, v in {**self.options, **options}.items())
         times = str(self.times).replace("inf", "math.inf")
         model = f'sm.load("{network.text}"{load})'
+        model += "".join(f".with_delay{delay}" for delay in network.delays)
         if by := self.quantity.by:
             asked = f'"{self.quantity.text}", {times}, "{by[0]}", step={by[1]}'
             return f"sm.sensitivity({model}, {asked}, {keywords})"
         return f'sm.estimate({model}, "{self.quantity.text}", {times}, {keywords})'
 
 
-def question(seed, cache=None, kinds=tuple(KINDS)):
+def question(seed, cache=None, kinds=tuple(KINDS), motifs=tuple(MOTIFS)):
     """The question of this seed, among these kinds. A folder `cache` keeps its right answer."""
     draw = Draw(seed)
-    motif = _motif(draw)
+    motif = _motif(draw, motifs)
     case = MOTIFS[motif][0](draw)
     firings = rounded(case.network.firings(case.time), 2)
     references = list(case.references)
@@ -149,8 +150,8 @@ def question(seed, cache=None, kinds=tuple(KINDS)):
     return Question(*asked, float(paths), precision, style, cache)
 
 
-def _motif(draw):
-    return draw.weighted({name: weight for name, (_, weight) in MOTIFS.items()})
+def _motif(draw, motifs=tuple(MOTIFS)):
+    return draw.weighted({name: MOTIFS[name][1] for name in motifs})
 
 
 def motif_of(seed):

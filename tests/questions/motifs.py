@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from tests.questions.closed_forms import BirthDeath, Fates, Readout
+from tests.questions.closed_forms import BirthDeath, DelayedChain, Fates, Readout
 from tests.questions.draws import rounded
 from tests.questions.linear_noise import LinearNoise
 from tests.questions.master import MasterEquation
@@ -412,3 +412,21 @@ def sawtooth(draw):
     fates = [(1, [mean], np.array([[variance]]))]
     references = [Fates(["X"], fates, shift=2 * cycles / (1 - share) ** 2)]
     return Case(network, time, ("X",), references, shortcut=True, late=True)
+
+
+@motif(3)
+def delayed_chain(draw):
+    """A transcript that takes a fixed time to make, and a random time to be exported."""
+    inflow, turning, fixed = draw.scale(3, 200), draw.scale(1.5, 6), draw.scale(0.1, 3)
+    shape, scale = draw.one_of(0.5, 1, 2.5, 4), draw.scale(0.05, 0.5)
+    reactions = [f"=> A; {inflow}", f"A => B; {turning}*A", "B => ; B"]
+    delays = ("r0", fixed), ("r1", f"gamma({shape}, {scale})")
+    network = Network({"A": 0, "B": 0}, reactions, delays=delays)
+    time = rounded(fixed + shape * scale + draw.scale(0.5, 10))
+    return Case(
+        network, time, ("B", "A"), [DelayedChain(inflow, fixed, turning, shape, scale, 1)], 1
+    )
+
+
+FIRST_MOTIFS = list(MOTIFS)[: list(MOTIFS).index("delayed_chain")]
+"""Among these, a seed gives the motif that it did before the others were added."""

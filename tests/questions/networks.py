@@ -33,6 +33,7 @@ class Network:
     pulse: tuple | None = None  # The laws' `u` is 1, but from (begin, end, height).
     doses: tuple = ()  # Each is (time, species, amount added).
     reset: tuple | None = None  # (species, count that triggers it, count that is set)
+    delays: tuple = ()  # Each is the arguments of `with_delay`. The arrays know nothing of them.
 
     species: list = field(init=False)
 
@@ -124,4 +125,7 @@ class Network:
 
     @cached_property
     def model(self):
-        return sm.load(self.text, **self.options)
+        model = sm.load(self.text, **self.options)
+        for delay in self.delays:
+            model = model.with_delay(*delay)
+        return model

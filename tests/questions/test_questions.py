@@ -10,6 +10,7 @@ import sbmlmlmc as sm
 from tests.questions.__main__ import main
 from tests.questions.generator import motif_of, question
 from tests.questions.kinds import FIRST_KINDS
+from tests.questions.motifs import FIRST_MOTIFS
 from tests.questions.verdicts import SAMPLING_MODES, Score, judge, summary
 
 FALSE_ALARM = 1e-3  # The chance that a right package fails one of the thresholds on shares.
@@ -54,7 +55,9 @@ def test_a_second_opinion_is_heard():
 
 @pytest.mark.verification
 def test_a_law_that_has_all_leaked_is_not_taken_for_a_division_by_zero():
-    verdict = judge(question(200239, kinds=FIRST_KINDS), "solved", max_seconds=30)
+    verdict = judge(
+        question(200239, kinds=FIRST_KINDS, motifs=FIRST_MOTIFS), "solved", max_seconds=30
+    )
     assert verdict.outcome == "silent" and not verdict.wrong
 
 
@@ -88,5 +91,5 @@ def test_random_questions(mode):
 
 def test_two_paths_that_each_look_worse_than_the_other_do_not_stall_the_search():
     """Here exact paths and a leap's ladder once took turns for ever, and nothing was drawn."""
-    verdict = judge(question(200097, kinds=FIRST_KINDS))
+    verdict = judge(question(200097, kinds=FIRST_KINDS, motifs=FIRST_MOTIFS))
     assert verdict.outcome == "silent" and not verdict.wrong

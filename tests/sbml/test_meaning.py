@@ -173,7 +173,6 @@ def _law(text):
     ("spoil", "words"),
     [
         (_algebraic, "algebraic rule"),
-        (_law("delay(A, 1)"), r"'r1' uses delay\(\)"),
         (_law("normal(1, 2)"), "'r1' draws a random"),
         (_law("Aa"), "'Aa'.*Did you mean 'A'"),
         (_law("r1"), "'r1' is defined in terms of itself"),

@@ -118,7 +118,7 @@ def test_annotations_that_change_the_model_and_are_not_read_are_refused():
         sm.load(text.replace("</functionDefinition>", f"{draft}</functionDefinition>"))
     delayed = (TRAPS / "delay_in_annotation.xml").read_text()
     with pytest.raises(sm.ModelError, match="'r0' has a delay in its bioscrape annotation"):
-        sm.load(delayed)
+        sm.load(delayed.replace("type=fixed", "type=weibull"))
     assert len(sm.load(delayed.replace("type=fixed", "type=none")).reactions) == 2
 
 
@@ -130,3 +130,10 @@ def test_an_unset_species_is_zero_and_warns_only_where_it_is_felt():
     for values in ({"B": 3}, {"[B]": 0}):
         sm.simulate(model.with_values(values), 1)
     sm.simulate(sm.spatial(model, 2, initial={"B": [1, 0]}), 1)
+
+
+def test_so_is_the_unset_variable_of_a_rate_rule():
+    made = document({}, [], {"v": 0}, rules=["v' = 2"])
+    made.getModel().getParameter("v").unsetValue()
+    with pytest.warns(sm.ModelWarning, match="no initial value for 'v', so zero is used"):
+        assert sm.simulate(sm.load(made), 3, method=sm.ODE()).values.item() == pytest.approx(6)

@@ -17,7 +17,7 @@ from sbmlmlmc.kernels.paths.network import Tables
 class Groups:
     hot: tuple[int, ...]
     cold: tuple[int, ...]
-    """Both are channels."""
+    """Both are channels. An arrival is neither, since it is never chosen."""
     factors: list[Expr]
     """One for each group."""
     is_timed: list[bool]
@@ -26,7 +26,7 @@ class Groups:
     coefficient: list[Expr]
     """Both for each channel."""
     moving: frozenset[Expr]
-    """Time, and the variables that the round changes."""
+    """Time, and the variables that the round or an arrival changes."""
 
 
 def reading(roots: Iterable[Expr], sources: Container[Expr], steady: Container[Expr]) -> set[Expr]:
@@ -43,8 +43,8 @@ def grouped(tables: Tables, wanted: Collection[int]) -> Groups:
     """A channel whose amounts vary is always hot."""
     channels = range(len(tables.channels))
     varying = (j for j in channels if any(map(tables.assembler.varies, tables.amounts_of(j))))
-    hot = {*wanted, *varying}
-    changed = [name for j in hot for name, _ in tables.channels[j].change]
+    hot = {*wanted, *varying}.difference(tables.arrivals)
+    changed = [name for j in (*hot, *tables.arrivals) for name, _ in tables.channels[j].change]
     moving = frozenset([TIME, *map(symbol, [*changed, *tables.flowing])])
     is_hot = reading(tables.propensities, moving, tables.switched)
     timed = time_dependent_nodes(tables, tables.propensities)
@@ -55,7 +55,7 @@ def grouped(tables: Tables, wanted: Collection[int]) -> Groups:
         is_timed[factor] |= law in timed
     return Groups(
         hot=tuple(sorted(hot)),
-        cold=tuple(j for j in channels if j not in hot),
+        cold=tuple(j for j in channels if j not in hot and j not in tables.arrivals),
         factors=list(numbers),
         is_timed=list(is_timed.values()),
         group=[numbers[factor] for factor, _ in parts],

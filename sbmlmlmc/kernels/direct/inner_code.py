@@ -8,6 +8,7 @@ from llvmlite import ir
 
 from sbmlmlmc.kernels.direct import inner_random, record
 from sbmlmlmc.kernels.direct.inner_plan import InnerPlan, Term
+from sbmlmlmc.kernels.direct.inner_queues import LaneQueues
 from sbmlmlmc.kernels.direct.inner_search import Search, block_size, look_up, packed
 from sbmlmlmc.kernels.direct.inner_sums import ROUNDS_OF_A_STRETCH, Sums
 from sbmlmlmc.kernels.direct.precision import MOST_COUNT
@@ -73,6 +74,7 @@ class _Lanes:
         self._no_bits = Value(builder, ir.VectorType(_INT, count)(None))
         self._fields, self._words = packed([jumps for _, jumps in plan.counts], count)
         self._sums = Sums(loop)
+        self._queues = LaneQueues(plan.queues, loop, first, self._given.value(TIME_REGISTER))
         self._start()
 
     def _start(self) -> None:
@@ -106,21 +108,37 @@ class _Lanes:
         halvings, uniform = self._draw(is_going)
         total, search, is_sure, is_shared = self._choose(uniform)
         half_life = math.log(2) / total
-        arrival = halvings.fma(half_life, elapsed)
-        fires = is_going & is_sure & (half_life.fma(_HALVINGS_ERROR, arrival) < self._room)
+        # This clock runs on in a lane that has stopped, so the next round need not wait for that.
+        now = loop.variable(self._zero) if plan.queues else elapsed
+        place, when = search.index, halvings.fma(half_life, now)
+        is_in_time = half_life.fma(_HALVINGS_ERROR, when) < self._room
+        if plan.queues:
+            due, number = self._queues.soonest(rounds)
+            # The division is kept out of this test, on which the next round waits.
+            is_arrival = ~(halvings * math.log(2) < (due - now) * total)
+            place = place.where(is_arrival, number + len(plan.hot))
+            when = loop.update(now, when.where(is_arrival, due.where(due < now, now)))
+            is_sure = is_sure.where(is_arrival, total < math.inf)
+            is_in_time = is_in_time.where(is_arrival, when < self._room)
+        fires = is_going & is_sure & is_in_time
         if plan.changed:
             fires &= ~wide.value(plan.changed).as_mask()
         self._fires = loop.update(is_going, fires)
-        self._sums.keep(TIME_REGISTER, elapsed, elapsed.where(fires, arrival))
+        self._sums.keep(TIME_REGISTER, elapsed, elapsed.where(fires, when))
         # The next round does not wait for those tests. So a lane makes the jump at which it stops,
         # and takes it back in the end.
-        words = [look_up(search.index, table) for table in self._words]
+        words = [look_up(place, table) for table in self._words]
         for (register, count), field in zip(counts.items(), self._fields, strict=True):
             later = count.where(is_going, count + field.of(words))
             self._counts[register] = loop.update(count, later)
-        self._last_index = self._latest(search.index, is_going)
-        self._move_amounts(self._no_bits.like(-1).where(fires, search.index))
-        self._add_up(search.index, halvings * half_life, is_shared)
+        self._last_index = self._latest(place, is_going)
+        self._move_amounts(self._no_bits.like(-1).where(fires, place))
+        duration = halvings * half_life
+        if plan.queues:
+            self._queues.move(place, when, fires, is_arrival)
+            # The durations must add up to the very times that the queues were given.
+            duration = when.converted(_DOUBLE) - now.converted(_DOUBLE)
+        self._add_up(place, duration, is_shared)
         if plan.exposures:
             self._weigh(rounds, elapsed, half_life, is_going)
         return fires
@@ -235,6 +253,7 @@ class _Lanes:
             wide.store(register, wide.stored(register).where(started, count))
         for register, amount in self._amounts.items():
             wide.store(register, amount)
+        self._queues.finish()
         for row, word in enumerate(self._state):
             self._generator.store(row, word.recast())
         first, second = (bits.converted(_DOUBLE) for bits in self._last_bits)

@@ -5,7 +5,8 @@ a firing there only if the full round, in 64 bits and with the same random numbe
 make the same one. Otherwise the lane stops and leaves its numbers to the full round. So it does if
 the uniform falls near the edge of a channel, or on a cold one, if the firing may come after the
 lane's limit, or if a trigger has changed. The choice of a channel is thus exact, however small its
-share. Only the waiting time is rounded, to about seven digits.
+share. Only the waiting time is rounded, to about seven digits, and so is the time at which a
+delay ends.
 """
 
 import math
@@ -24,12 +25,15 @@ from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, Instruction
 from sbmlmlmc.kernels.formulas.generation import can_generate
 from sbmlmlmc.kernels.machine.elementary import MOST_WHOLE_POWER
+from sbmlmlmc.kernels.paths.delay_table import code_mask
 from sbmlmlmc.kernels.paths.network import Tables
 from sbmlmlmc.support.caching import kept
 
 _MODERATE = 64.0
 """As an exponent of two. If such a factor's coefficient underflows, the product is next to none.
 Its product with a wait cannot leave the range of a float."""
+_MOST_CODES = 256
+"""The loop holds an arrival's number in a byte."""
 
 
 class Term(NamedTuple):
@@ -58,9 +62,23 @@ class Exposure(NamedTuple):
     """Whether 32 bits will hold the integral."""
 
 
+class InnerQueue(NamedTuple):
+    number: int
+    sent: tuple[int, ...]
+    """For each place, the number of the arrival that it sends to this queue, or -1."""
+    kinds: tuple[int, ...]
+    """The numbers of all its arrivals, those that cold channels send too."""
+    is_heap: bool
+    code_mask: int
+    wait: int
+    """The number after the last arrival's. At its place nothing changes."""
+
+
 class InnerPlan(NamedTuple):
+    """A place is that of a hot channel among those, or of an arrival after them."""
+
     counts: tuple[tuple[int, tuple[int, ...]], ...]
-    """Variables that are held as integers, and the jump of each in each hot channel."""
+    """Variables that are held as integers, and the jump of each at each place."""
     cold_counts: tuple[int, ...]
     """The others that 32-bit formulas read. A lane in which one is no count takes no part."""
     amounts: tuple[tuple[int, tuple[tuple[int, int], ...]], ...]
@@ -80,11 +98,16 @@ class InnerPlan(NamedTuple):
     weighed: int
     error: int
     """The most in any propensity, in roundings of a 32-bit float."""
+    queues: tuple[InnerQueue, ...]
 
 
 def has_inner_loop(tables: Tables, groups: Groups, width: int) -> bool:
     is_steady = width > 1 and bool(groups.hot) and not tables.time_dependent
     repeats = any(len(dict(x.change)) < len(x.change) for x in tables.channels)
+    # The loop keeps the state to itself, so a delay that is worked out beside it cannot read that.
+    read = set(postorder(queue.delay for queue in tables.delays.queues)) - {TIME}
+    is_steady &= read.isdisjoint(groups.moving) and read.isdisjoint(map(symbol, tables.reacting))
+    is_steady &= code_mask(tables.delays) < _MOST_CODES
     return is_steady and not repeats and can_generate(tables.network.laws)
 
 
@@ -105,7 +128,8 @@ class InnerPlanner:
         self._cold, self._changed = round_.cold_terms, round_.changed(tables.triggers)
         self._terms = [*self._hot, *self._cold]
         self._changes: dict[Expr, dict[int, Expr]] = {}
-        for k, j in enumerate(groups.hot):
+        self._placed = [*groups.hot, *tables.arrivals]
+        for k, j in enumerate(self._placed):
             for (name, _), x in zip(tables.channels[j].change, tables.amounts_of(j), strict=True):
                 self._changes.setdefault(symbol(name), {})[k] = x
         amounts = [x for changes in self._changes.values() for x in changes.values()]
@@ -153,7 +177,7 @@ class InnerPlanner:
             return Term(self._register(coefficient), self._register(factor), factor not in wide)
 
         tables, groups = self._tables, self._groups
-        places, register = range(len(groups.hot)), self._register
+        places, register = range(len(self._placed) + bool(tables.arrivals)), self._register
         return InnerPlan(
             counts=tuple(
                 (register(x), tuple(int(changes.get(k, ZERO).value) for k in places))
@@ -191,6 +215,24 @@ class InnerPlanner:
             origin=self._register(ORIGIN),
             weighed=self._register(WEIGHED),
             error=2 + math.ceil(max((sizes[x].error for x in narrow), default=0)),
+            queues=self._queues() if tables.arrivals else (),
+        )
+
+    def _queues(self) -> tuple[InnerQueue, ...]:
+        delays = self._tables.delays
+        numbers = {(x.sender, x.queue): number for number, x in enumerate(delays.arrivals)}
+        used = {arrival.queue for arrival in delays.arrivals}
+        return tuple(
+            InnerQueue(
+                q,
+                (*(numbers.get((j, q), -1) for j in self._placed), -1),
+                tuple(k for k, arrival in enumerate(delays.arrivals) if arrival.queue == q),
+                not queue.is_steady,
+                code_mask(delays),
+                len(delays.arrivals),
+            )
+            for q, queue in enumerate(delays.queues)
+            if q in used
         )
 
     def _channel(self, j: int, term: Term) -> HotChannel:
@@ -244,5 +286,6 @@ def inner_work(plan: InnerPlan) -> float:
     sums += 2 * sum(x.shared > 0 for x in plan.hot)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
+    operations += sum(30 if queue.is_heap else 70 for queue in plan.queues)
     # In a long loop, values spill from the processor's registers.
     return 12.0 + 0.19 * operations * (1 + min(operations / 1500, 0.4))

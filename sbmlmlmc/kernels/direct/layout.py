@@ -14,13 +14,14 @@ from sbmlmlmc.kernels.direct.round import (
     BROKEN,
     OFFSET,
     ORIGIN,
+    SENDER,
     UNIFORM,
     WEIGHED,
     RoundFormulas,
     Variant,
     slot,
 )
-from sbmlmlmc.kernels.direct.timing import EXPONENTIAL, HORIZON, LIMIT, armed
+from sbmlmlmc.kernels.direct.timing import DUE, EXPONENTIAL, HORIZON, LIMIT, armed
 from sbmlmlmc.kernels.formulas import opcodes
 from sbmlmlmc.kernels.formulas.assembler import Assembler, RegisterFile, code_of
 from sbmlmlmc.kernels.formulas.generation import native_work, new_program
@@ -43,6 +44,7 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
     channels, changed = range(len(tables.channels)), round_.changed(tables.triggers)
     given = [*map(armed, range(len(tables.triggers)))]
     given += [slot("coarse rate", j) for j in channels if variant.paired]
+    given += [DUE] if tables.arrivals else []
     known = {TIME, *map(symbol, tables.variables), *_SPECIAL}
     private = [x for x in updates if x not in known]
     names = [*tables.variables, *(x.value for x in (*_SPECIAL, *private, *given))]
@@ -56,7 +58,10 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
     given_set = set(given)
     roots = [*updates.values(), *groups.coefficient, *round_.sums.values(), changed]
     place(roots)
-    hot = reading(roots, {*updates, EXPONENTIAL, UNIFORM, LIMIT, WEIGHED}, tables.switched)
+    moving = {*updates, EXPONENTIAL, UNIFORM, LIMIT, WEIGHED}
+    hot = reading(
+        roots, moving | {DUE, *groups.moving} if tables.arrivals else moving, tables.switched
+    )
     cold = [node for node in postorder(roots) if node not in hot and assembler.varies(node)]
     listing = ordered(assembler, updates, hot, round_.spine)
     refreshes, readers = _refreshes(tables, groups, assembler, cold)
@@ -90,6 +95,8 @@ def laid_out(tables: Tables, groups: Groups, variant: Variant, width: int) -> La
         refresh_start=offsets,
         watched=[any(name in watched for name, _ in channel.change) for channel in tables.channels],
     )
+    if tables.arrivals:
+        layout.due, layout.sender = place([DUE, SENDER])
     layout.member_start, layout.member = ragged(list(members.values()))
     layout.reader_start, layout.reader = ragged(readers)
     file, code = assembler.finish(), code_of(listing)

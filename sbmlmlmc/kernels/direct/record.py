@@ -1,7 +1,9 @@
 """The tables by which the stepper reads a round's registers."""
 
 from sbmlmlmc.kernels.formulas.programs import Program
+from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
+from sbmlmlmc.kernels.paths.queues import Queues
 
 MOST_INNER_ROUNDS = 255
 """In one call. A byte then holds a channel's firings, and 32-bit sums keep six digits."""
@@ -23,6 +25,8 @@ class InnerLoop(Record):
     patience: int
     """The loop ends once lanes that have stopped have waited so many turns in all."""
     rounds: int
+    queues: Queues
+    serve_heap: Hook
 
 
 class Layout(Record):
@@ -46,6 +50,8 @@ class Layout(Record):
     watch: Ints
     changed: int
     """A program, and its result: whether a trigger has changed."""
+    due: int
+    sender: int
 
     group: Ints
     coefficient: Ints

@@ -26,6 +26,8 @@ BROKEN = symbol("(broken)")
 """One more than a group whose factor was above its bound."""
 WEIGHED = symbol("(weighed)")
 """Unless negative, the time from the origin at which the control variate weighs the whole round."""
+SENDER = symbol("(sender)")
+"""One more than the channel that has fired, if that sends an arrival. Else zero."""
 _BLOCK = 6
 """Channels whose propensities are summed in one chain. The processor runs several side by side."""
 _ROUNDING = 1e-7
@@ -155,6 +157,10 @@ class RoundFormulas:
                 changes.setdefault(symbol(name), []).append((amount, count))
             if self._variant.controlled or tables.channels[j].is_negative_part:
                 self._add(slot("firings", j), count)
+        if tables.arrivals:
+            senders = {arrival.sender for arrival in tables.delays.arrivals}
+            sent = (count * (j + 1) for j, count in fired.items() if j in senders)
+            self.updates[SENDER] = apply("add", ZERO, *sent)
         for variable, terms in changes.items():
             # Each chain starts from the variable or from a first product, which saves an addition.
             chains = [variable, ZERO][: 1 + (len(terms) > _BLOCK)]
@@ -173,7 +179,7 @@ class RoundFormulas:
                 for k, (old, x) in enumerate(zip(tables.triggers, later, strict=True))
             ]
         )
-        if tables.time_dependent:
+        if tables.time_dependent or tables.arrivals:
             offset = apply("select", move.arrives, offset, -1)
             offset = apply("select", move.goes_on, offset, math.nan)
         if changed is not ZERO or tables.time_dependent:

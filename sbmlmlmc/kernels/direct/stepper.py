@@ -34,6 +34,7 @@ from sbmlmlmc.kernels.machine.lanes import (
 )
 from sbmlmlmc.kernels.machine.record import Floats, Lanes, Record, Rows
 from sbmlmlmc.kernels.machine.record_type import call_address, width_of
+from sbmlmlmc.kernels.paths.queues import Queues, check_room, send, soonest, take
 from sbmlmlmc.kernels.paths.state import BAD_BOUND, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import STOCK_STREAM, derive, uniform
 from sbmlmlmc.kernels.random.poisson import poisson
@@ -45,6 +46,8 @@ _MOST_ROUNDS = 4096
 _LEAST_INNER_ROUNDS, _REST = 3, 8
 """An inner loop that makes fewer rounds has not repaid its start, and sits out so many."""
 STOCK_ROWS = 16
+_ARRIVAL_WORK = 20.0
+"""Nanoseconds for a full round to send one, or to take one."""
 _LIMIT, _EXPONENTIAL, _UNIFORM, _OFFSET, _ORIGIN, _HORIZON, _BROKEN, _WEIGHED = range(8)
 
 
@@ -78,6 +81,8 @@ class Direct(Record):
     cold_firings: Floats
     hot_firings: Floats
     """In those rounds. The first are counted by channel, and the second sampled by `FIRED`."""
+    has_arrivals: int
+    queues: Queues
 
 
 def direct(stepper: Direct) -> None:
@@ -138,6 +143,8 @@ def _enter(stepper: Direct) -> None:
         registers[layout.coarse_rate[j]] = where(
             live(stepper.coarse.path), propensity(stepper.coarse, j), 0.0
         )
+    if stepper.has_arrivals:
+        registers[layout.due] = soonest(stepper.queues)
     execute(layout.prepare, registers)
     for j in range(path.network.channel_count if path.controlled else 0):
         stepper.coefficients[j] = registers[layout.coefficient[j]]
@@ -169,6 +176,12 @@ def _run(stepper: Direct) -> Mask:
             idle = lanes - count(running)
         rounds += spent
         waited += idle * spent
+        if stepper.has_arrivals:
+            _send_and_take(stepper)
+            running &= registers[special + _OFFSET] == registers[special + _OFFSET]
+            idle = lanes - count(running)
+            if stepper.queues.is_crowded or job.fine.fault:
+                break
         if stepper.rounds >= stepper.review_at:
             job.pause_at = -math.inf
             break
@@ -197,7 +210,46 @@ def _inner_rounds(stepper: Direct, most: float) -> float:
     limit = registers[special + _LIMIT]
     if stepper.job.fine.network.trigger_count:
         registers[special + _LIMIT] = where(_has_changed(stepper), registers[0], limit)
+    if stepper.has_arrivals:
+        _look_at_queues(stepper)
     return inner.rounds + 2.0
+
+
+@on_demand
+def _look_at_queues(stepper: Direct) -> None:
+    """After the inner loop has used them."""
+    queues = stepper.queues
+    stepper.registers[stepper.layout.due] = soonest(queues)
+    for queue in range(queues.table.queue_count):
+        for lane in range(width_of(stepper.registers)):
+            check_room(queues, queue, lane)
+
+
+@on_demand
+def _send_and_take(stepper: Direct) -> None:
+    """The arrivals of the round's firings, and those that are now due."""
+    job, layout, registers, queues = stepper.job, stepper.layout, stepper.registers, stepper.queues
+    sending = registers[layout.sender] > 0.0
+    for lane in each(lane_set(sending)):
+        send(queues, int(registers[layout.sender, lane]) - 1, lane, registers)
+    registers[layout.due] = soonest(queues)
+    waiting = due = live(job.fine) & (registers[layout.due] <= registers[0])
+    while some(waiting):
+        for lane in each(lane_set(waiting)):
+            channel = take(queues, lane)
+            _apply(stepper, channel, lane)
+            send(queues, channel, lane, registers)
+        registers[layout.due] = soonest(queues)
+        waiting &= registers[layout.due] <= registers[0]
+    job.work[0] += _ARRIVAL_WORK * (count(sending) + count(due))
+    if job.fine.network.trigger_count and some(due):
+        halts, limit, offset = (
+            due & _has_changed(stepper),
+            layout.special + _LIMIT,
+            layout.special + _OFFSET,
+        )
+        registers[offset] = where(halts, math.nan, registers[offset])
+        registers[limit] = where(halts, registers[0], registers[limit])
 
 
 @kernel
@@ -236,6 +288,8 @@ def _fire_cold(stepper: Direct, lane: int) -> None:
         stepper.cold_firings[channel] += 1.0
     if fires:
         _apply(stepper, channel, lane)
+        if stepper.has_arrivals:
+            registers[layout.sender, lane] = channel + 1
     if path.network.trigger_count and (
         layout.time_dependent or (fires and layout.watched[channel])
     ):

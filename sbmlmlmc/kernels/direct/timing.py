@@ -33,6 +33,8 @@ from sbmlmlmc.kernels.steppers.window import (
 )
 
 LIMIT, EXPONENTIAL, HORIZON = (symbol(f"({name})") for name in ("limit", "exponential", "horizon"))
+DUE = symbol("(due)")
+"""The time of the next arrival. A round stops there, and the stepper then makes it."""
 _STEP, _SPAN, _FINEST = (symbol(f"({name})") for name in ("step", "span", "finest"))
 _CANDIDATES_IN_A_WINDOW = 5.0
 """Expected. So few windows end with none, and the bounds stay tight."""
@@ -40,6 +42,10 @@ _CANDIDATES_IN_A_WINDOW = 5.0
 
 def armed(event: int) -> Expr:
     return symbol(f"(armed {event})")
+
+
+def _next_stop(tables: Tables) -> Expr:
+    return _least(LIMIT, _most(DUE, TIME)) if tables.arrivals else LIMIT
 
 
 @dataclass
@@ -65,17 +71,20 @@ class Steady:
         self.lower = self.upper = groups.factors
 
     def move(self, total: Expr) -> Move:
-        is_sound = apply("lt", total, math.inf)
+        is_sound, stop = apply("lt", total, math.inf), _next_stop(self._tables)
         # The division is kept out of the test, on which the next round waits.
-        arrives = apply("and", apply("lt", EXPONENTIAL, (LIMIT - TIME) * total), is_sound)
-        arrival = _least(TIME + EXPONENTIAL / total, LIMIT)
-        time = apply("select", arrives, arrival, apply("select", is_sound, LIMIT, TIME))
+        arrives = apply("and", apply("lt", EXPONENTIAL, (stop - TIME) * total), is_sound)
+        arrival = _least(TIME + EXPONENTIAL / total, stop)
+        time = apply("select", arrives, arrival, apply("select", is_sound, stop, TIME))
         duration, tables = time - TIME, self._tables
         flows = [
             apply("fma", f, duration, symbol(x))
             for x, f in zip(tables.flowing, tables.rates, strict=True)
         ]
-        return Move(time, duration, arrives, arrives, flows)
+        goes_on = arrives
+        if tables.arrivals:
+            goes_on = apply("or", arrives, apply("and", is_sound, apply("lt", stop, LIMIT)))
+        return Move(time, duration, arrives, goes_on, flows)
 
 
 class Windowed:
@@ -89,7 +98,7 @@ class Windowed:
         self._timed = time_dependent_nodes(tables, tables.triggers)
         self._finest = ZERO if self._timed.isdisjoint(tables.triggers) else _FINEST
         length = _most(_least(self._step, self._span), self._shortest, self._finest)
-        self._end = _least(TIME + length, LIMIT)
+        self._end = _least(TIME + length, _next_stop(tables))
         self._length = self._end - TIME
         self._curves = (stiff_step if stiff else explicit_step)(tables, self._length)
         self._ranges = {TIME: (TIME, self._end)} | {

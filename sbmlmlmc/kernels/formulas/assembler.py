@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from sbmlmlmc.errors import ModelError
 from sbmlmlmc.formulas.expression import ONE, TIME, ZERO, Expr, number, postorder, symbol
+from sbmlmlmc.formulas.infix import infix
 from sbmlmlmc.kernels.formulas import opcodes
 
 Code = NDArray[np.int32]
@@ -129,6 +131,8 @@ class Assembler:
     def _select(self, node: Expr, target: int, operands: list[int]) -> list[Instruction]:
         if node.op == "draw":
             return [(opcodes.DRAWS[node.value[0]], target, operands[0], *operands[-3:])]
+        if node.op == "delay":
+            raise ModelError(f"{infix(node)} is needed where no path is at hand to read it from.")
         if node.op == "pow" and node.args[1] in (number(2), number(3)):
             operands, operation = [operands[0]] * int(node.args[1].value), opcodes.MUL
         else:

@@ -39,7 +39,7 @@ def _uncommon(code: Ints, at: int, registers: Rows) -> None:
 
 @inline
 def step(code: Ints, at: int, registers: Rows) -> None:
-    """Run one instruction. A draw gives NaN: `events` runs the programs that may hold one."""
+    """Run one instruction. A draw gives NaN: `drawing` runs the programs that may hold one."""
     operation, target, a, b = code[at], code[at + 1], code[at + 2], code[at + 3]
     # Tests of order keep the commonest operations out of a jump table, which predicts badly.
     if operation < op.MUL3:

@@ -84,13 +84,15 @@ class Value:
         return Value(self.builder, self.builder.bitcast(self.ir, self._lanes_of(element)))
 
     def converted(self, element: Any) -> Value:
-        """To a float of either length, or from an integer to a shorter one."""
+        """To a float of either length, or from an integer to one of another length."""
         if element == self.element:
             return self
         if self.is_real:
             convert = self.builder.fptrunc if self._bits == 64 else self.builder.fpext
+        elif isinstance(element, ir.IntType):
+            convert = self.builder.trunc if element.width < self._bits else self.builder.sext
         else:
-            convert = self.builder.trunc if isinstance(element, ir.IntType) else self.builder.sitofp
+            convert = self.builder.sitofp
         return Value(self.builder, convert(self.ir, self._lanes_of(element)))
 
     def shifted_with_sign(self, bits: int) -> Value:

@@ -53,7 +53,7 @@ class LoopWriter:
     def end(self, goes_on: Value) -> None:
         for phi, new in self._carried:
             phi.add_incoming(new.ir, self.builder.block)
-        self.before.branch(self._head.block)
+        self.before.position_before(self.before.branch(self._head.block))
         self._head.branch(self._body)
         after = self.builder.append_basic_block()
         self.builder.cbranch(goes_on.ir, self._head.block, after)
@@ -69,5 +69,17 @@ class LoopWriter:
     def set_field(self, name: str, value: Value) -> None:
         self.builder.store(value.ir, self._slot(self.builder, name))
 
+    def call(self, hook: str) -> None:
+        """Runs the `Hook` in this field. If that gives up, the job raises when it pauses."""
+        shape = ir.FunctionType(ir.IntType(32), [_LONG.as_pointer(), _LONG.as_pointer(), _LONG])
+        function = self.builder.inttoptr(self.field(f"{hook}.function").ir, shape.as_pointer())
+        unread = self.before.alloca(_LONG, 2)
+        self.builder.call(function, [unread, unread, self.field(f"{hook}.argument").ir])
+
     def _slot(self, builder: Any, name: str) -> Any:
-        return builder.gep(self._record, [_LONG(self._fields[name][0])])
+        """A name such as `queues.head` is that of a field of a field."""
+        record, fields, (*owners, last) = self._record, self._fields, name.split(".")
+        for owner in owners:
+            address = builder.load(builder.gep(record, [_LONG(fields[owner][0])]))
+            record, fields = builder.inttoptr(address, _LONG.as_pointer()), fields[owner][1].fields
+        return builder.gep(record, [_LONG(fields[last][0])])

@@ -7,6 +7,7 @@ clock. The stepper:
 - clears `due` in the lanes that it moves, and sets it to 1 where it has brought the state and
   register 0 up to date;
 - must make a lane due when it reaches `stop`, exactly, and when a trigger changes;
+- sends and takes the arrivals of `queues.py`, or else must not be given a model with delays;
 - adds to `noise` if the path is controlled, and to the job's `work`;
 - returns within a millisecond or so, and at once on a fault;
 - takes a new path as it finds it, at any time and in any state.
@@ -31,7 +32,15 @@ from sbmlmlmc.kernels.machine.record_type import call, lane_rows, width_of
 from sbmlmlmc.kernels.paths.keeping import keep_ends, resume, write_log
 from sbmlmlmc.kernels.paths.laws import blame_rate, note_negative_laws, total_propensity, triggered
 from sbmlmlmc.kernels.paths.martingale import carry_on, record_controls, update_controls
-from sbmlmlmc.kernels.paths.state import BAD_FLOW, Job, Path, fail, live
+from sbmlmlmc.kernels.paths.state import (
+    AFTER_EVENTS,
+    BAD_FLOW,
+    BEFORE_EVENTS,
+    Job,
+    Path,
+    fail,
+    live,
+)
 from sbmlmlmc.kernels.random.generator import derive, seed
 
 # Besides the stepper's 0 and 1, `due` takes these.
@@ -113,6 +122,10 @@ def _settle(job: Job, path: Path) -> None:
     job.work[0] += job.settle_work
     if path.controlled:
         update_controls(job, path, due, new)
+    jumped = due & False
+    if path.has_delays:
+        jumped = due & (time >= path.next_jump)
+        _tend_delays(path, due, BEFORE_EVENTS)
     execute(network.laws, registers)
     disturbed = new | (due & (time >= path.next_switch))
     pending = new
@@ -123,13 +136,16 @@ def _settle(job: Job, path: Path) -> None:
             call(path.events)
             execute(network.laws, registers)
             disturbed |= pending
+    if path.has_delays:
+        _tend_delays(path, due, AFTER_EVENTS)
+        execute(network.laws, registers)
     path.disturbed = where(disturbed, 1.0, path.disturbed)
     for k in range(network.flow_count):
         flow = registers[network.flow_variable[k]]
         if some(due & (flow != flow)):
             fail(path, BAD_FLOW, due & (flow != flow), network.flow_variable[k])
     if path.log_room:
-        write_log(job, path, pending | (due & (time >= path.next_output)))
+        write_log(job, path, pending | jumped | (due & (time >= path.next_output)))
     if some(due & (time >= path.next_output)):
         _record(job, path, due & (time >= path.next_output))
         if path.keeps_ends:
@@ -145,6 +161,14 @@ def _settle(job: Job, path: Path) -> None:
         next_switch = where(switch > time, minimum(switch, next_switch), next_switch)
     path.next_switch = where(due, next_switch, path.next_switch)
     path.stop = minimum(minimum(path.next_switch, path.next_event), path.next_output)
+    if path.has_delays:
+        path.stop = minimum(path.stop, path.next_jump)
+
+
+@kernel
+def _tend_delays(path: Path, lanes: Mask, stage: int) -> None:
+    path.pending_lanes, path.delay_stage = lane_set(lanes), stage
+    call(path.delays)
 
 
 @kernel

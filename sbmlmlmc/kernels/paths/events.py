@@ -2,8 +2,8 @@
 
 import math
 
-from sbmlmlmc.kernels.formulas.interpreter import execute, step
-from sbmlmlmc.kernels.formulas.opcodes import DRAW, END, SIZE
+from sbmlmlmc.kernels.formulas.drawing import execute_with_draws
+from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import kernel
 from sbmlmlmc.kernels.machine.lanes import each
 from sbmlmlmc.kernels.machine.record import BitRows, Floats, Ints, Longs, Record, Rows
@@ -18,7 +18,6 @@ from sbmlmlmc.kernels.paths.state import (
     Job,
     Path,
 )
-from sbmlmlmc.kernels.random.distributions import draw
 from sbmlmlmc.kernels.random.generator import EVENT_STREAM, STATE_ROWS, derive, seed, uniform
 
 MOST_AT_ONE_TIME = 100_000
@@ -156,18 +155,8 @@ def _cascade(scratch: Scratch) -> float:
 
 @kernel
 def _run(scratch: Scratch, event: int, program: int) -> None:
-    code, registers = scratch.table.code, scratch.registers
     at = scratch.table.offset[event * PROGRAMS + program] + 0
-    while code[at] != END:
-        if code[at] >= DRAW:
-            a, b = registers[code[at + 2]], registers[code[at + 3]]
-            lower, upper = registers[code[at + 4]], registers[code[at + 5]]
-            registers[code[at + 1]] = draw(
-                code[at] - DRAW, a, b, lower, upper, scratch.random, scratch.work
-            )
-        else:
-            step(code, at, registers)
-        at += SIZE
+    execute_with_draws(scratch.table.code, at, scratch.registers, scratch.random, scratch.work)
 
 
 @kernel

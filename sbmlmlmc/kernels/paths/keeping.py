@@ -6,7 +6,7 @@ from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import on_demand
 from sbmlmlmc.kernels.machine.lanes import Mask, each, lane_set
 from sbmlmlmc.kernels.machine.record_type import call, lane_rows, width_of
-from sbmlmlmc.kernels.paths.state import Job, Path
+from sbmlmlmc.kernels.paths.state import LEAVING, Job, Path
 
 
 @on_demand
@@ -37,6 +37,9 @@ def keep_ends(job: Job, path: Path, lanes: Mask) -> None:
         path.pending_lanes, path.leaving = waiting, 1
         call(path.events)
         path.leaving = 0
+    if waiting and path.has_delays:
+        path.pending_lanes, path.delay_stage = waiting, LEAVING
+        call(path.delays)
     for lane in each(waiting):
         at = int(lane_rows(job, "sample")[0, lane]) * ends.size
         for register in range(registers):

@@ -20,10 +20,14 @@ from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.formulas.products import gather_constants, smooth_parts
 from sbmlmlmc.kernels.formulas.schedule import Schedule
 from sbmlmlmc.kernels.machine.record import Ints, Record
+from sbmlmlmc.kernels.paths.delay_table import DelayTable, delay_table
 from sbmlmlmc.kernels.paths.event_table import EventTable, event_table
 from sbmlmlmc.model.channels import Channel
 from sbmlmlmc.model.system import System
+from sbmlmlmc.model.transforms.delays import Delays
 from sbmlmlmc.model.wholeness import Wholeness
+
+_NO_DELAYS = Delays()
 
 
 class Network(Record):
@@ -70,8 +74,14 @@ class Tables:
     """
 
     def __init__(
-        self, system: System, channels: Sequence[Channel], outputs: Sequence[Expr], whole: bool
+        self,
+        system: System,
+        channels: Sequence[Channel],
+        outputs: Sequence[Expr],
+        whole: bool,
+        delays: Delays = _NO_DELAYS,
     ) -> None:
+        self.delays, self.is_whole = delays, whole
         self.channels, self.variables, self.outputs = channels, system.variables, outputs
         self.event_names = [event.name for event in system.events]
         self.reacting = {name for channel in channels for name, _ in channel.change}
@@ -80,6 +90,11 @@ class Tables:
         system = wholeness.system(system)
         self._rewrite(system, wholeness)
         self._assemble(system, wholeness.values(outputs), whole)
+
+    @property
+    def arrivals(self) -> range:
+        """The channels that fire when a delay is over."""
+        return range(len(self.channels) - len(self.delays.arrivals), len(self.channels))
 
     def amounts_of(self, channel: int) -> Sequence[Expr]:
         first, last = self.network.change_start[channel : channel + 2]
@@ -153,6 +168,9 @@ class Tables:
             self.events = event_table(
                 assembler, system, self.triggers, self.reacting if whole else ()
             )
+        self.delay_table: DelayTable | None = None
+        if self.delays.queues:
+            self.delay_table = delay_table(assembler, self.delays, len(self.channels))
         self.file = assembler.finish()
         self.network.setup, self.network.register_count = self.file.setup, len(self.file.template)
         self.law_work = program_work(self.network.laws)

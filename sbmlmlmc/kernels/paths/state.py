@@ -16,6 +16,11 @@ OUT_OF_ROOM = 8
 """The common-process coupling has kept as many steps as it can. The culprit is their number."""
 BAD_BOUND = 9
 """Thinning found a propensity outside its bounds. The culprit is the channel."""
+BAD_LAG, CROWDED = 10, 11
+"""A delay is no time, or a queue is full. The culprit is the queue, or the rate equations' lag."""
+
+BEFORE_EVENTS, AFTER_EVENTS, LEAVING = range(3)
+"""When the driver calls a path's `delays`. The last is for paths that have ended."""
 
 
 class Weights(Record):
@@ -74,6 +79,12 @@ class Path(Record):
     """Each trigger as the events last saw it."""
     next_event: Lanes
     pending_lanes: int
+
+    has_delays: int
+    delays: Hook
+    """Brings the lagged variables of `pending_lanes` up to date, and finds `next_jump`."""
+    delay_stage: int
+    next_jump: Lanes
 
     controlled: int
     weights: Weights

@@ -7,6 +7,7 @@ from sbmlmlmc.kernels.machine.record import BitRows
 
 STATE_ROWS = 4
 STOCK_STREAM, EVENT_STREAM, CLOCK_STREAM, ARRIVAL_STREAM, ROUNDING_STREAM = -2, 1, 2, 3, 4
+DELAY_STREAM = 5
 """A sample's substreams, for `derive`. They must differ, and to change one changes every path."""
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64
 _FIRST = 0xBF58476D1CE4E5B9 - 2**64

@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 
-from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel
+from sbmlmlmc.kernels.machine.compilation import Hook, inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.record import Floats, Record
 from sbmlmlmc.kernels.machine.record_type import call
 from sbmlmlmc.kernels.rate_equations.linear import Factors, factor, solve
@@ -55,6 +55,9 @@ class Bdf(Record):
     find_slopes: Hook
     jacobian: Sums
     find_jacobian: Hook
+    has_lags: int
+    recall: Hook
+    """Fills in the lagged variables at the point of the slopes."""
     factors: Factors
     basis: Floats
     relative: float
@@ -116,6 +119,8 @@ def slopes_at(bdf: Bdf, time: float, state: Floats) -> None:
     while True:
         for i in range(bdf.size):
             registers[i + 1] = swept(bdf, i, state[i])
+        if bdf.has_lags:
+            call(bdf.recall)
         call(bdf.find_slopes)
         bdf.cost += bdf.slopes.table.cost
         if bdf.sweeps_dust:
@@ -126,6 +131,14 @@ def slopes_at(bdf: Bdf, time: float, state: Floats) -> None:
         if total == total:
             return
         bdf.sweeps_dust = 1
+
+
+@on_demand
+def recall_within_step(bdf: Bdf, share: float) -> None:
+    """The point has the time already. A delay may read any variable, so it is given them all."""
+    for i in range(bdf.size):
+        bdf.slopes.point.registers[i + 1] = swept(bdf, i, value_at(bdf, i, share))
+    call(bdf.recall)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from sbmlmlmc.kernels.machine.compilation import Hook, kernel, on_demand
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Record
 from sbmlmlmc.kernels.machine.record_type import call
-from sbmlmlmc.kernels.rate_equations.bdf import Bdf, swept, value_at
+from sbmlmlmc.kernels.rate_equations.bdf import Bdf, recall_within_step, swept, value_at
 from sbmlmlmc.kernels.rate_equations.sums import Sums
 
 _PROBES = 4
@@ -84,6 +84,8 @@ def _look(pulses: Pulses, bdf: Bdf, share: float, into: Floats) -> None:
     for k in range(pulses.read_count):
         i = pulses.read[k]
         registers[i + 1] = swept(bdf, i, value_at(bdf, i, share))
+    if bdf.has_lags:
+        recall_within_step(bdf, share)
     call(pulses.find_sums)
     for j in range(sums.table.count):
         into[j] = sums.values[j]

@@ -1,7 +1,8 @@
 """The rate equations as a stepper of the driver, on one lane.
 
 The solver runs ahead of the path, which is read off the last step's polynomials. So an output time
-costs no step, and only an event, a switch, a landmark or a pulse makes the solver begin again.
+costs no step, and only an event, a switch, a landmark, a pulse or the echo of a jump through a
+delay makes the solver begin again.
 """
 
 import math
@@ -16,10 +17,12 @@ from sbmlmlmc.kernels.rate_equations.bdf import (
     Bdf,
     attempt,
     begin,
+    recall_within_step,
     slopes_at,
     swept,
     value_at,
 )
+from sbmlmlmc.kernels.rate_equations.memory import MOST_ECHOES, Memory, horizon, remember
 from sbmlmlmc.kernels.rate_equations.pulses import Pulses, hidden_pulse
 from sbmlmlmc.kernels.rate_equations.sums import Sums
 
@@ -54,6 +57,7 @@ _ROUGH = 0.1
 _LEAST_HEADWAY, _LEAST_ROUGH_HEADWAY = 1e-5, 2e-4
 """The share of the run that a window must cover. A slower run needs 10^9 tries, or 5 * 10^7."""
 _MOST_SLOW_WINDOWS = 10
+_JUST_BEFORE = 1.0 - 2.0**-53
 _PROBE_COST, _BEGIN_COST = 6.0, 40.0
 """Nanoseconds for each variable that is interpolated, and for each at a new beginning."""
 
@@ -66,6 +70,10 @@ class Solver(Record):
     end: float
     now: float
     """How far the path has come."""
+    bound: float
+    """Where the solver is to begin again."""
+    memory: Memory
+    echo_at: float
     state: Floats
     kinds: Ints
     units: Floats
@@ -108,7 +116,7 @@ def advance(solver: Solver) -> None:
     if path.disturbed:
         for i in range(bdf.size):
             solver.state[i] = path.registers[i + 1]
-        _begin(solver)
+        _begin(solver, MOST_ECHOES)
     while bdf.cost < began + _SLICE:
         until = min(bdf.end, path.stop)
         changed = solver.watches and until > solver.now and _find_trigger(solver, until)
@@ -121,14 +129,28 @@ def advance(solver: Solver) -> None:
             solver.trouble
             or solver.steps >= solver.pause_at_step
             or bdf.cost >= solver.pause_at_cost
+            or (bdf.has_lags and (path.fault or solver.memory.count + 3 > solver.memory.room))
         ):
             solver.job.pause_at = -math.inf
             break
-        if solver.now >= bdf.bound:
+        if solver.now >= solver.bound:
             _interpolate(solver)
-            _begin(solver)
+            is_echo = bdf.has_lags and solver.now >= solver.echo_at
+            _begin(solver, solver.memory.echoes if is_echo else 0)
+        if bdf.has_lags:
+            _heed_memory(solver)
         _try_step(solver)
     solver.job.work[0] += bdf.cost - began
+
+
+@on_demand
+def _heed_memory(solver: Solver) -> None:
+    path, bdf = solver.path, solver.bdf
+    limit = horizon(solver.memory, solver.now)
+    solver.echo_at = path.next_jump
+    solver.bound, path.stop = min(solver.bound, path.next_jump), min(path.stop, path.next_jump)
+    bdf.bound = min(solver.bound, limit)
+    bdf.latest = min(bdf.latest, path.next_jump * _JUST_BEFORE)
 
 
 @kernel
@@ -146,8 +168,10 @@ def _try_step(solver: Solver) -> None:
         if solver.now < pulse_at < bdf.end:
             solver.pulse_at = pulse_at
             _interpolate(solver)
-            _begin(solver)
+            _begin(solver, 0)
     if bdf.end > solver.now:
+        if bdf.has_lags:
+            remember(solver.memory, solver.now, 0)
         for i in range(bdf.size):
             value = bdf.polynomials[i * TERMS]
             if solver.kinds[i] == FAINT and abs(value) > _RESOLVED * bdf.absolute[i]:
@@ -174,7 +198,8 @@ def _check_headway(solver: Solver) -> None:
 
 
 @kernel
-def _begin(solver: Solver) -> None:
+def _begin(solver: Solver, echoes: int) -> None:
+    """`echoes` is how many times a jump here is to come back through a delay."""
     path, bdf = solver.path, solver.bdf
     while solver.landmarks[solver.landmark] <= solver.now:
         solver.landmark += 1
@@ -182,11 +207,13 @@ def _begin(solver: Solver) -> None:
     if solver.pulse_at > solver.now:
         landmark = min(landmark, solver.pulse_at)
     bdf.bound = min(min(path.next_switch, path.next_event), min(landmark, solver.end))
-    bdf.latest = path.next_switch * (1.0 - 2.0**-53)
+    solver.bound, bdf.latest = bdf.bound, path.next_switch * _JUST_BEFORE
     slopes_at(bdf, solver.now, solver.state)
     _set_tolerances(solver)
     begin(bdf, solver.now, solver.state, solver.end)
     bdf.cost += _BEGIN_COST * bdf.size
+    if bdf.has_lags:
+        remember(solver.memory, solver.now, echoes)
 
 
 @kernel
@@ -221,6 +248,9 @@ def _set_tolerances(solver: Solver) -> None:
             below += sizes[k] <= middle
         low, high = (low, middle) if 2 * below > count else (middle, high)
     least = max(least, _LEAST_SIZE * high)
+    if bdf.has_lags:
+        # All that is left of the model's scale may be on its way through a delay.
+        least = max(least, _LEAST_SIZE * solver.memory.largest)
     for i in range(bdf.size):
         unit = solver.units[i] if solver.units[i] else 1.0
         size = max(least * unit, min(high * unit, abs(solver.state[i])))
@@ -285,6 +315,8 @@ def _has_changed(solver: Solver, time: float) -> bool:
     for k in range(solver.watched_count):
         i = solver.watched[k]
         registers[i + 1] = swept(bdf, i, value_at(bdf, i, share))
+    if bdf.has_lags:
+        recall_within_step(bdf, share)
     call(solver.find_triggers)
     bdf.cost += triggers.table.cost + _PROBE_COST * solver.watched_count
     changed = False

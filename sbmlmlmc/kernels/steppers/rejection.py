@@ -13,9 +13,10 @@ random numbers and count no cost, so they change no path.
 import math
 
 from sbmlmlmc.kernels.formulas.interpreter import execute
-from sbmlmlmc.kernels.machine.compilation import inline, kernel
+from sbmlmlmc.kernels.machine.compilation import inline, kernel, on_demand
 from sbmlmlmc.kernels.machine.record import Floats, Record
 from sbmlmlmc.kernels.paths.laws import integrate, triggered
+from sbmlmlmc.kernels.paths.queues import Queues, send, soonest, take
 from sbmlmlmc.kernels.paths.state import Job, live
 from sbmlmlmc.kernels.random.generator import STOCK_STREAM, derive
 from sbmlmlmc.kernels.random.stock import Stock, exponential_and_uniform, reseed
@@ -66,6 +67,8 @@ class Rejection(Record):
     watch_work: float
     audited: int
     """The channel whose turn came last."""
+    has_arrivals: int
+    queues: Queues
 
 
 def reject(stepper: Rejection) -> None:
@@ -91,7 +94,11 @@ def reject(stepper: Rejection) -> None:
     if path.fault or job.coarse.fault:
         return
     plain = not (
-        stepper.time_dependent or job.paired or stepper.always_evaluate or stepper.watch_work
+        stepper.time_dependent
+        or job.paired
+        or stepper.always_evaluate
+        or stepper.watch_work
+        or stepper.has_arrivals
     )
     due = _run(stepper, limit, True) if plain else _run(stepper, limit, False)
     if due or path.registers[0] >= fine_limit:
@@ -130,12 +137,16 @@ def _run(stepper: Rejection, limit: float, plain: bool) -> bool:
     job, path, brackets = stepper.job, stepper.job.fine, stepper.brackets
     tree, registers = brackets.tree, path.registers
     time_dependent = not plain and stepper.time_dependent
-    time = registers[0]
+    has_arrivals = not plain and stepper.has_arrivals
+    time, awaited = registers[0], soonest(stepper.queues) if has_arrivals else math.inf
     candidates, due = 0, False
     while candidates < _MOST_CANDIDATES and not (due or path.fault):
         candidates += 1
         wait, u = exponential_and_uniform(stepper.stock)
         end = min(limit, stepper.window.end) if time_dependent else limit
+        is_cut_short = has_arrivals and awaited < end
+        if is_cut_short:
+            end = max(awaited, time)
         arrival = time + wait / tree.total if tree.total > 0.0 else math.inf
         if time_dependent:
             due = _move_until_trigger(stepper, min(arrival, end))
@@ -143,9 +154,14 @@ def _run(stepper: Rejection, limit: float, plain: bool) -> bool:
             if not plain:
                 integrate(path, True, min(arrival, end) - time)
             registers[0] = min(arrival, end)
-        if arrival >= end and not due:
+        if arrival >= end and not (due or is_cut_short):
             _audit_wait(stepper, time, u)
         time = registers[0]
+        if has_arrivals and time >= awaited:
+            due |= _send_and_take(stepper, -1)
+            awaited = soonest(stepper.queues)
+            if time < limit:
+                continue
         if due or time >= limit:
             break
         if time >= end:
@@ -162,8 +178,27 @@ def _run(stepper: Rejection, limit: float, plain: bool) -> bool:
             _audit_in_turn(stepper, 1)
         if sure or _accept(stepper, channel, offset):
             due = _fire(stepper, channel, plain)
+            if has_arrivals:
+                due |= _send_and_take(stepper, channel)
+                awaited = soonest(stepper.queues)
     job.work[0] += candidates * stepper.candidate_work
     return due
+
+
+@on_demand
+def _send_and_take(stepper: Rejection, fired: int) -> bool:
+    """The arrivals of the channel that fired, if one did, and those that are now due.
+
+    Returns whether to go back to the driver.
+    """
+    queues, registers, has_triggered = stepper.queues, stepper.job.fine.registers, False
+    if fired >= 0:
+        send(queues, fired, 0, registers)
+    while soonest(queues) <= registers[0]:
+        channel = take(queues, 0)
+        has_triggered |= _fire(stepper, channel, False)
+        send(queues, channel, 0, registers)
+    return has_triggered or queues.is_crowded != 0
 
 
 @kernel

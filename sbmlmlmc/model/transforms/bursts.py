@@ -63,7 +63,11 @@ def with_drawn_bursts(
         return system, channels
     moving = {TIME, *map(symbol, system.variables)}
     bursts = [channel for channel in channels if _is_random(channel.change)]
-    advances = [tuple((x, _provisional(n, moving)) for x, n in c.change) for c in bursts]
+    # An arrival may come under another model, which would take back another provisional amount.
+    advances = [
+        tuple((x, ZERO if c.is_arrival else _provisional(n, moving)) for x, n in c.change)
+        for c in bursts
+    ]
     unsettled: dict[str, list[Expr]] = {}
     for counter, advance in zip(counters, advances, strict=False):
         for name, amount in advance:
@@ -110,6 +114,10 @@ def _counters(system: System) -> list[_Counters]:
         if _is_random(reaction.change)
         for k in range(4 * index, 4 * index + (4 if reaction.backward else 2))
     ]
+
+
+def is_counter(name: str) -> bool:
+    return "(fired, channel " in name
 
 
 def _with_counters(system: System, counters: Sequence[_Counters]) -> System:

@@ -8,11 +8,11 @@ the pair can have leap levels and a control variate.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
+from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol, symbols
 from sbmlmlmc.model.channels import channels
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import PairedSystem, labels_of
-from sbmlmlmc.model.system import Event, Terms
+from sbmlmlmc.model.system import Event, Late, Terms
 from sbmlmlmc.model.transforms.shared_draws import SharedDraws
 from sbmlmlmc.model.transforms.substitution import substituted
 
@@ -38,12 +38,27 @@ def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model,
     def copies(terms: Terms) -> Terms:
         return tuple((second[name], formula) for name, formula in substituted(terms, primed))
 
+    def late_copies(late: Late) -> Late:
+        return tuple((substituted(delay, primed), copies(terms)) for delay, terms in late)
+
+    def late_in_both(late: Late) -> Late:
+        """A delay that is the same in both copies is drawn once."""
+        read = symbols(delay for delay, _ in late)
+        if any(x in system.variables or model._values[x] != other._values[x] for x in read):
+            return late + late_copies(late)
+        return tuple((delay, terms + copies(terms)) for delay, terms in late)
+
     reactions = []
     for channel in channels(model, other):
         a, change = system.unless_ended(channel.propensity), channel.change
         b, twin = substituted(a, primed), copies(change)
-        for law, terms in ((apply("min", a, b), change + twin), (a - b, change), (b - a, twin)):
-            part = replace(channel, propensity=apply("max", law, ZERO), change=terms)
+        late, late_twin = channel.late, late_copies(channel.late)
+        for law, terms, later in (
+            (apply("min", a, b), change + twin, late_in_both(late)),
+            (a - b, change, late),
+            (b - a, twin, late_twin),
+        ):
+            part = replace(channel, propensity=apply("max", law, ZERO), change=terms, late=later)
             reactions.append(part.as_reaction())
     draws = SharedDraws(model, other, primed)
 
@@ -69,6 +84,7 @@ def doubled(model: Model, other: Model, outputs: Sequence[Expr]) -> tuple[Model,
         events=tuple(x for event in system.events for x in in_both(event)),
         random_start=tuple(x for name, (u, v) in starts for x in ((name, u), (second[name], v))),
         compartments=system.compartments | {second[name] for name in system.compartments},
+        looks_back=system.looks_back,
         until=system.until and apply("and", system.until, substituted(system.until, primed)),
     )
     values = {**model._values, **{second[name]: value for name, value in other._values.items()}}
