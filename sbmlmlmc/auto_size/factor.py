@@ -15,9 +15,10 @@ from sbmlmlmc.auto_size.bottlenecks import (
     trial_losses,
 )
 from sbmlmlmc.formulas.evaluation import evaluate
+from sbmlmlmc.formulas.lags import without_lags
 from sbmlmlmc.kernels.evaluator import Formulas
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.model.scale import starting_counts
+from sbmlmlmc.model.scale import starting_counts, starts_empty
 from sbmlmlmc.rate_equations.solution import OdeSolution, first_steps
 
 _STEPS, _TRIAL_COST = 560, 5e7
@@ -33,7 +34,7 @@ _MOST_MOLECULES, _MOST_FIRINGS = 1e7, 1e8
 def size_factor(model: Model) -> float:
     """A power of ten, usually 1, by which to multiply a size that was chosen from the start."""
     system, siphons = model._system, siphons_of(model)
-    is_empty = not any(starting_counts(model).values())
+    is_empty = starts_empty(model)
     if not system.reacting or not (is_empty or siphons.renewing(siphons.species)):
         return 1.0
     solution = first_steps(model, _TURNOVERS * _slowest_turnover(model), _STEPS)
@@ -70,6 +71,7 @@ def size_factor(model: Model) -> float:
 def _slowest_turnover(model: Model) -> float:
     """The longest time in which a species' reactions at the start would replace it."""
     system, counts = model._system, starting_counts(model)
+    counts = dict.fromkeys(counts, 0.0) if starts_empty(model) else counts
     flux = dict.fromkeys(system.reacting, 0.0)
     rates = evaluate([reaction.rate for reaction in system.reactions], model._values)
     for reaction, rate in zip(system.reactions, rates, strict=True):
@@ -83,6 +85,6 @@ def _firings(model: Model, solution: OdeSolution, until: float) -> float:
     system = model._system
     laws = [law for r in system.reactions for law in (r.forward, r.backward) if law is not None]
     early = solution.times <= until
-    formulas = Formulas(laws, system.variables).bind(model._values)
+    formulas = Formulas(without_lags(laws), system.variables).bind(model._values)
     rates = np.abs(formulas.many(solution.times[early], solution.step_states[early])).sum(axis=1)
     return float(np.trapezoid(np.nan_to_num(rates, posinf=0.0), solution.times[early]))

@@ -39,6 +39,15 @@ def starting_counts(model: ModelData) -> dict[str, float]:
     return {name: model._values[name] for name in changed_by_firings(model) if name not in random}
 
 
+def starts_empty(model: ModelData) -> bool:
+    """Whether its counts are zero, or are dust beside what flows in during one unit of time."""
+    counts = starting_counts(model)
+    laws = [r.forward for r in model._system.reactions if r.change and not r.reactants]
+    inflows = evaluate(laws, {**model._values, **dict.fromkeys(counts, 0.0)})
+    dust = _DUST * sum(rate for rate in inflows if 0 < rate < math.inf)
+    return all(abs(count) <= dust for count in counts.values())
+
+
 @kept()
 def rounded_counts(model: ModelData) -> dict[str, float]:
     """The starting counts as whole molecules, with the conserved totals kept."""
@@ -178,7 +187,7 @@ def _spoiled_by_rounding(model: ModelData, counts: Mapping[str, float]) -> str |
     errors = {name: abs(round(count) - count) for name, count in counts.items()}
     dust = _DUST * max(counts.values(), default=0.0)
     coarse = [name for name, error in errors.items() if error > max(_MATERIAL * counts[name], dust)]
-    if not coarse:
+    if not coarse or starts_empty(model):
         return None
     if sum(errors.values()) > _MATERIAL_IN_ALL * sum(counts.values()):
         return max(coarse, key=errors.__getitem__)
@@ -230,7 +239,7 @@ def workable_factor(model: ModelData) -> float:
     sizes = [count for count in counts.values() if count > 0]
     laws = [law for r in model._system.reactions for law in (r.forward, r.backward) if law]
     rate = sum(abs(value) for value in evaluate(laws, model._values) if math.isfinite(value))
-    if not sizes:
+    if not sizes or starts_empty(model):
         return 10.0 ** round(math.log10(_TYPICAL_COUNT / rate)) if rate else 1.0
     factor = min(_TYPICAL_COUNT / statistics.median(sizes), _LARGE_COUNT / max(sizes))
     if rate * factor > _BUSY:

@@ -139,3 +139,10 @@ def test_few_published_models_are_resized_or_warned_of():
             resized = model.system_size != model._size_from_start
             flagged.append(bool(foreseen_losses(problem)) or resized)
     assert len(flagged) > 50 and sum(flagged) < 0.15 * len(flagged)
+
+
+def test_a_start_that_only_stands_for_zero_does_not_set_the_size():
+    dusty, empty = (f"=> X; 0.25; X => ; 0.5 * X; X = {start}" for start in (5e-16, 0))
+    model = sm.load(dusty, system_size="auto")
+    assert model.system_size == sm.load(empty, system_size="auto").system_size
+    assert sm.simulate(model, 20, seed=1).values.item() > 100
