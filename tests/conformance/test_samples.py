@@ -1,5 +1,6 @@
 """A sample of the public data. The runners beside this file score all of it."""
 
+import pandas as pd
 import pytest
 
 import sbmlmlmc as sm
@@ -47,3 +48,12 @@ def test_a_spread_of_biomodels_runs_exact_paths():
     verdicts = [biomodels.verdict(biomodels.exact, file) for file in files]
     refusals = [reason for outcome, reason in verdicts if outcome not in ("ran", "no reactions")]
     assert len(refusals) <= 2 and all("'" in reason for reason in refusals)
+
+
+@pytest.mark.verification
+def test_every_case_with_delay_passes_unless_it_has_an_algebraic_rule():
+    folder = unpacked("sbml-test-suite")
+    tags = pd.read_csv(folder / "tags.csv", dtype=str).query("suite == 'semantic'")
+    is_wanted = tags["tags"].str.contains("CSymbolDelay") & ~tags["tags"].str.contains("Algebraic")
+    rows = list(suite.score(folder, "semantic", only=set(tags["case"][is_wanted]).__contains__))
+    assert rows and [row for row in rows if row[3] != "passed"] == []

@@ -60,6 +60,12 @@ def engine(request):
     return run
 
 
+def quick_then_long(cases, quick):
+    """So many of them are in the quick suite."""
+    long = pytest.mark.verification
+    return [pytest.param(x, marks=long if k >= quick else ()) for k, x in enumerate(cases)]
+
+
 LAWS = {
     "tau": 2.0,
     "gamma(4, 0.5)": stats.gamma(4, scale=0.5),
@@ -72,7 +78,7 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("delay", LAWS)
+@pytest.mark.parametrize("delay", quick_then_long(LAWS, 2))
 def test_delayed_immigration_has_its_closed_form(delay):
     model, times = immigration().with_delay("r1", delay), [0.75, 2.5, 4.25, 10]
     means = np.array([poisson_mean(LAWS[delay], time) for time in times])
@@ -83,7 +89,7 @@ def test_delayed_immigration_has_its_closed_form(delay):
     assert np.abs(scores(counts, 20 * -np.expm1(-0.5 * np.array(times)))).max() > 10 * LIMIT
 
 
-@pytest.mark.parametrize("delay", [0.0, 1e-3, 0.5, 3.0])
+@pytest.mark.parametrize("delay", quick_then_long([1e-3, 3.0, 0.0, 0.5], 2))
 def test_each_product_appears_one_delay_after_its_firing(engine, delay):
     """The queues outgrow their first room, and the shortest delays end within a block of rounds."""
     reactions = ["E + S -> E + 2 P: 300 * E", "-> S: 700", "S -> : S"]
@@ -95,7 +101,7 @@ def test_each_product_appears_one_delay_after_its_firing(engine, delay):
     assert (catalyst == 2).all()
 
 
-@pytest.mark.parametrize("rare", [2, 3, "uniform(2, 2)"])
+@pytest.mark.parametrize("rare", quick_then_long([2, 3, "uniform(2, 2)"], 1))
 def test_a_rare_reaction_has_its_delay_beside_a_busy_one(rare):
     """In a network this large it is cold, and the inner loop still meets its arrivals."""
     others = [f"-> Y: {k + 1} / 1000" for k in range(30)]
@@ -141,7 +147,9 @@ LAGGED = {
 @pytest.mark.parametrize(
     ("case", "late"),
     [
-        pytest.param(case, late, marks=() if (j - k) % 3 == 0 else pytest.mark.verification)
+        pytest.param(
+            case, late, marks=() if j == k == 1 or (j, k) == (3, 2) else pytest.mark.verification
+        )
         for j, case in enumerate(LAGGED)
         for k, late in enumerate([0, 1.5, "uniform(0, 2)"])
     ],
@@ -188,7 +196,7 @@ def test_a_lagged_reactant_does_not_take_a_count_below_zero():
     ],
     ids=["fixed", "gamma", "lag"],
 )
-@pytest.mark.parametrize("paths", [60, pytest.param(3000, marks=pytest.mark.verification)])
+@pytest.mark.parametrize("paths", quick_then_long([40, 3000], 1))
 def test_hes1_oscillates_as_in_a_plain_simulator(model, reference, paths):
     times = [30, 60, 90, 120, 150, 180, 240]
     theirs = plain_hes1(times, paths, 1, **reference)

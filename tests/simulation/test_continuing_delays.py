@@ -36,7 +36,12 @@ def in_legs(models, ends, method, variables, through=lambda paths: paths):
     return np.moveaxis(np.concatenate(parts, axis=1), -1, 0)
 
 
-@pytest.fixture(params=["memory", "pickle", "file"])
+@pytest.fixture(
+    params=[
+        "file",
+        *(pytest.param(x, marks=pytest.mark.verification) for x in ("memory", "pickle")),
+    ]
+)
 def through(request, tmp_path):
     def stored(paths):
         if request.param == "file":
