@@ -2,6 +2,7 @@ from ._version import __version__ as __version__
 from .api.estimating import estimate as estimate
 from .api.estimating import plan as plan
 from .api.experiments import run as run
+from .api.inference import infer as infer
 from .api.lattices import spatial as spatial
 from .api.loading import load as load
 from .api.scanning import scan as scan
@@ -17,6 +18,9 @@ from .errors import ModelWarning as ModelWarning
 from .errors import ServiceError as ServiceError
 from .errors import SimulationError as SimulationError
 from .estimation.estimate import Estimate as Estimate
+from .inference.methods import ABC as ABC
+from .inference.methods import ParticleFilter as ParticleFilter
+from .inference.posterior import Posterior as Posterior
 from .methods.custom import Network as Network
 from .methods.exact import Exact as Exact
 from .methods.hybrid import Hybrid as Hybrid

@@ -49,6 +49,10 @@ def interface():
     tables |= {"paths": paths.to_frame(), "summary": paths.summary(), "metadata": result.metadata}
     tables["sensitivity"] = sm.sensitivity(model, "S1", 1, "k", tolerance=50, **seed).to_frame()
     tables["scan"] = sm.scan(model, {"k": [1]}, "S1", 1, **seed)
+    data, priors = {"time": [1], "X": [3]}, {"k": "uniform(0.1, 20)"}
+    tables["posterior"] = sm.infer(
+        sm.load("=> X; k; X = 0; k = 1"), data, priors, **seed
+    ).to_frame()
     for name, table in tables.items():
         yield f"table {name}: {' '.join(table)}"
 

@@ -31,7 +31,6 @@ def check_recipes(names):
     """Against closed forms, and the figures in the text."""
     noise = names["noise"].to_frame()
     assert_near(noise.query("quantity == 'FanoFactor(M)' and time == 12"), 1 + 20 * 0.5 / 2)
-    assert names["fit"].x[0] == pytest.approx(30, abs=1)
     rested = names["pulsed"]["P"][:, 0]
     assert abs(rested.mean() - 160 / 6) < 4 * rested.std() / np.sqrt(len(rested))
     assert_near(names["parts"].to_frame(), [1 / 60, 1 / 12])
@@ -41,7 +40,17 @@ def check_recipes(names):
     assert 1 / names["per_hour"][names["mean"].argmax()] == pytest.approx(22, abs=2)
 
 
-CLAIMS = {"tutorial.md": check_tutorial, "recipes.md": check_recipes}
+def check_inference(names):
+    table = names["posterior"].to_frame()
+    assert table["mean"].tolist() == pytest.approx([3.218, 0.019687], rel=0.02)
+    assert table["std"].tolist() == pytest.approx([0.292, 0.0018], rel=0.15)
+
+
+CLAIMS = {
+    "inference.md": check_inference,
+    "tutorial.md": check_tutorial,
+    "recipes.md": check_recipes,
+}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

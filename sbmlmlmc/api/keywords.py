@@ -125,6 +125,9 @@ class Simulating(Running, total=False):
 class Planning(Accuracy, Coupling, Reduction, Running): ...
 
 
+class Inferring(Deadline, Keeping, Running): ...
+
+
 class Differentiating(Coupling, Accuracy, Reduction, Deadline, Running): ...
 
 

@@ -1,6 +1,5 @@
 """The commands that estimate, and the one that shows their plan."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -21,9 +20,7 @@ def estimate(
     running: options.RunOptions,
     targets: Targets,
     ensemble: options.LevelOptions,
-    checkpoint: Annotated[
-        Path | None, Option(help="Keep the run here, and resume from it.")
-    ] = None,
+    checkpoint: options.CheckpointPath = None,
     paths: options.Paths = None,
 ) -> int:
     """Estimate means, probabilities and more, with intervals.

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, asdict, dataclass, is_dataclass
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
@@ -32,6 +33,7 @@ Quantities = Annotated[
 ]
 OptionalQuantities = Annotated[list[str] | None, *get_args(Quantities)[1:]]
 MaxSeconds = Annotated[float | None, Option(help="Stop after this long, with the estimate so far.")]
+CheckpointPath = Annotated[Path | None, Option(help="Keep the run here, and resume from it.")]
 Paths = Annotated[int | None, Option(help="In place of a tolerance: this many exact paths.")]
 Unbiased = Annotated[
     bool | None,

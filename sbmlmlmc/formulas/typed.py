@@ -171,6 +171,10 @@ def _typed_call(word: str, args: list[Node], text: str) -> Node:
         two, ten = Node("number", "2"), Node("number", "10")
         spelt_out = {"sqr": ("power", args[0], two), "sqrt": ("root", two, args[0])}
         return _call(*spelt_out.get(function, ("log", ten, args[0])))
+    if function == "loguniform":
+        if count != 2:
+            raise ModelError(f"The formula {text!r} gives '{word}' {count} operands.")
+        return _call("exp", _call("uniform", *(_call("ln", x) for x in args)))
     if function in _INSTEAD:
         raise ModelError(f"The formula {text!r} cannot use {word}(). {_INSTEAD[function]}")
     if function not in (*OPERATIONS, *DISTRIBUTIONS, *_SHORTHANDS):

@@ -5,24 +5,32 @@ state, so nothing is subtracted, and every entry of x has nearly full relative a
 LU subtracts, and loses as many digits as the chain's fastest and slowest times are apart.
 """
 
-from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
+from sbmlmlmc.kernels.machine.compilation import kernel
+from sbmlmlmc.kernels.machine.lanes import absolute, some, where
+from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record, Rows
 
 _UNDERFLOW = 1e-280
 """Smaller terms are skipped, since arithmetic on subnormal numbers is slow."""
 
 
-class Band(Record):
+class Profile(Record):
     scalar = True
     size: int
     first: Longs
     last: Longs
     """State j has entries for the states from `first[j]` to `last[j]`. Neither ever falls."""
     origin: Longs
-    entries: Floats
+
+
+class Band(Record):
+    """Each lane has a chain of its own, with the same profile."""
+
+    profile: Profile
+    entries: Rows
     """The rate from state j to state i is at `origin[j] + i`, until the factors replace it."""
-    exits: Floats
-    """The shift, plus each state's rate of leaving the band. The pivots replace it."""
-    vector: Floats
+    exits: Rows
+    """The shift, plus each state's rate of leaving the band. One over its pivot replaces it."""
+    vector: Rows
     """b, and then x."""
 
 
@@ -51,34 +59,37 @@ def substitute_forward(lower: Lower) -> None:
 
 
 def factorise(band: Band) -> None:
-    entries, exits = band.entries, band.exits
-    for k in range(band.size):
-        row, end = band.origin[k], band.last[k] + 1
+    profile, entries, exits = band.profile, band.entries, band.exits
+    for k in range(profile.size):
+        row, end = profile.origin[k], profile.last[k] + 1
         pivot = leaving = exits[k]
         for i in range(k + 1, end):
-            pivot += entries[row + i]
+            pivot = pivot + entries[row + i]
+        exits[k] = inverse = 1.0 / pivot
         for j in range(k + 1, end):
-            other = band.origin[j]
+            other = profile.origin[j]
             inflow = entries[other + k]
-            share = inflow / pivot if inflow > _UNDERFLOW else 0.0
-            entries[other + k] = share
-            if share:
+            entries[other + k] = share = where(inflow > _UNDERFLOW, inflow * inverse, 0.0)
+            if some(inflow > _UNDERFLOW):
                 exits[j] += share * leaving
                 for i in range(k + 1, end):
                     entries[other + i] += share * entries[row + i]
-        exits[k] = pivot
 
 
 def substitute(band: Band) -> None:
-    entries, vector = band.entries, band.vector
-    for k in range(band.size):
-        row, value = band.origin[k], vector[k] / band.exits[k]
+    profile, entries, vector = band.profile, band.entries, band.vector
+    for k in range(profile.size):
+        row, value = profile.origin[k], vector[k] * band.exits[k]
         vector[k] = value
-        if abs(value) > _UNDERFLOW:
-            for i in range(k + 1, band.last[k] + 1):
+        if some(absolute(value) > _UNDERFLOW):
+            for i in range(k + 1, profile.last[k] + 1):
                 vector[i] += entries[row + i] * value
-    for j in range(band.size - 1, -1, -1):
-        row, value = band.origin[j], vector[j]
-        if abs(value) > _UNDERFLOW:
-            for k in range(band.first[j], j):
+    for j in range(profile.size - 1, -1, -1):
+        row, value = profile.origin[j], vector[j]
+        if some(absolute(value) > _UNDERFLOW):
+            for k in range(profile.first[j], j):
                 vector[k] += entries[row + k] * value
+
+
+factorise_band, substitute_band = kernel(factorise), kernel(substitute)
+"""The same, for other kernels to call."""

@@ -7,6 +7,7 @@ from sbmlmlmc.kernels.banded import factorise, substitute, substitute_forward
 from sbmlmlmc.kernels.direct.stepper import direct
 from sbmlmlmc.kernels.evaluator import evaluate_points
 from sbmlmlmc.kernels.hashing import look_up
+from sbmlmlmc.kernels.likelihood import propagate
 from sbmlmlmc.kernels.machine.compilation import ON_DEMAND, compiled, signature_of
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.delays import tend_queues
@@ -39,6 +40,7 @@ ON_LANES_TOO: tuple[Callable[[Any], None], ...] = (
     common_process,
     look_ahead,
     correct,
+    propagate,
 )
 ALONE: tuple[Callable[[Any], None], ...] = (
     reject,

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from sbmlmlmc.kernels.banded import Band, Lower, factorise, substitute, substitute_forward
+from sbmlmlmc.kernels.banded import Band, Lower, Profile, factorise, substitute, substitute_forward
 from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.master_equation.meter import Meter, Unsolvable
 from sbmlmlmc.master_equation.polynomials import Monomial
@@ -51,13 +51,27 @@ class Envelope(NamedTuple):
 
     def solver(self, exits: Array) -> Callable[[Array], Array]:
         """Of (outflow - flows) x = b, where `exits` is the part of the outflow that leaves."""
-        origin = np.cumsum(self.last - self.first + 1) - self.last - 1
-        entries, size = np.zeros(self.entries), len(self.order)
-        entries[origin[self.flows.col] + self.flows.row] = self.flows.data
-        band = Band(size=size, first=self.first, last=self.last, origin=origin, entries=entries)
-        band.exits, band.vector = exits, np.zeros(size)
+        profile, size = profile_of(self.first, self.last), len(self.order)
+        band = Band(profile=profile, entries=self.entries, exits=size, vector=size)
+        band.entries[profile.origin[self.flows.col] + self.flows.row, 0] = self.flows.data
+        band.exits[:, 0] = exits
         Hook(factorise, band).bound()()
         return partial(_substituted, Hook(substitute, band))
+
+
+def banded_order(flows: Any) -> Envelope:
+    """Of all the states of a matrix of transitions."""
+    places = np.arange(flows.shape[0])
+    ranks = reverse_cuthill_mckee((flows + flows.T).tocsr(), True) if len(places) else places
+    flows, last = flows[ranks][:, ranks].tocoo(), places.copy()
+    np.maximum.at(last, np.minimum(flows.row, flows.col), np.maximum(flows.row, flows.col))
+    last = np.maximum.accumulate(last)
+    return Envelope(ranks, flows, np.searchsorted(last, places), last)
+
+
+def profile_of(first: NDArray[np.intp], last: NDArray[np.intp]) -> Profile:
+    origin = np.cumsum(last - first + 1) - last - 1
+    return Profile(size=len(first), first=first, last=last, origin=origin)
 
 
 class Triangle(NamedTuple):
@@ -89,9 +103,10 @@ class Triangle(NamedTuple):
 
 
 def _substituted(hook: Hook, right: Array) -> Array:
-    hook.record.vector[:] = right
+    vector: Array = hook.record.vector.ravel()
+    vector[:] = right
     hook.bound()()
-    return np.asarray(hook.record.vector)
+    return vector
 
 
 class Generator:
@@ -153,12 +168,8 @@ class Generator:
             ranks = np.argsort(classes)
             if not sparse.triu(ordered := flows[ranks][:, ranks]).nnz:
                 return Triangle(live[ranks], ordered)
-        ranks = reverse_cuthill_mckee((flows + flows.T).tocsr(), True) if len(live) else live
-        flows, places = flows[ranks][:, ranks].tocoo(), np.arange(len(live))
-        last = places.copy()
-        np.maximum.at(last, np.minimum(flows.row, flows.col), np.maximum(flows.row, flows.col))
-        last = np.maximum.accumulate(last)
-        return Envelope(live[ranks], flows, np.searchsorted(last, places), last)
+        envelope = banded_order(flows)
+        return envelope._replace(order=live[envelope.order])
 
 
 class Resolvent:

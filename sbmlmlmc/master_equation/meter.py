@@ -10,9 +10,13 @@ from sbmlmlmc.support.durations import duration
 class Unsolvable(ModelError):
     """The master equation cannot answer this, though sampling may."""
 
+    reason = ""
+
     @classmethod
     def because(cls, reason: str) -> "Unsolvable":
-        return cls(f"MasterEquation() cannot answer this: {reason}. Leave out levels, to sample.")
+        error = cls(f"MasterEquation() cannot answer this: {reason}. Leave out levels, to sample.")
+        error.reason = reason
+        return error
 
 
 class TooSlow(Unsolvable):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sbmlmlmc.errors import SimulationError
+from sbmlmlmc.formulas.distributions import DISCRETE, family
 from sbmlmlmc.formulas.evaluation import evaluate, on_arrays
 from sbmlmlmc.formulas.expression import TIME, ZERO, Expr, apply, draws, substitute, symbol
 from sbmlmlmc.master_equation.chain import Chain
@@ -14,8 +15,6 @@ from sbmlmlmc.master_equation.numbering import make_room
 from sbmlmlmc.master_equation.switches import smooth_nodes, switch_times, switches_in
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.master_equation import MASTER
-
-_DISCRETE = ("bernoulli", "binomial", "poisson")
 
 
 def starting_states(chain: Chain, tail: float, meter: Meter) -> tuple[Array, Array, float]:
@@ -68,25 +67,32 @@ def _outcomes(
     *parameters, lower, upper = setting.tolist()
     if lower == upper:
         return np.array([lower]), np.ones(1), 0.0
-    law = _distribution(draw.value[0], *parameters)
-    if draw.value[0] in _DISCRETE:
+    law, given = family(draw.value[0], *parameters)
+    if draw.value[0] in DISCRETE:
         # By Bernstein's inequality, less than the tail lies further from the mean than this.
-        reach = -math.log(tail) + math.sqrt(-2 * math.log(tail) * law.var())
-        low, high = max(law.mean() - reach, 0.0), min(law.mean() + reach, law.support()[1])
+        reach = -math.log(tail) + math.sqrt(-2 * math.log(tail) * law.var(*given))
+        low, high = (
+            max(law.mean(*given) - reach, 0.0),
+            min(law.mean(*given) + reach, law.support(*given)[1]),
+        )
     else:
-        low, high = law.ppf(tail), law.isf(tail)
+        low, high = law.ppf(tail, *given), law.isf(tail, *given)
     low, high = max(low, lower), min(high, upper)
     if not low <= high:
         raise Unsolvable.because(f"a random start has a degenerate {draw.value[0]} distribution")
-    if draw.value[0] in _DISCRETE:
+    if draw.value[0] in DISCRETE:
         make_room(chain, high - low, meter)
         values = np.arange(math.ceil(low), math.floor(high) + 1.0)
-        shares = law.pmf(values)
-        left_out = 2 * tail * (low > max(lower, 0.0) or high < min(upper, law.support()[1]))
+        shares = law.pmf(values, *given)
+        left_out = 2 * tail * (low > max(lower, 0.0) or high < min(upper, law.support(*given)[1]))
     else:
         edges = np.array([low, *_steps(chain, random, draw, low, high), high])
         values = (edges[:-1] + edges[1:]) / 2
-        shares = np.where(values < law.median(), np.diff(law.cdf(edges)), -np.diff(law.sf(edges)))
+        shares = np.where(
+            values < law.median(*given),
+            np.diff(law.cdf(edges, *given)),
+            -np.diff(law.sf(edges, *given)),
+        )
         left_out = 2 * tail
     return values, shares / shares.sum(), left_out / shares.sum()
 
@@ -113,23 +119,3 @@ def _steps(chain: Chain, random: dict[str, Expr], draw: Expr, low: float, high: 
             f"{MASTER.most_switches:,} values"
         )
     return low + steps
-
-
-def _distribution(name: str, a: float, b: float = 0.0) -> Any:
-    from scipy import stats
-
-    makers = {
-        "normal": lambda: stats.norm(a, b),
-        "uniform": lambda: stats.uniform(a, b - a),
-        "bernoulli": lambda: stats.bernoulli(a),
-        "binomial": lambda: stats.binom(a, b),
-        "cauchy": lambda: stats.cauchy(a, b),
-        "chisquare": lambda: stats.chi2(a),
-        "exponential": lambda: stats.expon(scale=np.divide(1, a)),
-        "gamma": lambda: stats.gamma(a, scale=b),
-        "laplace": lambda: stats.laplace(a, b),
-        "lognormal": lambda: stats.lognorm(b, scale=np.exp(a)),
-        "poisson": lambda: stats.poisson(a),
-        "rayleigh": lambda: stats.rayleigh(scale=a),
-    }
-    return makers[name]()

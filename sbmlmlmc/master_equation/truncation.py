@@ -21,7 +21,7 @@ def box_at_start(chain: Chain, horizon: float) -> Box:
 
 
 def box_along_ode(chain: Chain, horizon: float, meter: Meter) -> Box:
-    jumps = _jumps(chain)
+    jumps = jumps_of(chain)
     seen, most_variance = _foreseen(chain, jumps, horizon)
     if horizon == math.inf and not chain.deciding:
         seen = np.vstack([seen, *_other_basins(chain, seen, jumps, meter)])
@@ -42,9 +42,9 @@ def check_size(chain: Chain, horizon: float, meter: Meter) -> None:
     """
     make_room(chain, len(chain.bounded), meter)
     meter.spend(len(chain.bounded) ** 2 * len(chain.channels))
-    jumps = _jumps(chain)
+    jumps = jumps_of(chain)
     seen, most_variance = _foreseen(chain, jumps, horizon)
-    free = _free_counts(jumps, np.argsort(seen.max(axis=0), kind="stable"))
+    free = free_counts(jumps, np.argsort(seen.max(axis=0), kind="stable"))
     variances = np.minimum(seen, most_variance)[:, free]
     spread = np.log1p(4 * np.minimum(variances, np.sqrt(variances))).sum(axis=1).max()
     sides = np.floor(np.ptp(seen[:, free], axis=0))
@@ -52,7 +52,7 @@ def check_size(chain: Chain, horizon: float, meter: Meter) -> None:
     make_room(chain, math.exp(min(max(spread, simplex), math.log(sys.float_info.max))), meter)
 
 
-def _free_counts(jumps: Array, order: Indices) -> list[int]:
+def free_counts(jumps: Array, order: Indices) -> list[int]:
     """Each that conservation laws do not tie to those before it, by Gram and Schmidt's process."""
     free, rest = [], jumps.copy()
     for place in order.tolist():
@@ -109,7 +109,7 @@ def widened(box: Box, projection: Projection, allowed: float) -> Box:
     return Box(np.where(projection.chain.is_count, np.maximum(low, 0.0), low), high)
 
 
-def _jumps(chain: Chain) -> Array:
+def jumps_of(chain: Chain) -> Array:
     """By channel and bounded variable. An amount that varies counts as none."""
     jumps = np.zeros((len(chain.channels), len(chain.bounded)))
     for row, channel in zip(jumps, chain.channels, strict=True):

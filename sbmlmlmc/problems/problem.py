@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import math
-import uuid
-from dataclasses import dataclass, fields
-from functools import lru_cache
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +13,11 @@ from sbmlmlmc.kernels.machine.compilation import working_time
 from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.states import States
+from sbmlmlmc.support.pickling import Shared
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Shared):
     """Formulas to record on a model's paths. Row `k * len(outputs) + q` is output q at time k."""
 
     model: Model
@@ -46,20 +44,6 @@ class Problem:
         is_inherited = self.starts is not None and self.starts.past is not None
         inherited = "the earlier paths have products on their way" if is_inherited else None
         return delay_in(self.model._system, self.outputs) or inherited
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        token = self.__dict__.setdefault("_token", uuid.uuid4())
-        return _received, (token, *(getattr(self, field.name) for field in fields(self)))
-
-
-def _received(token: uuid.UUID, *parts: Any) -> Problem:
-    """One object for all of a worker's tasks, so that tables and weights are made once."""
-    return _slot(token).setdefault(token, Problem(*parts))
-
-
-@lru_cache(maxsize=4)
-def _slot(token: uuid.UUID) -> dict[uuid.UUID, Problem]:
-    return {}
 
 
 Absences = tuple[tuple[str, ...], ...]

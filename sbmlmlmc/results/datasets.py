@@ -49,6 +49,13 @@ def estimates_dataset(table: pd.DataFrame, metadata: Mapping[str, Any]) -> Any:
     return _dataset(variables, coordinates, metadata)
 
 
+def draws_dataset(draws: Any, names: Sequence[str], metadata: Mapping[str, Any]) -> Any:
+    coordinates = {"chain": np.arange(len(draws)), "draw": np.arange(draws.shape[1])}
+    dimensions = tuple(coordinates)
+    variables = {_free(x, {*dimensions}): (dimensions, draws[..., k]) for k, x in enumerate(names)}
+    return _dataset(variables, coordinates, metadata)
+
+
 def _free(name: str, taken: set[str]) -> str:
     """A variable may not have the name of a coordinate."""
     return f"{name} (value)" if name in taken else name

@@ -65,7 +65,8 @@ class _Reviewer:
     def __init__(self, job: Job, problem: Problem, stepper: Direct, hot: Hot) -> None:
         self._problem, self._tables, self._stepper = problem, tables_of(problem), stepper
         self._variant = Variant(bool(job.fine.controlled), bool(job.paired), is_stiff(problem))
-        self._is_foreseen = not is_small(self._tables, job.width)
+        # The rate equations from the model's own start tell nothing of paths that start elsewhere.
+        self._is_foreseen = problem.starts is not None or not is_small(self._tables, job.width)
         self._use(job, hot)
 
     def review(self, job: Job) -> bool:

@@ -53,7 +53,7 @@ class KernelSampler:
         job = job_for(problem, level, self.scheme, key, first, count)
         for _ in self._pauses(job, stop, max_cost):
             pass
-        return self._samples(job)
+        return self.samples_of(job)
 
     def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | Pace:
         """The first `count` lone paths, if they end within a moment, or else how far they got.
@@ -65,14 +65,14 @@ class KernelSampler:
         is_finished = advance(job, self.problem, self.level, _MOMENT)
         if begun is None:
             done = job.count * share_done(job) * SAMPLING.least_batch_cost / (job.cost or 1.0)
-            return self._samples(job) if is_finished else Pace(job.started, int(done))
+            return self.samples_of(job) if is_finished else Pace(job.started, int(done))
         if job.started > begun:
             # Another kind of processor has other paths anyway.
             return self.sample(key, 0, begun, stop=stop)
         job.count = begun
         for _ in self._pauses(job, stop, math.inf):
             pass
-        return self._samples(job)
+        return self.samples_of(job)
 
     def logged(self, key: int, index: int, stop: Stop | None) -> Iterator[Samples]:
         """One path, a bounded part at a time. A row is a time and the outputs then.
@@ -86,7 +86,7 @@ class KernelSampler:
         for _ in self._pauses(job, stop, math.inf):
             yield Samples(path.log[: path.logged].copy(), None, None, 0.0)
             path.logged = 0
-        yield replace(self._samples(job), fine=path.log[: path.logged].copy())
+        yield replace(self.samples_of(job), fine=path.log[: path.logged].copy())
 
     def _pauses(self, job: Job, stop: Stop | None, max_cost: float) -> Iterator[None]:
         """Runs the job to its end."""
@@ -110,7 +110,7 @@ class KernelSampler:
         past = past_of(job, problem, tables_of(problem))
         return None if past is None else ends_of(job, problem, past)
 
-    def _samples(self, job: Job) -> Samples:
+    def samples_of(self, job: Job) -> Samples:
         problem, labels = self.problem, labels_of(self.problem.model._system)
         fine_control = control = job.fine.controls if job.fine.controlled else None
         if job.paired and fine_control is not None:

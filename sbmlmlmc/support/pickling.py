@@ -5,9 +5,10 @@ Each is a call of `sbmlmlmc._restore` with a version, the name of its kind, and 
 
 import copyreg
 import sys
+import uuid
 from collections.abc import Mapping
 from dataclasses import fields
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -70,6 +71,26 @@ class PickledByReleases(Pickled):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         import_module("sbmlmlmc.released.pickles").upgrade(self)
+
+
+class Shared:
+    """A private dataclass that is sent to workers, and never stored.
+
+    A worker has one object for all its tasks, so that what is derived from it is made once.
+    """
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        token = self.__dict__.setdefault("_token", uuid.uuid4())
+        return _received, (token, type(self), _fields_of(self))
+
+
+def _received(token: uuid.UUID, kind: type, parts: dict[str, Any]) -> Any:
+    return _slot(token).setdefault(token, kind(**parts))
+
+
+@lru_cache(maxsize=8)
+def _slot(token: uuid.UUID) -> dict[uuid.UUID, Any]:
+    return {}
 
 
 def _reduced_part(name: str, part: Any) -> tuple[Any, ...]:

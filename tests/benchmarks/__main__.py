@@ -16,6 +16,7 @@ PARTS = [
     "published",
     "statistics",
     "master_equation",
+    "inference",
     "heuristics",
     "overhead",
     "output_times",

@@ -1,6 +1,7 @@
 """At, Period, formulas of statistics and joint histograms, against closed forms."""
 
 import pickle
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -137,13 +138,13 @@ def test_the_others_in_the_stationary_state(levels):
     assert_right(result, [made(1), 2, 10 + made(1)])
 
 
-def test_the_master_equation_refuses_by_name_and_the_defaults_then_sample(monkeypatch):
-    monkeypatch.setattr("sbmlmlmc.api.keywords._may_solve", lambda keywords: True)
+def test_the_master_equation_refuses_by_name_and_the_defaults_then_sample():
     for quantity in (RING_PERIOD, "At(Maximum(B), 1)", "Histogram([A, FirstPassage(B > 0)])"):
         with pytest.raises(sm.ModelError, match="cannot answer") as refusal:
             sm.estimate(ring(), quantity, 2, levels=SOLVE)
         assert quantity in str(refusal.value)
-    result = sm.estimate(ring(), ["At(Maximum(B), 1)"], np.inf, tolerance=0.03, seed=1)
+    with patch("sbmlmlmc.api.keywords._may_solve", return_value=True):
+        result = sm.estimate(ring(), ["At(Maximum(B), 1)"], np.inf, tolerance=0.03, seed=1)
     assert "states" not in result.metadata
     assert_right(result, 1 - np.exp(-1))
 

@@ -16,8 +16,7 @@ import pytest
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import run
-from sbmlmlmc.estimation import checkpoint
-from sbmlmlmc.runtime import remote
+from sbmlmlmc.runtime import checkpoint_file, remote
 from tests.building import example
 from tests.runtime.test_long_runs import job, same
 
@@ -92,7 +91,7 @@ def test_a_full_disk_is_not_taken_for_a_failed_leap(tmp_path, monkeypatch):
         original(file)
 
     monkeypatch.setattr(os, "fsync", fsync)
-    monkeypatch.setattr(checkpoint, "_INTERVAL", 0.0)
+    monkeypatch.setattr(checkpoint_file, "_INTERVAL", 0.0)
     with pytest.raises(sm.SimulationError, match="No space"):
         job(checkpoint=path)
     assert len(samples(path)) == planned > 1

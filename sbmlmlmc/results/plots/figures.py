@@ -26,9 +26,15 @@ _DOTS_PER_INCH = 200
 
 
 def _panels(count: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
-    """A new figure and its axes. `size` is in inches, for each."""
     columns = 2 if count == 4 else min(count, _ACROSS)
-    rows, scale = math.ceil(count / columns), 1.4 if count == 1 else 1.0
+    return grid(count, columns, size, 1.4 if count == 1 else 1.0)
+
+
+def grid(
+    count: int, columns: int, size: tuple[float, float], scale: float = 1.0
+) -> tuple[Any, list[Any]]:
+    """A new figure and its axes. `size` is in inches, for each."""
+    rows = math.ceil(count / columns)
     figure = extra("matplotlib.figure", "plot").Figure(
         figsize=(size[0] * columns * scale, size[1] * rows * scale), layout="constrained"
     )

@@ -77,7 +77,7 @@ def looks_like_a_value(cell: Any, model: Model) -> bool:
 
 def refuse_repeats(headings: list[str]) -> None:
     for name in (name for name, count in Counter(headings).items() if count > 1):
-        raise errors.InputError(f"The conditions have two columns named {name!r}.")
+        raise errors.InputError(f"The table has two columns named {name!r}.")
 
 
 def is_nan(cell: Any) -> bool:

@@ -1,7 +1,8 @@
-"""Reads a table of conditions from a file, however a spreadsheet saved it."""
+"""Reads a table of conditions, or of data, from a file, however a spreadsheet saved it."""
 
 import csv
 import re
+from collections.abc import Container
 from itertools import product, zip_longest
 from pathlib import Path
 
@@ -34,13 +35,22 @@ _NOT_A_COMMENT = re.compile(r"#(\d+|N/A|[A-Z/0]+[!?])")
 
 
 def read_file(path: Path, model: Model) -> pd.DataFrame:
+    settable = _settable(model)
+    table, separator = read_cells(path, {*settable, *LONG, *LABELS, "conditionName"})
+    numeric = [name in settable or name == "targetValue" for name in table.columns]
+    table.loc[:, numeric] = with_decimal_points(table.loc[:, numeric], separator, path)
+    return _without_units(table, numeric, model, path).reset_index(drop=True)
+
+
+def read_cells(path: Path, known: Container[str]) -> tuple[pd.DataFrame, str]:
+    """As text, by line number, and the separator. The `known` headings tell the header."""
     data = read_limited(path, f"'{path}'", _MOST_BYTES)
     if data.startswith((b"PK", b"\xd0\xcf")):
         raise InputError(f"'{path}' is a workbook. Save its sheet as CSV.")
     text, guessed = decode(data)
     # Not splitlines(), which also breaks at some bytes of a wrongly guessed encoding.
     lines = re.split(r"\r\n?|\n", text.rstrip("\x1a\0"))
-    start, separator, header = _header(lines, model, path)
+    start, separator, header = _header(lines, known, path)
     if guessed:
         warn(
             f"'{path}' is not UTF-8, and was read as Windows-1252. If it is in another encoding, "
@@ -67,11 +77,7 @@ def read_file(path: Path, model: Model) -> pd.DataFrame:
     table = pd.DataFrame(
         [row[: len(header)] for row in rows.values()], list(rows), header, dtype=object
     )
-    table = table.loc[:, [bool(name) for name in header]]
-    settable = _settable(model)
-    numeric = [name in settable or name == "targetValue" for name in table.columns]
-    table.loc[:, numeric] = _with_decimal_points(table.loc[:, numeric], separator, path)
-    return _without_units(table, numeric, model, path).reset_index(drop=True)
+    return table.loc[:, [bool(name) for name in header]], separator
 
 
 def _without_units(
@@ -108,9 +114,8 @@ def _is_comment(first_cell: str) -> bool:
     return first_cell.startswith(("#", "```")) and not _NOT_A_COMMENT.fullmatch(first_cell)
 
 
-def _header(lines: list[str], model: Model, path: Path) -> tuple[int, str, list[str]]:
+def _header(lines: list[str], known: Container[str], path: Path) -> tuple[int, str, list[str]]:
     """The line and separator that give most known names. Lines above it are titles."""
-    known = {*_settable(model), *LONG, *LABELS, "conditionName"}
     options = []
     for (index, line), separator in product(enumerate(lines[:50]), ",;\t|"):
         if line.strip(",;\t| "):
@@ -121,7 +126,7 @@ def _header(lines: list[str], model: Model, path: Path) -> tuple[int, str, list[
     return max(options, key=lambda o: (sum(cell in known for cell in o[2]), len(o[2]) > 1, -o[0]))
 
 
-def _with_decimal_points(cells: pd.DataFrame, separator: str, path: Path) -> pd.DataFrame:
+def with_decimal_points(cells: pd.DataFrame, separator: str, path: Path) -> pd.DataFrame:
     """Decimal commas become points. A number that could be read in two ways is refused."""
     cells = cells.map(plain_digits)
     marked = {

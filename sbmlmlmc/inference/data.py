@@ -1,0 +1,255 @@
+"""Reads the data, and says which rows come from one path, and under which conditions."""
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sbmlmlmc.errors import InputError, suggest, warn
+from sbmlmlmc.model.model import Model
+from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.states import Array
+from sbmlmlmc.studies.conditions.cells import NUMBER, refuse_repeats
+from sbmlmlmc.studies.conditions.files import read_cells, with_decimal_points
+from sbmlmlmc.support.text import first_few, one_line
+
+Indices = NDArray[np.intp]
+_TIME = re.compile(r"time([\s_]*[(\[].*[)\]])?", re.IGNORECASE)
+_MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "nd")
+_FOR_EVER = ("inf", "steady")
+
+
+class Cohort(NamedTuple):
+    """Cells that have the same conditions, and were measured at the same times."""
+
+    condition: int
+    times: tuple[float, ...]
+    rows: Indices
+    """By cell and time."""
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Rows are in the order of their cells, and then of time."""
+
+    times: Array
+    columns: tuple[str, ...]
+    readings: Array
+    """By row and column. NaN where nothing was measured."""
+    cells: Indices
+    """For each row, the number of its path."""
+    conditions: Mapping[str, Array]
+    """By the id of what they set, and by row."""
+    places: tuple[Any, ...]
+    """Each row's line in the file, or its label in the DataFrame."""
+    file: str | None
+
+    @cached_property
+    def _conditions(self) -> tuple[Array, Indices]:
+        table = np.column_stack([np.zeros(len(self.times)), *self.conditions.values()])
+        distinct, numbers = np.unique(table, axis=0, return_inverse=True)
+        return distinct[:, 1:], numbers.ravel()
+
+    @property
+    def settings(self) -> Array:
+        """By condition, the values that it sets."""
+        return self._conditions[0]
+
+    @property
+    def condition_of(self) -> Indices:
+        return self._conditions[1]
+
+    @cached_property
+    def cohorts(self) -> list[Cohort]:
+        members: dict[tuple[int, tuple[float, ...]], list[Indices]] = {}
+        for rows in np.split(np.arange(len(self.cells)), np.flatnonzero(np.diff(self.cells)) + 1):
+            key = int(self.condition_of[rows[0]]), tuple(self.times[rows].tolist())
+            members.setdefault(key, []).append(rows)
+        return [Cohort(*key, np.array(members[key])) for key in sorted(members)]
+
+    @property
+    def cell_count(self) -> int:
+        return int(self.cells[-1]) + 1
+
+    @property
+    def kind(self) -> str:
+        return "snapshots" if 1 < self.cell_count == len(self.cells) else "series"
+
+    def described(self) -> str:
+        count, conditions = self.cell_count, len(self.settings)
+        if self.kind == "snapshots":
+            text = f"snapshots of {count:,} cells"
+        else:
+            text = f"{'one' if count == 1 else f'{count:,}'} series, {len(self.cells):,} row"
+            text += "s" if len(self.cells) > 1 else ""
+        return text + (f", under {conditions:,} conditions" if conditions > 1 else "")
+
+    def named(self, row: int) -> str:
+        """For a message."""
+        measured = zip(self.columns, self.readings[row].tolist(), strict=True)
+        shown = [f"{name} = {value:.10g}" for name, value in measured if not math.isnan(value)]
+        content = first_few([f"time {self.times[row]:g}", *shown], 5)
+        return one_line(f"{_place(self.places[row], self.file)} ({content})")
+
+
+def read_data(source: Any, model: Model, measured: Collection[str], series: Any) -> Data:
+    """`measured` are the columns that have observables."""
+    if series is not None and not isinstance(series, str):
+        raise InputError(f'series takes the name of a column, such as "cell", not {series!r}.')
+    table, file, separator = _table(source, model, {*measured, series or "time"})
+    names = list(table.columns)
+    for name in (x for x in (*measured, *filter(None, [series])) if x not in names):
+        raise InputError(f"The data have no column {name!r}.{suggest(name, names)}")
+    time = next((x for x in names if _TIME.fullmatch(x)), None)
+    time = time or next((x for x in names if x == "t" and x not in model._system.observables), None)
+    if time is None:
+        raise InputError(f"The data need a column 'time'. They have {first_few(names, 8)}.")
+    columns, conditions = _roles([x for x in names if x not in (time, series)], model, measured)
+    numeric = [time, *columns, *conditions]
+    if file:
+        table[numeric] = with_decimal_points(table[numeric], separator, Path(file))
+    values = {name: _numbers(table[name], file, is_time=name == time) for name in numeric}
+    times, readings = values[time], np.column_stack([values[x] for x in columns])
+    if np.isnan(readings).all():
+        raise InputError(f"Nothing was measured: {first_few(columns, 8)} hold no numbers.")
+    is_kept = ~(np.isnan(times) & np.isnan(readings).all(axis=1))
+    for row in np.flatnonzero(is_kept & ~(times >= 0))[:1]:
+        trouble = "no time" if np.isnan(times[row]) else "a negative time. The model starts at 0"
+        raise InputError(f"In {_place(table.index[row], file)} there is {trouble}.")
+    settings = {}
+    for name, target in conditions.items():
+        is_empty = np.isnan(values[name])
+        settings[target] = np.where(is_empty, model._value_of(target), values[name])[is_kept]
+    table = table[is_kept]
+    data = Data(
+        times[is_kept],
+        tuple(columns),
+        readings[is_kept],
+        np.arange(len(table)),
+        settings,
+        tuple(table.index),
+        file,
+    )
+    return _in_cells(data, table[series] if series else None)
+
+
+def _table(source: Any, model: Model, wanted: set[str]) -> tuple[pd.DataFrame, str | None, str]:
+    file, separator = None, ""
+    if isinstance(source, str | os.PathLike):
+        file, system = str(source), model._system
+        known = {*wanted, "time", "Time", *system.observables, *labels_of(system).names.values()}
+        table, separator = read_cells(Path(source).expanduser(), known)
+    elif isinstance(source, pd.DataFrame | Mapping | list):
+        try:
+            table = pd.DataFrame(source)
+        except ValueError as error:
+            raise InputError(f"The data are not a table: {error}.") from None
+        levels = [name for name in table.index.names if name not in (None, *table.columns)]
+        table = table.reset_index(levels) if levels else table
+    else:
+        raise InputError("The data must be a DataFrame, or the path of a CSV or TSV file.")
+    refuse_repeats(names := [str(name).strip() for name in table.columns])
+    if table.empty:
+        raise InputError("The data have no rows.")
+    return table.set_axis(names, axis=1), file, separator
+
+
+def _roles(
+    names: list[str], model: Model, measured: Collection[str]
+) -> tuple[list[str], dict[str, str]]:
+    """The columns that were measured, and those that are conditions, with what each sets."""
+    system, columns, conditions, unknown = model._system, [], {}, []
+    for name in names:
+        target = None if name in measured else labels_of(system).find(name, system.observables)
+        is_species = target is not None and target.strip("[]") in system.species
+        is_constant = target in system.settable and target not in system.variables
+        if target and is_constant and not is_species:
+            conditions[name] = target
+        elif target or name in measured:
+            columns.append(name)
+        else:
+            unknown.append(name)
+    if not columns:
+        hint = suggest(unknown[0] if unknown else "", system.species)
+        raise InputError(
+            "No column of the data names a species. Say what each measures with observables, as "
+            f'in {{"mRNA": "M"}}, or rename it.{hint}'
+        )
+    for name in (x for x in unknown if not x.startswith("Unnamed: ")):
+        warn(
+            one_line(
+                f"Column '{name}' of the data is not in the model, so it is ignored. If it was "
+                "measured, give it in observables. If it says which rows come from one cell, give "
+                "it as series."
+            )
+        )
+    return columns, conditions
+
+
+def _numbers(cells: pd.Series, file: str | None, is_time: bool) -> Array:
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells.tolist()):
+        text = cell.strip().replace("\N{MINUS SIGN}", "-").lower() if isinstance(cell, str) else ""
+        if isinstance(cell, numbers.Real | np.bool_) or NUMBER.fullmatch(text):
+            values[row] = float(text or cell)
+        elif is_time and text in _FOR_EVER:
+            values[row] = math.inf
+        elif not (text in _MISSING if isinstance(cell, str) else pd.isna(cell) is True):
+            values[row] = -math.inf
+        if values[row] == -math.inf or (values[row] == math.inf and not is_time):
+            raise InputError(
+                one_line(
+                    f"In {_place(cells.index[row], file)}, '{cells.name}' is {cell!r}, which is "
+                    "not a number. Leave the cell empty if it was not measured."
+                )
+            )
+    return values
+
+
+def _in_cells(data: Data, labels: pd.Series | None) -> Data:
+    """The rows in order, each with the number of its path."""
+    condition, times = data.condition_of, data.times
+    if labels is None:
+        repeats = pd.MultiIndex.from_arrays([condition, times]).has_duplicates
+        cells = np.arange(len(times)) if repeats else condition
+    else:
+        for row in np.flatnonzero(labels.isna() | (labels.astype(str).str.strip() == ""))[:1]:
+            raise InputError(f"'{labels.name}' is empty in {data.named(row)}.")
+        names = pd.factorize(labels)[0]
+        cells = pd.MultiIndex.from_arrays([condition, names]).factorize(sort=True)[0]
+        is_reused = pd.MultiIndex.from_arrays([names, times]).has_duplicates
+        if cells.max() > names.max() and not is_reused:
+            raise InputError(
+                f"A condition changes within one '{labels.name}'. It is a value that holds for a "
+                "whole series. To change one on the way, use with_event."
+            )
+        for row in np.flatnonzero(pd.MultiIndex.from_arrays([cells, times]).duplicated())[:1]:
+            raise InputError(
+                f"{labels.name} {labels.iloc[row]} has the same time twice, the second time in "
+                f"{data.named(row)}. Give each cell a label of its own."
+            )
+    order = np.lexsort((times, cells))
+    conditions = {name: values[order] for name, values in data.conditions.items()}
+    places = tuple(data.places[row] for row in order)
+    return Data(
+        times[order],
+        data.columns,
+        data.readings[order],
+        cells[order],
+        conditions,
+        places,
+        data.file,
+    )
+
+
+def _place(label: Any, file: str | None) -> str:
+    return f"the row on line {label} of '{file}'" if file else f"row {label} of the data"

@@ -1,0 +1,1 @@
+"""The likelihood by the master equation."""

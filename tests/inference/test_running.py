@@ -1,0 +1,87 @@
+"""Seeds, workers, stopping, checkpoints, and what is done with a posterior."""
+
+import json
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import sbmlmlmc as sm
+from sbmlmlmc.cli import run
+from sbmlmlmc.inference.tasks import Workers
+from tests.inference.problems import POOL
+
+DATA = {"time": [1, 2, 3, 4], "y": [7, 14, 15, 18]}
+METHODS = [sm.MasterEquation(), sm.ParticleFilter(), sm.ABC()]
+
+
+def fit(**options):
+    options = {"observables": {"y": "poisson(X)"}, "seed": 1, "workers": 1} | options
+    return sm.infer(sm.load(POOL), DATA, {"k": "loguniform(1, 100)"}, **options)
+
+
+def interrupt_at(monkeypatch, call):
+    calls, original = iter(range(10**6)), Workers.run
+
+    def interrupted(*arguments):
+        if next(calls) == call:
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(Workers, "run", interrupted)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_one_seed_gives_one_posterior_however_it_is_run(method, tmp_path, monkeypatch):
+    whole = fit(method=method)
+    with ThreadPoolExecutor(2) as executor:
+        assert fit(method=method, workers=3, executor=executor).samples.equals(whole.samples)
+    interrupt_at(monkeypatch, 3)
+    stopped = fit(method=method, checkpoint=tmp_path / "fit.json")
+    assert stopped.metadata["stopped"] == "interrupted" and not stopped.converged
+    assert "NOT converged" in repr(stopped)
+    for _ in range(2):
+        resumed = fit(method=method, checkpoint=tmp_path / "fit.json", seed=None)
+        assert resumed.converged and resumed.samples.equals(whole.samples)
+
+
+def test_a_checkpoint_of_another_run_is_refused_and_left_alone(tmp_path):
+    path = tmp_path / "fit.json"
+    fit(checkpoint=path)
+    before = path.read_bytes()
+    with pytest.raises(sm.InputError, match="differs in: observables"):
+        fit(checkpoint=path, observables={"y": "poisson(2*X)"})
+    with pytest.raises(sm.InputError, match="not a checkpoint of this kind"):
+        sm.estimate(sm.load(POOL), "X", 1, checkpoint=path)
+    assert path.read_bytes() == before
+
+
+def test_a_run_with_no_time_has_no_draws_and_says_so():
+    posterior = fit(max_seconds=1e-9)
+    assert posterior.metadata["stopped"] == "max_seconds" and posterior.samples.empty
+    assert posterior.to_frame()["mean"].isna().all() and posterior.biased
+
+
+def test_a_posterior_is_saved_pickled_and_laid_out_for_arviz(tmp_path):
+    posterior = fit()
+    posterior.save(tmp_path / "draws.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "draws.csv"), posterior.samples)
+    provenance = json.loads((tmp_path / "draws.csv.provenance.json").read_text())
+    assert provenance["method"] == "MasterEquation()" and provenance["converged"]
+    assert repr(pickle.loads(pickle.dumps(posterior))) == repr(posterior)
+    dataset = posterior.to_xarray()
+    assert dataset["k"].dims == ("chain", "draw") and dataset["k"].size == len(posterior.samples)
+
+
+def test_the_command_writes_the_table_the_draws_and_both_pictures(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sm.load(POOL).save("pool.xml")
+    pd.DataFrame(DATA).to_csv("counts.csv", index=False)
+    words = ["infer", "pool.xml", "counts.csv", "-p", "k=loguniform(1, 100)", "--seed", "1"]
+    words += ["--observable", "y=poisson(X)", "--samples", "draws.csv"]
+    assert run([*words, "--plot", "k.png", "--plot-fit", "fit.png"]) == 0
+    assert capsys.readouterr().out.startswith("parameter,mean,std,low,median,high,mc_error\nk,")
+    pd.testing.assert_frame_equal(pd.read_csv("draws.csv"), fit().samples)
+    assert (tmp_path / "k.png").stat().st_size and (tmp_path / "fit.png").stat().st_size
+    assert run([*words, "--method", "abc", "--max-seconds", "1e-9"]) == 3
