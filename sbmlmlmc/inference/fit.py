@@ -1,7 +1,6 @@
 """The arguments of `infer`, checked and put together."""
 
 import hashlib
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,11 +27,13 @@ from sbmlmlmc.inference.observables import Observable
 from sbmlmlmc.inference.priors import Priors, read_priors
 from sbmlmlmc.model.changes import NewValues
 from sbmlmlmc.model.data import origin_of
+from sbmlmlmc.model.delays import formulas_by_element
 from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.scale import discrete_start
 from sbmlmlmc.model.starts import counterpart, moving_in, with_variables
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.substitution import substituted
 from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.pickling import Shared
@@ -214,12 +215,9 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     return replace(drawn, _system=system, _values=known, _derived={})
 
 
-def _nodes(system: Any) -> list[Expr]:
+def _nodes(system: System) -> list[Expr]:
     """Of all that decides a path after its start."""
-    laws = (x for r in system.reactions for x in (r.forward, r.backward, r.written) if x)
-    events = (formula for event in system.events for formula in event.formulas)
-    rules = (rate for _, rate in system.rate_rules)
-    return postorder(itertools.chain(laws, system.amounts, events, rules))
+    return postorder(x for _, formulas in formulas_by_element(system) for x in formulas)
 
 
 def _check_counts(fit: Fit) -> None:

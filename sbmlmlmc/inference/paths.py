@@ -224,6 +224,8 @@ def _paths_of(groups: NDArray, size: int) -> NDArray[np.intp]:
 
 
 def _ends(samples: Samples | None, starts: States) -> States:
+    if samples and samples.ends is None:
+        raise SimulationError("The paths have too much on its way to be taken up again. Use ABC().")
     return samples.ends if samples and samples.ends else starts.select(np.arange(0))
 
 

@@ -103,6 +103,22 @@ def test_leaps_screen_slow_paths_and_pairs_correct_them():
     assert_is(posterior, "k", law)
 
 
+@pytest.mark.parametrize("method", [None, sm.ABC()])
+def test_a_delay_is_fitted(method):
+    """What has arrived is Poisson, with a mean of k (time - tau)."""
+    model = sm.load("make: => X; 20; X = 0; tau = 1").with_delay("make", "tau")
+    data, counts = {"time": [2, 3], "y": [22.0, 45.0]}, np.arange(90)
+    options = {"observables": {"y": "normal(X, 3)"}, "method": method, **ONE}
+    posterior = sm.infer(model, data, {"tau": "uniform(0, 2)"}, **options)
+    delays = np.linspace(0.001, 1.999, 400)
+    later = stats.poisson.pmf(counts - counts[:, None], 20) @ stats.norm.pdf(45, counts, 3)
+    first = stats.poisson.pmf(counts, 20 * (2 - delays[:, None]))
+    weights = first @ (stats.norm.pdf(22, counts, 3) * later)
+    law = stats.rv_discrete(values=(delays, weights / weights.sum()))
+    assert posterior.metadata["method"] == repr(method or sm.ParticleFilter())
+    assert_is(posterior, "tau", law)
+
+
 def test_a_model_that_is_too_large_goes_to_the_next_method():
     model = sm.load("A => B; k*A; B => C; B; A = 3000; B = 0; C = 0; k = 1")
     data = {"time": [0.2, 0.5, 1], "A": [2456, 1820, 1104], "B": [491, 910, 1104]}
