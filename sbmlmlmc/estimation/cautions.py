@@ -146,11 +146,13 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
     # A passage that no path made has its own warning.
     where = given_up(state, rows, goal) & (True if rows.shares is None else rows.shares != 0)
     if (zeros := where & (rows.wanted == 0)).any():
+        seconds = cost_of_rare_event(state, rows, goal, int(zeros.argmax())) / 1e9
+        wait = f" Sampling it to the relative tolerance would take at least {duration(seconds)}."
         yield (
             f"{_first_of(state, zeros)} was zero on every path, so its size is at most about "
             f"{rows.half_width[zeros][0]:.2g}. That is only an upper bound, and cannot meet a "
             "relative tolerance. To narrow it, give an absolute tolerance."
-            + _time_for_rare_event(state, rows, goal, int(zeros.argmax()))
+            + (wait if seconds else "")
         )
     if (small := where & ~zeros).any():
         yield (
@@ -159,14 +161,13 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
         )
 
 
-def _time_for_rare_event(state: State, rows: Intervals, goal: Goal, row: int) -> str:
+def cost_of_rare_event(state: State, rows: Intervals, goal: Goal, row: int) -> float:
     """What plain exact paths would take, were a probability as large as its upper bound."""
     bound = rows.half_width[row]
     if not (state.table.is_probability[row] and bound > 0 and state.exact_cost > 0):
-        return ""
+        return 0.0
     paths = bound / goal.errors(rows.half_width, state.table.owners)[row] ** 2
-    seconds = paths * state.exact_cost / 1e9
-    return f" Sampling it to the relative tolerance would take at least {duration(seconds)}."
+    return float(paths * state.exact_cost)
 
 
 def _few_paths(state: State, rows: Intervals) -> Iterator[str]:

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from sbmlmlmc.errors import ModelError
+from sbmlmlmc.estimation.cautions import cost_of_rare_event
 from sbmlmlmc.estimation.checkpoint import Checkpoint
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.forecast import Stopwatch
@@ -27,6 +28,7 @@ from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.rate_equations.solution import is_foreseeable
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.tuning.master_equation import MASTER
+from sbmlmlmc.tuning.planning import PLANNING
 
 
 def answer(
@@ -103,8 +105,8 @@ def _sampled(
                 # A ladder that is still to be tried may be quicker than either.
                 least = state.round.run_cost / max(state.promised_gain, 1.0)
                 rival.weigh(max(least, state.cost + _round_cost(state)))
-        if options.may_solve and _is_too_rare(state, options):
-            rival.try_within(MASTER.rescue_budget)
+        if options.may_solve and (budget := _budget_for_rare_rows(state, options)):
+            rival.try_within(budget)
     except KeyboardInterrupt:
         ending = "interrupted"
     except OutOfTime:
@@ -122,15 +124,19 @@ def _round_cost(state: State) -> float:
     return sum(x.count * state.edges[x.level.plain].cost() for x in state.round.draws)
 
 
-def _is_too_rare(state: State, options: Options) -> bool:
-    """Whether a finished run gave up on a probability, or on a statistic that few paths bear on."""
+def _budget_for_rare_rows(state: State, options: Options) -> float:
+    """Zero unless the run gave up on a probability, or on a statistic that few paths bear on."""
     table = state.table
     has_only_plain_means = len(table.columns) == table.size and not table.is_probability.any()
     if has_only_plain_means or not state.is_sampled:
-        return False
+        return 0.0
     rows = intervals(state, options.goal)
     is_rare = given_up(state, rows, options.goal) & table.is_probability
-    return bool((is_rare | (rows.unsized & np.isinf(rows.error))).any())
+    if not (is_rare | (rows.unsized & np.isinf(rows.error))).any():
+        return 0.0
+    sampling = cost_of_rare_event(state, rows, options.goal, int(is_rare.argmax())) * is_rare.any()
+    # That is the least that sampling could need, and mostly far too little.
+    return max(MASTER.rescue_budget, PLANNING.bold_share * float(sampling))
 
 
 def _show(state: State, options: Options, runner: Runner) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import Expr, symbols
 from sbmlmlmc.kernels.evaluator import Formulas
+from sbmlmlmc.model.delays import delay_in
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.sedml.rates import slopes_of
@@ -26,7 +27,7 @@ def at_a_root(model: Model, formulas: list[Expr]) -> list[float] | None:
     system = model._system
     names, triggers = system.variables, [event.trigger for event in system.events]
     may_fire = set(names).intersection(symbols(triggers)) or any(evaluate(triggers, model._values))
-    if may_fire or system.random_start:
+    if may_fire or system.random_start or delay_in(system, formulas):
         return None
     equations = Stability(Influences(Problem(model, tuple(formulas), (math.inf,))))
     places, state = equations.places, np.array([model._values[name] for name in names])

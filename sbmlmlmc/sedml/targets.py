@@ -6,7 +6,9 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from sbmlmlmc.errors import InputError
-from sbmlmlmc.formulas.expression import Expr, draws
+from sbmlmlmc.formulas.expression import Expr, draws, symbols
+from sbmlmlmc.formulas.lags import lags
+from sbmlmlmc.model.delays import refuse_rates_read
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.transforms.rewriting import in_own_units
 from sbmlmlmc.model.wholeness import MOLECULES_IN_A_MOLE
@@ -94,6 +96,9 @@ class Reference:
         name, scale = self.scaled(model, noisy)
         formula = model._system.observables[name]
         if self.is_rate:
+            refuse_rates_read(model._system, symbols([formula]))
+            if lags([formula]):
+                raise InputError(f"The rate of '{self.name}' is not known, since it uses delay().")
             formula = rate_of(formula, model._system)
             if draws([formula]):
                 raise InputError(f"'{self.name}' changes by random amounts, so it has no one rate.")

@@ -149,8 +149,8 @@ def test_the_error_at_the_slow_rate_holds_for_each_count(reactions, quantity, mo
 
 @pytest.mark.verification
 @pytest.mark.timeout(180)
-def test_the_rare_event_in_yeast():
+def test_the_defaults_solve_the_rare_event_in_yeast():
     text, quantity, time, probability = problems.RARE_IN_YEAST
-    result = solved(sm.load(text), quantity, time)
+    result = sm.estimate(sm.load(text), quantity, time, seed=1)
     assert result.converged and result.half_width < 0.01 * probability
     assert result.value == pytest.approx(probability, rel=1e-3)

@@ -51,6 +51,13 @@ def test_a_measure_is_read_as_a_symbol_and_as_a_term(attribute, target, term, ex
     close(column(in_unit(-9), target, **{attribute: kisao(term)}), expected)
 
 
+def test_the_rate_of_a_delayed_product_is_refused(tmp_path):
+    model = sm.load("make: => X; 2; X = 0; k = 1").with_delay("make", 1)
+    model.save(tmp_path / "delayed.xml")
+    with pytest.raises(sm.ModelError, match="'make'.*rate of change of its product"):
+        column((tmp_path / "delayed.xml").read_text(), X, term=kisao(655))
+
+
 def test_a_rate_follows_rules_a_growing_compartment_and_the_clock():
     made = document({"X": 6}, [], {"p": 1, "q": 0}, rules=["cell' = 1", "p' = p", "q = p * time"])
     made.getModel().getCompartment(0).setConstant(False)
