@@ -158,7 +158,7 @@ def test_a_stand_in_with_no_known_bias_has_no_bounded_interval(monkeypatch):
     with pytest.warns(sm.ModelWarning, match="stopped before it had exact paths"):
         found, exact = estimate(HUGE)
     assert found.biased and found.half_width == np.inf and not found.converged
-    assert found.value == pytest.approx(exact, rel=0.5)
+    assert found.value == pytest.approx(exact, rel=0.05)
 
 
 def test_no_empty_plot_is_written(monkeypatch, tmp_path):
