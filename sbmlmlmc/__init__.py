@@ -9,7 +9,15 @@ import sys as _sys
 import lazy_loader as _lazy_loader
 
 from sbmlmlmc.released.pickles import Finder as _Finder
+from sbmlmlmc.support import guesses as _guesses
 from sbmlmlmc.support.pickling import _restore  # noqa: F401  (Pickles name it here.)
 
-__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_imported, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 _sys.meta_path.insert(0, _Finder())
+
+
+def __getattr__(name: str) -> object:
+    if name in __all__ or name.startswith("_"):
+        return _imported(name)
+    told = _guesses.hint(name, __all__, _guesses.METHODS, _guesses.ACTIONS, _guesses.FUNCTIONS)
+    raise AttributeError(f"sbmlmlmc has no attribute {name!r}.{told}")

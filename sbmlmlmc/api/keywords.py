@@ -22,6 +22,7 @@ from sbmlmlmc.results.trajectories import Trajectories
 from sbmlmlmc.runtime.runner import Runner
 from sbmlmlmc.runtime.seeds import Seed, seed_number
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.guesses import with_hints
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _T = TypeVar("_T", Goal, Choices)
@@ -145,12 +146,9 @@ def spread(function: _F) -> _F:
     (group,) = get_args(rest.annotation)
     shared = {x: get_args(hint) for x, hint in get_type_hints(group, include_extras=True).items()}
     defaults = {name: default for name, (_, default, _) in shared.items()}
-    known = {parameter.name for parameter in explicit} | set(shared)
 
     @functools.wraps(function)
     def filled(*arguments: Any, **keywords: Any) -> Any:
-        for name in keywords.keys() - known:
-            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
         return function(*arguments, **defaults | keywords)
 
     added = [
@@ -165,7 +163,7 @@ def spread(function: _F) -> _F:
         for name, (_, _, meaning) in shared.items()
     )
     filled.__doc__ = "\n".join([inspect.getdoc(function) or "", *lines])
-    return cast(_F, filled)
+    return cast(_F, with_hints(filled))
 
 
 def options_from(keywords: Mapping[str, Any]) -> Options:

@@ -19,10 +19,12 @@ from sbmlmlmc.model.model import Model, checked_model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.transforms.tiling import Jumps, tiled
 from sbmlmlmc.support.arguments import listed, one_of, positive, whole
+from sbmlmlmc.support.guesses import with_hints
 
 MOST_CHANNELS = 500_000
 
 
+@with_hints
 def spatial(
     model: Model,
     shape: int | Sequence[int],

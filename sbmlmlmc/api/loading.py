@@ -9,8 +9,10 @@ from sbmlmlmc.errors import InputError
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.sbml.reading import read_model
 from sbmlmlmc.support.arguments import positive
+from sbmlmlmc.support.guesses import with_hints
 
 
+@with_hints
 def load(
     source: Any,
     *,

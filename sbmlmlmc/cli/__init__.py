@@ -5,6 +5,7 @@ import io
 import os
 import sys
 import warnings
+from typing import Any
 
 import typer
 
@@ -21,6 +22,8 @@ from sbmlmlmc.cli import (
 )
 from sbmlmlmc.cli.output import BAD_INPUT, FAILED, INTERRUPTED, tell
 from sbmlmlmc.errors import Error, InputError
+from sbmlmlmc.support.guesses import ACTIONS, OPTIONS, advice, hint
+from sbmlmlmc.support.text import one_line
 
 app = typer.Typer(
     help="Statistics of stochastic SBML models, to a stated accuracy.\n\n"
@@ -75,8 +78,19 @@ def run(arguments: list[str]) -> int:
             # Typer does not export the class of its usage errors.
             if not hasattr(error, "format_message"):
                 raise
-            tell(f"error: {error.format_message()} See --help.")
+            tell(f"error: {_usage_message(error, arguments)} See --help.")
             return BAD_INPUT
+
+
+def _usage_message(error: Any, arguments: list[str]) -> str:
+    """Typer's own hints go by spelling alone, and offer --until for --runs."""
+    if (flag := getattr(error, "option_name", None)) and hasattr(error, "possibilities"):
+        flags = [x for p in error.ctx.command.params for x in p.opts if x.startswith("--")]
+        return f"No such option: {one_line(flag)}.{hint(flag, flags, OPTIONS)}"
+    commands = [x.callback.__name__ for x in app.registered_commands if x.callback]
+    if arguments[0] not in commands and (told := advice(arguments[0], commands, ACTIONS)):
+        return f"No such command {arguments[0]!r}.{told}"
+    return str(error.format_message())
 
 
 def main() -> None:

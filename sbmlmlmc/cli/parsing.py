@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import sbmlmlmc as sm
-from sbmlmlmc.errors import InputError, suggest
+from sbmlmlmc.errors import InputError
+from sbmlmlmc.support.guesses import METHODS, hint
 from sbmlmlmc.support.words import masked
 from sbmlmlmc.support.words import number as number
 from sbmlmlmc.support.words import pieces as pieces
@@ -187,7 +188,7 @@ def method(text: str, load: Loader | None = None, others: Mapping[str, Any] | No
     name = "Exact" if name.lower() in ("gillespie", "ssa") else name
     kind = next((kind for known, kind in kinds.items() if known.lower() == name.lower()), None)
     if call is None or kind is None:
-        raise InputError(f"There is no method {text!r}.{suggest(name, kinds)}")
+        raise InputError(f"There is no method {text!r}.{hint(name, kinds, METHODS)}")
     fields = list(kind.__dataclass_fields__)
     if (given := _arguments(pieces(call[2] or ""), fields)) is not None:
         read = {"reactions": _names, "model": lambda word: (load or sm.load)(_unquoted(word))}

@@ -21,6 +21,7 @@ from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.guesses import WithHints
 from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _LEVEL_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(PickledByReleases):
+class Estimate(PickledByReleases, WithHints):
     """Estimates with confidence intervals, as `estimate` and `sensitivity` return them.
 
     It is a table with a row for each quantity and time, and for each bin or parameter.

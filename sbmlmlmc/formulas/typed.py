@@ -8,6 +8,7 @@ from sbmlmlmc.errors import InputError, ModelError, warn
 from sbmlmlmc.formulas.expression import DISTRIBUTIONS, Expr, number, postorder
 from sbmlmlmc.formulas.functions import OPERATIONS, TESTS, applied, drawn, scientific
 from sbmlmlmc.formulas.syntax import RELATIONS, Dialect, Node, unreadable
+from sbmlmlmc.support.guesses import FUNCTIONS, advice, hint
 from sbmlmlmc.support.words import NUMBER, QUOTED
 
 ID = r"[^\W\d]\w*"
@@ -45,17 +46,6 @@ _ALIASES |= {f"a{name[3:]}": name for name in OPERATIONS if name.startswith("arc
 _SHORTHANDS = ("sqr", "sqrt", "log10")
 _NEVER_TRUNCATED = ("uniform", "bernoulli")
 _NUMBER_FIRST = {"log": "log(base, x)", "root": "root(n, x)"}
-_MEAN = "The mean over paths is what is estimated, so write X. Over time, it is TimeAverage(X)."
-_VARIANCE = "Ask for Variance(X), as a quantity of its own."
-_INSTEAD = {
-    **dict.fromkeys(("mean", "average", "avg", "e"), _MEAN),
-    **dict.fromkeys(("var", "variance"), _VARIANCE),
-    **dict.fromkeys(("p", "prob", "probability"), "The mean of X > 10 is its probability."),
-    "sum": "It adds over the voxels of a lattice. To add species, write X + Y.",
-    "rateof": "A formula that is typed reads values, and not their rates of change.",
-    "delay": "Write it in a rule of the file. To delay a reaction, use with_delay.",
-}
-"""For the functions that people expect, and that are lacking."""
 
 
 def formula_of(
@@ -175,10 +165,13 @@ def _typed_call(word: str, args: list[Node], text: str) -> Node:
         if count != 2:
             raise ModelError(f"The formula {text!r} gives '{word}' {count} operands.")
         return _call("exp", _call("uniform", *(_call("ln", x) for x in args)))
-    if function in _INSTEAD:
-        raise ModelError(f"The formula {text!r} cannot use {word}(). {_INSTEAD[function]}")
-    if function not in (*OPERATIONS, *DISTRIBUTIONS, *_SHORTHANDS):
-        raise ModelError(f"The formula {text!r} calls '{word}', which is not a defined function.")
+    if told := advice(function, (), FUNCTIONS):
+        raise ModelError(f"The formula {text!r} cannot use {word}().{told}")
+    if function not in (known := (*OPERATIONS, *DISTRIBUTIONS, *_SHORTHANDS, "loguniform")):
+        raise ModelError(
+            f"The formula {text!r} calls '{word}', which is not a defined function."
+            + hint(word, [x for x in known if not x.startswith("arc")])
+        )
     if count == 1 and function == "log":
         raise unreadable(text, "Write ln(x) or log10(x).")
     if count == 1 and function in ("max", "min"):

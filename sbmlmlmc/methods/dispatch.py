@@ -15,6 +15,7 @@ from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Problem, Samples, Stop
 from sbmlmlmc.sampling.kernel_sampler import KernelSampler
 from sbmlmlmc.sampling.scheme import Sampler
+from sbmlmlmc.support.guesses import METHODS, hint
 
 _LOOK_AHEAD = tuple((Level(AdaptiveTauLeap(control)), ALONE) for control in (0.1, 0.02))
 """Controls far enough apart that the two leaps are seldom unstable alike."""
@@ -83,7 +84,7 @@ def unsupported(problem: Problem, level: Level) -> str | None:
     """Why the level is not sound for the problem, with the nearest choice that is."""
     for method in (level.fine, level.coarse or level.fine):
         if not isinstance(method, Method) or type(method) is Method:
-            return f"{method!r} is not a method. Give one such as Exact() or TauLeap(0.1)."
+            return not_a_method(method)
         if isinstance(method, MasterEquation):
             return (
                 "MasterEquation() draws no paths. Give it alone, as the levels of estimate, scan "
@@ -108,6 +109,13 @@ def unsupported(problem: Problem, level: Level) -> str | None:
     if level.coarse and level.coupling == "independent":
         return unsupported(problem, Level(level.fine)) or unsupported(problem, Level(level.coarse))
     return scheme.refusal(problem, level)
+
+
+def not_a_method(given: object) -> str:
+    if isinstance(given, type) and Method in given.__mro__[1:]:
+        return f"{given.__name__} is not a method until it has brackets: {given.__name__}(...)."
+    told = hint(given, [*methods(), "MasterEquation"], METHODS) if isinstance(given, str) else ""
+    return f"{given!r} is not a method.{told} Give one such as Exact() or TauLeap(0.1), unquoted."
 
 
 def _refusal_of_delays(problem: Problem, level: Level) -> str | None:

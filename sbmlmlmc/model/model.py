@@ -14,6 +14,7 @@ from sbmlmlmc.model import changes, description, history
 from sbmlmlmc.model.data import ModelData, origin_of
 from sbmlmlmc.model.names import Label, labels_of
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.guesses import WithHints
 from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(ModelData, PickledByReleases):
+class Model(ModelData, PickledByReleases, WithHints):
     """A reaction network with its values. Make one with `load` or `spatial`.
 
     A model never changes: `with_values`, `with_event`, `with_delay` and `without` return a new one.

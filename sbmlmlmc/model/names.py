@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.model.system import DERIVED, System
+from sbmlmlmc.support.guesses import IDS, advice
 from sbmlmlmc.support.text import first_few, one_line
 from sbmlmlmc.support.words import QUOTED
 
@@ -85,7 +86,7 @@ class Labels:
         return self.names[inner] + voxel if inner in self.names else ""
 
     def hint(self, text: str, among: Collection[str]) -> str:
-        return suggest(text, among, self.names)
+        return advice(text, (), IDS) or suggest(text, among, self.names)
 
     def called(self, id_: str) -> str:
         return called(id_, self.name(id_))

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.methods.dispatch import not_a_method
 from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.methods.tau_leap import TauLeap
@@ -119,7 +120,5 @@ def checked_methods(given: Any, what: str) -> list[Method]:
     methods = listed(given, what)
     for method in methods:
         if not isinstance(method, Method):
-            raise InputError(
-                f"{method!r} is not a method. Give {what}s like [TauLeap(0.1), Exact()]."
-            )
+            raise InputError(not_a_method(method))
     return methods

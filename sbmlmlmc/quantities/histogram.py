@@ -154,4 +154,7 @@ def _checked(bins: Any) -> Any:
         return whole(bins, "The number of bins")
     if edges.ndim == 1 and len(edges) > 1 and (edges[1:] > edges[:-1]).all():
         return tuple(edges.tolist())
-    raise InputError("The bins must be a number, or two or more increasing edges.")
+    raise InputError(
+        "The bins must be a number, or two or more increasing edges. For the joint distribution "
+        'of two quantities, put them in one list: Histogram(["U", "V"]).'
+    )

@@ -15,6 +15,7 @@ from sbmlmlmc.quantities.kinds import KINDS, Quantity
 from sbmlmlmc.quantities.moment_formula import MomentFormula
 from sbmlmlmc.quantities.path_numbers import Kind
 from sbmlmlmc.quantities.statistic import PlainMean, Statistic
+from sbmlmlmc.support.guesses import FUNCTIONS, advice
 from sbmlmlmc.support.words import closing, masked, number, pieces
 
 _CALL = re.compile(r"(?<![\w.])([A-Z]\w*)\s*\(")
@@ -70,10 +71,9 @@ def calls_in(text: str) -> Iterator[tuple[int, int, Kind]]:
         if call[1] in KINDS:
             end = closing(text, call.end()) + 1
             yield call.start(), end, _made(KINDS[call[1]], text[call.end() : end - 1])
-        elif call[1] == "Median":
-            raise InputError("There is no quantity Median(). Write Quantile(X, 0.5).")
         elif near := difflib.get_close_matches(call[1], KINDS, 1, _LIKENESS):
-            raise InputError(f"There is no quantity {call[1]}(). Did you mean {near[0]!r}?")
+            told = advice(call[1], KINDS, FUNCTIONS) or f" Did you mean {near[0]!r}?"
+            raise InputError(f"There is no quantity {call[1]}().{told}")
 
 
 def _made(kind: type[Kind], inside: str) -> Kind:

@@ -17,6 +17,7 @@ from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.files import PathLike
+from sbmlmlmc.support.guesses import WithHints
 from sbmlmlmc.support.pickling import PickledByReleases
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ PLOT_KINDS = ("paths", "phase", "scatter")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trajectories(PickledByReleases):
+class Trajectories(PickledByReleases, WithHints):
     """Sample paths, as `simulate` returns them. `paths["X"]` is an array by path and time."""
 
     values: NDArray[np.float64]
@@ -55,6 +56,8 @@ class Trajectories(PickledByReleases):
             if "".join(name.split()) == wanted:
                 return self.values[:, :, place]
         hint = suggest(str(variable), self.variables)
+        if wanted.lower() == "time":
+            hint = " The times are in the attribute `times`."
         raise InputError(f"{variable!r} was not recorded.{hint}")
 
     def to_xarray(self) -> Dataset:

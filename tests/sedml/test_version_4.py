@@ -54,7 +54,7 @@ def test_a_measure_is_read_as_a_symbol_and_as_a_term(attribute, target, term, ex
 def test_the_rate_of_a_delayed_product_is_refused(tmp_path):
     model = sm.load("make: => X; 2; X = 0; k = 1").with_delay("make", 1)
     model.save(tmp_path / "delayed.xml")
-    with pytest.raises(sm.ModelError, match="'make'.*rate of change of its product"):
+    with pytest.raises(sm.ModelError, match=r"'make'.*rate of change of its product"):
         column((tmp_path / "delayed.xml").read_text(), X, term=kisao(655))
 
 
