@@ -94,6 +94,8 @@ class Histogram(Statistic):
         few, usual = QUANTITIES.few_values, QUANTITIES.usual_bins
         if self._is_joint:
             few, usual = QUANTITIES.joint_few_values, QUANTITIES.joint_usual_bins
+        if not isinstance(operand, FirstPassage) and (unit := _unit_of(values)):
+            return [unit * edge for edge in self._laid_over(np.round(values / unit), axis, times)]
         least, most, count = values.min(), values.max(), bins or usual
         margin = QUANTITIES.bin_margin * (most - least) or 0.5
         low, high = least - margin if least < 0 else max(least - margin, 0.0), most + margin
@@ -140,6 +142,17 @@ class Histogram(Statistic):
     def __repr__(self) -> str:
         names = ", ".join(map(str, self._operands))
         return f"Histogram([{names}])" if self._is_joint else f"Histogram({names})"
+
+
+def _unit_of(values: Array) -> float | None:
+    """Of values that are counts in some other unit, as concentrations are."""
+    distinct = np.unique(values.astype(np.float32))
+    if is_whole(values) or len(distinct) < 3:
+        return None
+    counts = np.round(values / float(np.diff(distinct).min()))
+    # The greatest value gives the unit to more digits than the least gap does.
+    unit = float(np.abs(values).max() / np.abs(counts).max())
+    return unit if np.allclose(values / unit, counts, rtol=0, atol=1e-6) else None
 
 
 def _checked(bins: Any) -> Any:

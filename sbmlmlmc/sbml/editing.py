@@ -34,6 +34,8 @@ class Editor:
         self._naming = replace(system, observables={x: symbol(x) for x in system.observables})
         self.promoted: dict[str, str] = {}
         """The new id of each local parameter that had to become global."""
+        self.has_converted = False
+        """Whether a count was written in the file's units, which holds only at this size."""
 
     def unhide_species(self) -> None:
         """Only Level 2 lets a local parameter take the id of a species in its reaction."""
@@ -56,6 +58,7 @@ class Editor:
             element.unsetInitialAmount()
             element.setInitialConcentration(value)
         elif sbml_id in self._system.species:
+            self.has_converted |= value != 0
             element.unsetInitialConcentration()
             element.setInitialAmount(value / self._system.substance_units[sbml_id])
         elif sbml_id in self._system.compartments:
@@ -181,6 +184,7 @@ class Editor:
         if sbml_id not in system.species:
             return number(1)
         size = number(system.substance_units[sbml_id])
+        self.has_converted |= name == sbml_id
         volume = symbol(self._sbml.getSpecies(sbml_id).getCompartment())
         if sbml_id in system.concentrations:
             return volume * size if name == sbml_id else number(1)

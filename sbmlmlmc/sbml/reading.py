@@ -16,7 +16,7 @@ from sbmlmlmc.sbml.document import read_document
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.importer import Importer
 from sbmlmlmc.sbml.origin import SbmlOrigin, pack
-from sbmlmlmc.sbml.saved_options import saved_history, saved_size
+from sbmlmlmc.sbml.saved_options import saved_history, saved_size, warn_of_other_size
 from sbmlmlmc.sbml.sizes import size_for_omega
 from sbmlmlmc.sbml.sources import read_source
 from sbmlmlmc.support.collector import without_collections
@@ -50,6 +50,7 @@ def read_model(
     def at(size: float | None, note: str) -> Model:
         origin = SbmlOrigin(packed, size, combinatorial, elements.reversible, elements.reads_rates)
         imported = Importer(elements, size, combinatorial).model(name, note)
+        warn_of_other_size(model, imported.system_size)
         return replace(imported, _origin=origin, _history=saved_history(model, imported))
 
     if omega is not None:

@@ -3,6 +3,8 @@
     on the model:   <options xmlns="urn:sbmlmlmc:1" systemSize="100.0" impliedUnits="time"/>
     on a reaction:  <options xmlns="urn:sbmlmlmc:1" reversible="true" delay="gamma(4, tau)"/>
 
+`countsAt`, on the model, is the size at which counts were written into its values and formulas.
+
 `delay` is that of `with_delay`, in libSBML's infix syntax and over the file's ids.
 
 `stamps`, on the model too, holds its `History` as JSON, so that paths go on under a saved copy as
@@ -19,10 +21,11 @@ from typing import Any
 
 import libsbml
 
-from sbmlmlmc.errors import ModelError
+from sbmlmlmc.errors import ModelError, warn
 from sbmlmlmc.formulas.expression import draws
 from sbmlmlmc.model.data import History, ModelData
 from sbmlmlmc.model.history import history_of, serial_of
+from sbmlmlmc.support.words import NUMBER
 
 _NAMESPACE = "urn:sbmlmlmc:1"
 
@@ -73,6 +76,17 @@ def saved_size(model: Any) -> float | None:
             f"The model's annotation gives systemSize={text!r}, not a positive number."
         )
     return size
+
+
+def warn_of_other_size(model: Any, size: float) -> None:
+    text = _options(model).get("countsAt", "")
+    if NUMBER.fullmatch(text) and not math.isclose(float(text), size):
+        warn(
+            f"This file was saved at system_size={float(text):.6g}, with its doses, set counts or "
+            "combinatorial laws converted for that size. At another size they scale with it, and "
+            "are no longer so many molecules. To keep them, load the original model and make the "
+            "changes again."
+        )
 
 
 def annotate_history(sbml: Any, model: ModelData, new_ids: Mapping[str, str]) -> None:

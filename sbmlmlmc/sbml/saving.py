@@ -61,6 +61,8 @@ def save(
             editor.set_delay(change)
     editor.remove(removed)
     annotate(sbml, systemSize=None if size is None else repr(size))
+    if editor.has_converted or laws:
+        annotate(sbml, countsAt=repr(model.system_size))
     annotate_history(sbml, model, editor.promoted | event_ids)
     _keep_directions(model, document, reversible, editor.promoted)
     data = libsbml.writeSBMLToString(document).encode()

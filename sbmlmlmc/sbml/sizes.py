@@ -11,6 +11,7 @@ from sbmlmlmc.model.changes import knocked_out
 from sbmlmlmc.model.data import origin_of
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.sbml.origin import SbmlOrigin
+from sbmlmlmc.sbml.saved_options import warn_of_other_size
 
 
 def size_for_omega(model: Model, omega: float) -> tuple[float, str]:
@@ -33,6 +34,8 @@ def size_for_omega(model: Model, omega: float) -> tuple[float, str]:
 def resized(model: Model, size: float) -> Model:
     """As if it had been loaded at this size, and then changed in the same ways."""
     origin = replace(cast(SbmlOrigin, origin_of(model)), size=size)
+    document = origin.document()
+    warn_of_other_size(document.getModel(), size)
     again: Any = replace(origin.imported(knocked_out(model)), name=model.name)
     for change in model._changes:
         again = change(again)

@@ -1,6 +1,7 @@
 """Ω, and scans over the system size."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -78,3 +79,24 @@ def test_on_the_command_line_and_in_a_file(tmp_path, capsys):
     for words in (["estimate", str(model), "--omega", "2.5"], ["scan", str(model), str(sizes)]):
         assert run([*words, *common]) == 0
         assert f"{2.5 * MADE:.4f}" in capsys.readouterr().out
+
+
+def test_a_saved_dose_in_molecules_is_not_rescaled_silently(tmp_path):
+    model = sm.load("=> X; 10; X => ; X; X = 0", omega=10)
+    model.with_values({"[X]": 2}).save(tmp_path / "plain.xml")
+    model.with_event("time >= 1", {"X": "X + 50"}).save(path := tmp_path / "dosed.xml")
+    with warnings.catch_warnings(action="error"):
+        sm.load(tmp_path / "plain.xml", omega=100)
+        dosed = sm.load(path)
+    with pytest.warns(sm.ModelWarning, match="saved at system_size=10,"):
+        sm.load(path, omega=100)
+    with pytest.warns(sm.ModelWarning, match="saved at system_size=10,"):
+        sm.scan(dosed, {"omega": [100]}, "X", 1, levels=sm.ODE())
+
+
+@pytest.mark.parametrize("omega", [3, 30, 3000])
+def test_each_bin_of_a_concentration_holds_as_many_counts(omega):
+    model = sm.load("=> X; 2; X => ; X; X = 2", omega=omega)
+    table = sm.estimate(model, "Histogram([X])", 1, paths=64, seed=1).to_frame()
+    edges = omega * table["bin_low"].to_numpy() + 0.5
+    assert edges == pytest.approx(edges.round(), abs=1e-6)
