@@ -22,6 +22,7 @@ myst_heading_anchors = 3
 
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = html_css_files = ["site.css"]
 
 
 def _read_sections(_app: Sphinx, what: str, _name: str, _item: Any, _: Any, lines: list) -> None:

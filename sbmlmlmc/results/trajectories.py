@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.results.captions import Captions
 from sbmlmlmc.results.datasets import paths_dataset
+from sbmlmlmc.results.display import as_html, as_text
 from sbmlmlmc.results.voxels import with_voxels
 from sbmlmlmc.results.writers import write_table
 from sbmlmlmc.support.arguments import one_of
@@ -119,9 +120,28 @@ class Trajectories(PickledByReleases, WithHints):
             )
         return plot_paths(self.values, self.times, self.variables, self._captions, variables, ax)
 
+    def _overview(self) -> tuple[str, pd.DataFrame]:
+        """A heading, and a row for each variable."""
+        count, times = len(self.values), np.broadcast_to(self.times, self.values.shape[:2])
+        ends = self.values[np.arange(count), np.nanargmax(times, axis=1)]
+        table: dict[str, Any] = {"variable": self.variables}
+        with np.errstate(invalid="ignore", over="ignore"):
+            table["last" if count == 1 else "last_mean"] = ends.mean(axis=0)
+            if count > 1:
+                table["last_std"] = ends.std(axis=0, ddof=1)
+        table["least"] = np.fmin.reduce(self.values, axis=(0, 1))
+        table["greatest"] = np.fmax.reduce(self.values, axis=(0, 1))
+        first, last = map(self._captions.moment, (np.nanmin(times), np.nanmax(times)))
+        when = "every firing" if self.times.ndim > 1 else f"{len(self.times):,} times"
+        when = first if first == last else f"{when}, from {first} to {last}"
+        paths = f"{count:,} paths" if count > 1 else "1 path"
+        return f"Trajectories: {paths}, recorded at {when}.", pd.DataFrame(table)
+
     def __repr__(self) -> str:
-        paths, times, variables = self.values.shape
-        return f"<Trajectories: {paths} paths x {times} times x {variables} variables>"
+        return as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._overview())
 
 
 def tidy_pieces(

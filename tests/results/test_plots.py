@@ -193,8 +193,8 @@ def test_a_sensitivity_says_whether_it_is_scaled(scaled, said):
     result = sm.sensitivity(cell(), "X", 1, ["k", "g"], scaled=scaled, tolerance=1, seed=1)
     (axis,) = result.plot().axes
     assert axis.get_xlabel() == said
-    assert [bar.get_width() for bar in axis.patches] == list(result.value)
-    assert axis.get_yticklabels()[0].get_text() == "k"
+    assert [bar.get_width() for bar in axis.patches] == sorted(result.value, key=abs, reverse=True)
+    assert names(axis).index("k") == (abs(result.value[0]) < abs(result.value[1]))
 
 
 def test_a_lattice_is_an_image_with_a_labelled_scale():
@@ -313,3 +313,76 @@ def test_the_sensitivity_of_a_histogram_has_a_panel_for_each_parameter():
     assert heights == ["d probability / d k", "d probability / d mRNA decay"]
     values = result.to_xarray()[str(asked)].sel(field="estimate", parameter="g", time=1)
     np.testing.assert_array_equal(values, result.value[19:])
+
+
+def names(axis):
+    return [tick.get_text() for tick in axis.get_yticklabels()]
+
+
+def test_sensitivities_are_sorted_by_size_and_keep_their_names():
+    model = build({"X": 0}, ["-> X: k", "X -> : g*X"], {"idle": 1, "k": 10, "g": 1})
+    how = {"parameters": ["idle", "k", "g"], "levels": sm.MasterEquation()}
+    (axis,) = sm.sensitivity(model, "X", 20, **how).plot().axes
+    assert names(axis) == ["g", "k", "idle"]
+    np.testing.assert_allclose([bar.get_width() for bar in axis.patches], [-10, 1, 0], atol=0.2)
+    figure = sm.sensitivity(model, "X", TIMES[1:], **how).plot()
+    assert legend(figure)[:3] == ["g", "k", "idle"] and figure.axes[0].get_yscale() == "linear"
+
+
+def test_a_small_variable_is_not_flattened_by_a_large_one():
+    bars = estimated(["X", "Z", "Y"], 0.5).plot().axes
+    assert [names(axis) for axis in bars] == [["mean mRNA", "mean Y"], [""]]
+    assert float(bars[1].texts[0].get_text()) == pytest.approx(9000 * np.exp(-0.005), abs=10)
+    for variables, scale in ((["X", "Y"], "linear"), (["X", "Z"], "symlog")):
+        simulated().plot(variables=variables, ax=(axis := Figure().subplots()))
+        assert axis.get_yscale() == scale
+    assert sm.plot_scan(scanned({"k": [1, 1000]}, TIMES)).axes[0].get_yscale() == "symlog"
+
+
+def test_a_sedml_plot_draws_again_the_curves_that_it_flattens():
+    chart = Chart("", tuple(Curve("t", y, "time", y, False) for y in ("1000", "1")), False, False)
+    whole, low = plot_chart(chart, lambda curve: [Line(TIMES, float(curve.y) * TIMES)]).axes
+    assert [np.nanmax(curves(axis), axis=1).tolist() for axis in (whole, low)] == [[2000, 2], [2]]
+
+
+@pytest.mark.parametrize("baseline", [{}, {"k": 10, "g": 1, "X": 5}])
+def test_a_scan_of_one_parameter_at_a_time_has_a_panel_for_each(baseline):
+    values = [2, 3, 4, 6]
+    table = scanned([baseline | {x: v} for x in ("k", "g", "X") for v in values], 1)
+    axes = sm.plot_scan(table).axes
+    assert [axis.get_xlabel().split()[0] for axis in axes] == ["k", "mRNA", "mRNA"]
+    for axis, means in zip(axes, table["estimate"].to_numpy().reshape(3, 4), strict=True):
+        np.testing.assert_array_equal(axis.lines[0].get_data(), [values, means])
+    assert len({axis.get_ylim() for axis in axes}) == 1
+    sm.plot_scan(table, ax=(axis := Figure().subplots()))
+    assert names(axis)[:2] == ["k = 2", "k = 3"]
+
+
+def test_a_scan_of_random_values_has_points_against_each():
+    table = scanned(
+        dict(zip("kg", np.random.default_rng(1).uniform(1, 2, (2, 11)), strict=True)), 1
+    )
+    for name, axis in zip("kg", sm.plot_scan(table).axes, strict=True):
+        points = table.sort_values(name)[[name, "estimate"]]
+        np.testing.assert_array_equal(axis.lines[0].get_xydata(), points)
+        assert axis.lines[0].get_linestyle() == "None"
+
+
+def test_the_names_of_many_conditions_do_not_overlap():
+    conditions = [f"wild type, treated with inhibitor {k}" for k in range(20)]
+    table = scanned({"condition": conditions, "k": [10] * 20}, 0.1)
+    figure = sm.plot_scan(table)
+    figure.draw_without_rendering()
+    boxes = [tick.get_window_extent() for tick in figure.axes[0].get_yticklabels()]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 20
+
+
+@pytest.mark.parametrize("every_firing", [False, True])
+def test_paths_show_each_variable_as_text_and_in_a_notebook(every_firing):
+    paths = simulated(variables=["X", "X < 2"], every_firing=every_firing)
+    heading, _, row, _ = repr(paths).splitlines()
+    assert "3 paths" in heading and "from time 0 h to time 2 h" in heading
+    ends = [path[np.isfinite(path)][-1] for path in paths["X"]]
+    expected = np.mean(ends), np.std(ends, ddof=1), np.nanmin(paths["X"]), np.nanmax(paths["X"])
+    assert list(map(float, row.split()[1:])) == pytest.approx(expected, rel=1e-5)
+    assert "<td>X &lt; 2</td>" in paths._repr_html_()

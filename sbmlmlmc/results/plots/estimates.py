@@ -9,7 +9,17 @@ from sbmlmlmc.results.bins import FIRST, edge_columns
 from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
-from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, nothing, with_commas
+from sbmlmlmc.results.plots.layout import (
+    COLOURS,
+    MOST_BARS,
+    NOISE,
+    Pen,
+    Subject,
+    arranged,
+    nothing,
+    peak,
+    with_commas,
+)
 from sbmlmlmc.results.plots.planes import heat_maps
 
 
@@ -46,7 +56,7 @@ def plot_estimates(
 
 
 def _estimate(rows: pd.DataFrame, caption: Caption) -> Subject:
-    is_course, top = rows["time"].nunique() > 1, marks.peak(rows["estimate"])
+    is_course, top = rows["time"].nunique() > 1, peak(rows["estimate"])
     if not is_course:
         return Subject(caption, lambda pen: marks.bars(pen, [pen.name], rows[:1]), "bars", top)
     is_constant = rows["estimate"].nunique() == 1 and (rows["std_error"] == 0).all()
@@ -69,7 +79,7 @@ def _distributions(rows: pd.DataFrame, caption: Caption, captions: Captions) -> 
         else:
             has_parts = part["time"].nunique() > 1 or "parameter" in rows
             draw = partial(_histograms, part, height)
-            subjects.append(Subject(caption, draw, "histogram", marks.peak(part[FIRST]), has_parts))
+            subjects.append(Subject(caption, draw, "histogram", peak(part[FIRST]), has_parts))
     return subjects
 
 
@@ -79,10 +89,16 @@ def _histograms(rows: pd.DataFrame, height: str, pen: Pen) -> None:
 
 
 def _sensitivity(rows: pd.DataFrame, caption: Caption, scaled: bool) -> Subject:
-    top, has_parts = marks.peak(rows["estimate"]), rows["parameter"].nunique() > 1
-    if rows["time"].nunique() > 1:
-        return Subject(caption, partial(_courses, rows, scaled), "curve", top, has_parts)
-    return Subject(caption, partial(_ranking, rows, scaled), "bars", top, True)
+    """The parameters with the greatest effects, in order."""
+    is_course = rows["time"].nunique() > 1
+    parts = [part for _, part in rows.groupby("parameter", sort=False)]
+    parts.sort(key=lambda part: (-peak(part["estimate"]), part["estimate"].isna().all()))
+    most, top = COLOURS if is_course else MOST_BARS, peak(rows["estimate"])
+    note = f"the {most} largest of {len(parts)}" if parts[most:] else ""
+    draw = partial(_courses if is_course else _ranking, pd.concat(parts[:most]), scaled, note)
+    if is_course:
+        return Subject(caption, draw, "curve", top, bool(parts[1:]), needs_legend=bool(note))
+    return Subject(caption, draw, "bars", top, True)
 
 
 def _derivative(of: Caption, rows: pd.DataFrame, captions: Captions, scaled: bool) -> Caption:
@@ -101,15 +117,18 @@ def _parameter(text: str, scaled: bool, pen: Pen) -> str:
     return caption.name if scaled else str(caption)
 
 
-def _ranking(rows: pd.DataFrame, scaled: bool, pen: Pen) -> None:
+def _ranking(rows: pd.DataFrame, scaled: bool, note: str, pen: Pen) -> None:
     names = [with_commas(pen.name, _parameter(x, scaled, pen)) for x in rows["parameter"]]
-    marks.bars(pen, names, rows)
+    marks.bars(pen, names, rows, note and f", {note}")
 
 
-def _courses(rows: pd.DataFrame, scaled: bool, pen: Pen) -> None:
+def _courses(rows: pd.DataFrame, scaled: bool, note: str, pen: Pen) -> None:
     groups = rows.groupby("parameter", sort=False)
     for place, (name, curve) in enumerate(groups):
         part = _parameter(name, scaled, pen) if len(groups) > 1 else ""
         style = pen.style(marks.flagged(part, curve["estimate"]), place, len(groups))
-        marks.course(pen, curve, style)
+        is_noise = ((curve["ci_low"] <= 0) & (curve["ci_high"] >= 0)).all()
+        marks.course(pen, curve, style | {"gid": NOISE if is_noise else None})
     pen.axis.axhline(0.0, color="0.15", lw=0.6)
+    if note:
+        pen.axis.set_title(note, fontsize="medium")

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import textwrap
 from typing import Any
 
@@ -85,7 +86,9 @@ def label(text: object, width: int = _LINE) -> str:
 
 
 def _wrapped(text: object, width: int) -> list[str]:
-    return textwrap.wrap(one_line(text), width, max_lines=_MOST_LINES, placeholder=" ...")
+    """An id that is longer than a line is broken after an underscore."""
+    words = re.sub(rf"(?=\S{{{width + 1}}})(\S{{1,{width - 1}}}_)", r"\1 ", one_line(text))
+    return textwrap.wrap(words, width, max_lines=_MOST_LINES, placeholder=" ...")
 
 
 def whole_ticks(axis: Any) -> None:

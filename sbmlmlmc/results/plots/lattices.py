@@ -9,8 +9,8 @@ import pandas as pd
 from sbmlmlmc.model.names import Labels
 from sbmlmlmc.results.captions import Caption
 from sbmlmlmc.results.plots import marks
-from sbmlmlmc.results.plots.figures import label, whole_ticks
-from sbmlmlmc.results.plots.layout import MOST_OVERLAID, UPRIGHT_LINE, Pen, Subject
+from sbmlmlmc.results.plots.figures import label, tick_counts, whole_ticks
+from sbmlmlmc.results.plots.layout import MOST_OVERLAID, UPRIGHT_LINE, Pen, Subject, peak
 from sbmlmlmc.results.voxels import AXES, voxel_of
 
 
@@ -37,7 +37,7 @@ def lattice_subject(rows: pd.DataFrame, caption: Caption) -> Subject:
     On a plane or in a box, an image of the last time, summed over depth.
     """
     is_line = AXES[1] not in rows or rows[AXES[1]].isna().all()
-    times, top = rows["time"].nunique(), marks.peak(rows["estimate"])
+    times, top = rows["time"].nunique(), peak(rows["estimate"])
     is_constant = rows["estimate"].nunique() == 1
     if is_line and times < marks.FEW_POINTS:
         return Subject(caption, partial(_profiles, rows), "profile", top, times > 1, is_constant)
@@ -60,6 +60,7 @@ def _image(rows: pd.DataFrame, caption: Caption, is_line: bool, pen: Pen) -> Non
     if is_line:
         rows, upward = rows[rows["time"] < np.inf], "time"
         axis.set(xlabel="voxel", ylabel=label(pen.captions.time))
+        tick_counts(axis.yaxis, rows["time"].to_numpy(float))
     else:
         rows, upward = rows[rows["time"] == last], AXES[1]
         is_deep = AXES[2] in rows and rows[AXES[2]].nunique() > 1

@@ -20,10 +20,18 @@ COLOURS = 10
 """In Matplotlib's cycle. More curves than that take theirs, in order, from a colour map."""
 MOST_OVERLAID = 4
 """Noisy curves that can be told apart in one panel."""
-_MOST_BARS = 24
-"""With their names, in the height of one panel."""
-_FLATTENED = 50
-"""A curve so many times lower than another would lie on the axis, and so has its own panel."""
+MOST_BARS = 30
+"""With their names, in one panel."""
+_UNLIKE = 10
+"""A variable so many times lower than another is hard to read beside it, so has another panel."""
+FLATTENED = 50
+"""A curve so many times lower than another lies on the axis, if the scale is linear."""
+NOISE = "noise"
+"""The `gid` of a curve that cannot be told from zero, and so may lie on the axis."""
+_TEXT_LINE, _MARGINS = 0.19, 1.3
+"""Inches: of a line of text, and of what is above and below a panel."""
+_WITH_LEGEND = 1.5
+"""How much wider a panel is with a legend beside it."""
 _SHORT_LABEL, UPRIGHT_LINE = 30, 30
 """Characters: of names joined on one axis, and of a line that fits the height of a panel."""
 _NOUNS = {"molecules": "amount"}
@@ -38,7 +46,7 @@ class Subject:
     """One variable or quantity, and how to draw it."""
 
     caption: Caption
-    draw: Callable[[Pen], None]
+    draw: Callable[[Pen], object]
     form: Literal["curve", "profile", "bars", "histogram", "image"] = "curve"
     """Only those of one form can share a panel. An image never does, and labels itself."""
     peak: float = 0.0
@@ -46,6 +54,8 @@ class Subject:
     has_parts: bool = False
     """Whether it needs colours of its own, as for conditions or parameters."""
     is_constant: bool = False
+    needs_legend: bool = False
+    """Whether its parts differ from those of other panels, so that one legend cannot serve."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +102,11 @@ class Pen:
             self.axis.set_title(label(self.captions.moment(distinct[0]) + more), fontsize="medium")
 
 
+def peak(values: Any) -> float:
+    sizes = abs(np.asarray(values, float))
+    return float(sizes[np.isfinite(sizes)].max(initial=0.0))
+
+
 def with_commas(*parts: str) -> str:
     return ", ".join(filter(None, parts))
 
@@ -117,26 +132,36 @@ def arranged(
     if variables is None:
         subjects = [subject for subject in subjects if not subject.is_constant] or subjects
     total, room = len(subjects), None if ax is None else len(given_axes(ax))
-    is_one_panel = _suit_one_panel(subjects) if room is None else room == 1
-    if variables is None:
-        subjects = subjects[: _most_together(subjects, COLOURS) if is_one_panel else MOST_PANELS]
+    groups = _grouped(subjects) if room is None else [[subject] for subject in subjects]
+    if room == 1:
+        most = _most_together(subjects, COLOURS) if variables is None else total
+        groups = [list(subjects[:most])]
+    groups = groups[: MOST_PANELS if variables is None else total]
+    subjects = [subject for group in groups for subject in group]
     if room == 1 and not _can_share(subjects):
         raise InputError(
             f"These {len(subjects)} plots cannot share one panel. Choose one with variables=, or "
             f"give ax a list of {len(subjects)} axes."
         )
-    groups = [subjects] if is_one_panel else [[subject] for subject in subjects]
     figure, axes = axes_for(len(groups), ax)
     pen = Pen(captions, interval, axes[0], axes[0])
+    has_one_legend = len(groups) == 1 or not any(subject.needs_legend for subject in subjects)
     for axis, group in zip(axes, groups, strict=True):
-        _fill(replace(pen, axis=axis), group, is_named=bool(group[1:]) or room == 1)
+        pen = replace(pen, axis=axis) if has_one_legend else Pen(captions, interval, axis, axis)
+        _fill(pen, group, is_named=bool(group[1:]) or room == 1)
+        if ax is None and group[0].form == "bars":
+            _make_room_for_names(axis)
     if len(subjects) < total:
         note = f"The first {len(subjects)} of {total}"
         if ax is None:
             figure.suptitle(note)
         else:
             axes[0].set_title(note, loc="right", fontsize="small")
-    add_legend(figure, axes, below=ax is None)
+    add_legend(figure, axes, below=ax is None and has_one_legend)
+    if ax is None and not has_one_legend:
+        figure.set_figwidth(_WITH_LEGEND * figure.get_figwidth())
+        for legend in filter(None, (axis.get_legend() for axis in axes)):
+            legend.set(loc="upper left", bbox_to_anchor=(1, 1), frame_on=False)
     return figure
 
 
@@ -148,25 +173,43 @@ def nothing(ax: Any) -> Any:
     return figure
 
 
+def _grouped(subjects: Sequence[Subject]) -> list[list[Subject]]:
+    """Those of each panel. A lone bar says little, so it joins the first that are like it."""
+    if _suit_one_panel(subjects):
+        return [list(subjects)]
+    groups: list[list[Subject]] = []
+    for subject in subjects:
+        alike = (x for x in groups if subject.form == "bars" and _suit_one_panel([*x, subject]))
+        if group := next(alike, None):
+            group.append(subject)
+        else:
+            groups.append([subject])
+    return groups
+
+
+def _make_room_for_names(axis: Any) -> None:
+    lines = [tick.get_text().count("\n") + 1 for tick in axis.get_yticklabels()]
+    height = axis.get_gridspec().nrows * (_MARGINS + _TEXT_LINE * len(lines) * max(lines))
+    axis.figure.set_figheight(max(axis.figure.get_figheight(), height))
+
+
 def _can_share(subjects: Sequence[Subject]) -> bool:
     forms = {subject.form for subject in subjects}
     return len(subjects) == 1 or (len(forms) == 1 and "image" not in forms)
 
 
 def _most_together(subjects: Sequence[Subject], curves: int) -> int:
-    return _MOST_BARS if subjects[0].form == "bars" else curves
+    return MOST_BARS if subjects[0].form == "bars" else curves
 
 
 def _suit_one_panel(subjects: Sequence[Subject]) -> bool:
-    if len(subjects) == 1:
-        return True
     peaks = [subject.peak for subject in subjects if subject.peak] or [1.0]
     return (
         _can_share(subjects)
         and len(subjects) <= _most_together(subjects, MOST_OVERLAID)
         and not any(subject.has_parts for subject in subjects)
         and len({subject.caption.unit for subject in subjects}) == 1
-        and max(peaks) <= _FLATTENED * min(peaks)
+        and max(peaks) <= _UNLIKE * min(peaks)
     )
 
 
@@ -183,6 +226,17 @@ def _fill(pen: Pen, group: Sequence[Subject], is_named: bool) -> None:
         axis.set_xlabel(label(joint_caption(held)))
     elif group[0].form != "image":
         axis.set_ylabel(label(joint_caption(held), UPRIGHT_LINE))
+        _unflatten(axis)
+
+
+def _unflatten(axis: Any) -> None:
+    """A log scale, which is linear below the lowest curve's peak, so that zeros and signs show."""
+    named = (line for line in axis.lines if not line.get_label().startswith("_"))
+    tops = (peak(line.get_ydata()) for line in named if line.get_gid() != NOISE)
+    peaks = [top for top in tops if top] or [1.0]
+    is_free = axis.get_autoscaley_on() and axis.get_yscale() != "log"
+    if is_free and max(peaks) > FLATTENED * min(peaks):
+        axis.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(min(peaks))))
 
 
 def joint_caption(captions: Sequence[Caption]) -> Caption:
@@ -211,6 +265,9 @@ def add_legend(figure: Any, axes: Sequence[Any], below: bool) -> None:
         columns = max(int(14 * figure.get_figwidth()) // (longest + 8), 1)
         place = {"loc": "outside lower center", "ncols": columns, "frameon": False}
         figure.legend(entries.values(), entries.keys(), fontsize="small", **place)
+        # The panels can spare the height of three lines.
+        lines = sum(text.count("\n") + 1 for text in entries) / columns
+        figure.set_figheight(figure.get_figheight() + _TEXT_LINE * max(lines - 3, 0))
 
 
 def _entries(axes: Sequence[Any]) -> dict[str, Any]:

@@ -17,6 +17,10 @@ _NEARLY_ALL = 0.995
 """A histogram that holds a smaller share of the paths says so."""
 _AT_THE_EDGE = 0.985
 """Of the panel's width: where the stationary state is marked."""
+_MOST_NAMED = 100
+"""Bars. The figure grows to hold their names, and of more bars only some are named."""
+_BESIDE_BARS = 0.15
+"""Of the width that bars span: the room for their values."""
 _ERROR_BAR = {"marker": "|", "ms": 10, "ls": ""}
 
 
@@ -24,10 +28,6 @@ def finite(values: Any) -> Any:
     """With NaN for infinities, which Matplotlib then leaves out."""
     values = np.asarray(values, float)
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def peak(values: Any) -> float:
-    return float(np.nan_to_num(abs(finite(values))).max(initial=0.0))
 
 
 def flagged(name: str, estimates: Any) -> str:
@@ -102,23 +102,35 @@ def course(pen: Pen, rows: pd.DataFrame, style: dict[str, Any]) -> None:
             pen.key(pen.interval)
 
 
-def bars(pen: Pen, names: Sequence[str], rows: pd.DataFrame) -> None:
-    """Horizontal bars at one time, each with its name, below any that the panel has."""
+def bars(pen: Pen, names: Sequence[str], rows: pd.DataFrame, more: str = "") -> Any:
+    """Horizontal bars at one time, below any that the panel has. Returns their places.
+
+    Each has its name, and its value, since it may be too short to see. `more` ends the title.
+    """
     axis, middle, errors = pen.axis, finite(rows["estimate"]), _errors(rows)
-    earlier = [tick.get_text() for tick in axis.get_yticklabels()] if axis.containers else []
-    places = len(earlier) + np.arange(len(rows))
+    earlier = zip(axis.get_yticks(), axis.get_yticklabels(), strict=True)
+    ticks = {place: tick.get_text() for place, tick in earlier} if axis.containers else {}
+    places = len(axis.patches) + np.arange(len(rows))
     colour = pen.colour("")
     axis.barh(places, np.nan_to_num(middle), height=0.6, color=colour, alpha=0.7)
     if (errors > 0).any():
         axis.errorbar(middle, places, xerr=errors, fmt="none", capsize=3, color="0.15")
         pen.key(pen.interval, marker="_", ms=14, ls="")
     _flag_unbounded(pen, middle, places, rows, "0.15")
-    shown = (flagged(x, v) for x, v in zip(names, middle, strict=True))
-    axis.set_yticks(range(places[-1] + 1), [*earlier, *(label(text, 26) for text in shown)])
+    for k in range(0, len(rows), -(-len(rows) // _MOST_NAMED)):
+        ticks[places[k]] = label(flagged(names[k], middle[k]), 26)
+        if len(rows) <= _MOST_NAMED and np.isfinite(middle[k]):
+            # The right of each bar is free, beyond its interval and the line at zero.
+            end = max(middle[k] + np.nan_to_num(errors[1, k]), 0.0), places[k]
+            text = f"{float(f'{middle[k]:.3g}'):g}"
+            axis.annotate(text, end, (4, 0), textcoords="offset points", va="center", size="small")
+    axis.set_yticks(list(ticks), list(ticks.values()))
     axis.tick_params(axis="y", length=0)
     axis.set_ylim(places[-1] + 1, -1)
     axis.axvline(0.0, color="0.15", lw=0.8)
-    pen.set_moment(rows["time"])
+    axis.set_xmargin(_BESIDE_BARS)
+    pen.set_moment(rows["time"], more)
+    return places
 
 
 def share_held(rows: pd.DataFrame) -> str:

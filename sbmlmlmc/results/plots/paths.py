@@ -12,7 +12,7 @@ from sbmlmlmc.results.captions import Caption, Captions
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.figures import tick_counts
 from sbmlmlmc.results.plots.lattices import by_species, lattice_subject, whole_caption
-from sbmlmlmc.results.plots.layout import Pen, Subject, arranged
+from sbmlmlmc.results.plots.layout import Pen, Subject, arranged, peak
 from sbmlmlmc.results.voxels import with_voxels
 
 _MANY = 40
@@ -42,7 +42,7 @@ def plot_paths(
 def _subject(paths: Any, times: Any, caption: Caption) -> Subject:
     """Here and below, `paths` is one variable by path and time."""
     known = paths[np.isfinite(paths)]
-    top, is_constant = marks.peak(known), not len(known) or known.min() == known.max()
+    top, is_constant = peak(known), not len(known) or known.min() == known.max()
     if times.shape != (1,):
         draw = _steps if times.ndim > 1 else _spread if len(paths) >= _MANY else _lines
         return Subject(caption, partial(draw, paths, times), "curve", top, False, is_constant)

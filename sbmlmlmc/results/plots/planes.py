@@ -12,7 +12,7 @@ from sbmlmlmc.results.bins import FIRST, SECOND
 from sbmlmlmc.results.captions import Caption, Captions, axis_key
 from sbmlmlmc.results.plots import marks
 from sbmlmlmc.results.plots.figures import label, tick_counts
-from sbmlmlmc.results.plots.layout import UPRIGHT_LINE, Pen, Subject, arranged, with_commas
+from sbmlmlmc.results.plots.layout import UPRIGHT_LINE, Pen, Subject, arranged, peak, with_commas
 
 _MOST_ORBITS = 10
 """More paths than that fill a phase plot, and hide its cycles."""
@@ -21,24 +21,23 @@ _CLEAR_DOTS = 100
 
 
 def heat_maps(parts: Sequence[tuple[str, pd.DataFrame]], shade: str) -> list[Subject]:
-    """One for each named part of a joint histogram, and each time. They share a scale."""
-    top = max(marks.peak(rows["estimate"]) for _, rows in parts)
+    """One for each named part of a joint histogram, and each time."""
     return [
-        Subject(Caption(shade), partial(_heat_map, rows, name, shade, top), "image")
+        Subject(Caption(shade), partial(_heat_map, rows, name, shade), "image")
         for name, whole in parts
         for _, rows in whole.groupby("time")
     ]
 
 
-def _heat_map(rows: pd.DataFrame, name: str, shade: str, top: float, pen: Pen) -> None:
+def _heat_map(rows: pd.DataFrame, name: str, shade: str, pen: Pen) -> None:
     axis, quantity = pen.axis, rows["quantity"].iloc[0]
     image = rows.groupby([SECOND[0], FIRST[0]])["estimate"].first().unstack()
     across, up = (_edges(rows, pair) for pair in (FIRST, SECOND))
-    is_signed = "parameter" in rows
+    is_signed, top = "parameter" in rows, peak(image) or 1.0
     scale = {"cmap": "RdBu_r", "vmin": -top} if is_signed else {"cmap": "Blues", "vmin": 0.0}
     mesh = axis.pcolormesh(across, up, marks.finite(image), vmax=top, rasterized=True, **scale)
     # The widest interval of any bin stands for them all.
-    widest = marks.peak([rows["ci_high"] - rows["estimate"], rows["estimate"] - rows["ci_low"]])
+    widest = peak([rows["ci_high"] - rows["estimate"], rows["estimate"] - rows["ci_low"]])
     words = f"{shade} (± {widest:.2g})" if widest else shade
     axis.figure.colorbar(mesh, ax=axis, label=label(words, UPRIGHT_LINE + 4))
     keys = (axis_key(quantity, k) for k in range(2))

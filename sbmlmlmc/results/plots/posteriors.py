@@ -8,8 +8,8 @@ import pandas as pd
 
 from sbmlmlmc.errors import InputError, suggest
 from sbmlmlmc.results.captions import Caption
-from sbmlmlmc.results.plots.figures import axes_for, grid, label, log_ticks
-from sbmlmlmc.results.plots.layout import MOST_PANELS
+from sbmlmlmc.results.plots.figures import axes_for, grid, label, log_ticks, tick_counts
+from sbmlmlmc.results.plots.layout import MOST_PANELS, add_legend
 from sbmlmlmc.support.arguments import listed
 
 _MOST_PAIRED = 6
@@ -39,7 +39,7 @@ def plot_parameters(samples: pd.DataFrame, priors: Any, variables: Any, ax: Any)
         for name, axis in zip(names, axes, strict=True):
             _marginal(axis, samples[name], quantiles[name])
             axis.set_xlabel(label(name))
-        axes[0].legend(frameon=False, fontsize="small")
+        add_legend(figure, axes, below=ax is None)
         return figure
     figure, axes = grid(count**2, count, (2.6, 2.3) if count < 4 else (1.9, 1.8))
     for row, column in np.ndindex(count, count):
@@ -50,7 +50,7 @@ def plot_parameters(samples: pd.DataFrame, priors: Any, variables: Any, ax: Any)
         if column == row:
             _marginal(axis, across, quantiles[names[row]])
         else:
-            axis.plot(across, up, ".", ms=2.5, mew=0, alpha=0.35, rasterized=True)
+            axis.plot(across, up, ".", ms=4, mew=0, alpha=0.35, rasterized=True)
             _scale(axis, "x", across)
             _scale(axis, "y", up)
             axis.set_ylabel(label(up.name, 20) if column == 0 else "")
@@ -73,6 +73,7 @@ def _scale(axis: Any, side: str, draws: pd.Series) -> np.ndarray:
         log_ticks(getattr(axis, f"{side}axis"), low, high)
     else:
         axis.locator_params(side, nbins=4)
+        axis.ticklabel_format(axis=side, scilimits=(-3, 4))
     return edges
 
 
@@ -97,7 +98,9 @@ def plot_fit(panels: Sequence[Mapping[str, Any]], variables: Any, ax: Any) -> An
         (_histograms if is_one_time else _courses)(axis, panel)
         title = ", ".join(f"{name} = {value:g}" for name, value in panel["condition"].items())
         axis.set_title(label(title), fontsize="medium")
-    axes[0].legend(frameon=False, fontsize="small")
+    if len(shown) < len(panels) and ax is None:
+        figure.suptitle(f"{len(shown)} of {len(panels)} panels")
+    add_legend(figure, axes, below=ax is None)
     return figure
 
 
@@ -113,6 +116,7 @@ def _histograms(axis: Any, panel: Mapping[str, Any]) -> None:
     axis.stairs(next(shares), edges, fill=True, color="0.75", label="data")
     axis.stairs(next(shares), edges, color="C0", lw=1.8, label="model")
     axis.set(xlabel=label(panel["column"]), ylabel="share of cells")
+    tick_counts(axis.xaxis, observed)
 
 
 def _courses(axis: Any, panel: Mapping[str, Any]) -> None:
