@@ -345,7 +345,7 @@ def test_a_sedml_plot_draws_again_the_curves_that_it_flattens():
     assert [np.nanmax(curves(axis), axis=1).tolist() for axis in (whole, low)] == [[2000, 2], [2]]
 
 
-@pytest.mark.parametrize("baseline", [{}, {"k": 10, "g": 1, "X": 5}])
+@pytest.mark.parametrize("baseline", [dict.fromkeys("kgX", ""), {"k": 10, "g": 1, "X": 5}])
 def test_a_scan_of_one_parameter_at_a_time_has_a_panel_for_each(baseline):
     values = [2, 3, 4, 6]
     table = scanned([baseline | {x: v} for x in ("k", "g", "X") for v in values], 1)

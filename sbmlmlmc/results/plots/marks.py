@@ -19,7 +19,7 @@ _AT_THE_EDGE = 0.985
 """Of the panel's width: where the stationary state is marked."""
 _MOST_NAMED = 100
 """Bars. The figure grows to hold their names, and of more bars only some are named."""
-_BESIDE_BARS = 0.15
+_BESIDE_BARS = 0.2
 """Of the width that bars span: the room for their values."""
 _ERROR_BAR = {"marker": "|", "ms": 10, "ls": ""}
 
