@@ -15,7 +15,10 @@ _RELEASED = ("species", "parameters", "reactions", "notes")
 _RELEASED_COLUMNS: tuple[str, ...] = ("table", "id", "initial", "changed_by", "value")
 _RELEASED_COLUMNS += ("equation", "forward", "backward", "note", "name", "unit")
 _TABLES = ("species", "parameters", "reactions", "rules", "events", "notes")
-_TITLES = {"species": "Species (initial is in molecules; unit is that of the file's formulas)"}
+_TITLES = {
+    "species": "Species (initial is in molecules; unit is that of the file's formulas)",
+    "reactions": "Reactions (law and unit are the file's)",
+}
 _OVERVIEW_ROWS = 20
 """Of each table, when all are shown on a terminal: together, a few screens."""
 _OVERVIEW_CHARACTERS = 100
@@ -31,6 +34,7 @@ def inspect(
     ] = None,
 ) -> int:
     """Show what a model holds, and how it was interpreted."""
+    from sbmlmlmc.model.description import as_written
     from sbmlmlmc.support.arguments import one_of
 
     if table is not None:
@@ -44,9 +48,11 @@ def inspect(
         show(tables[table] if table else _stacked(tables))
     elif table:
         show(_filled(getattr(model, table)), _TITLES.get(table, table.capitalize()))
+        if table == "reactions":
+            tell("forward and backward are firings in a unit of time, from counts of molecules.")
     else:
         for name in _TABLES:
-            _show_start(name, getattr(model, name))
+            _show_start(name, as_written(getattr(model, name)))
     return DONE
 
 
@@ -56,7 +62,8 @@ def _stacked(tables: dict[str, "pd.DataFrame"]) -> "pd.DataFrame":
 
     parts = (rows.rename(columns={"element": "id"}) for rows in tables.values())
     whole = pd.concat(parts, keys=list(tables), names=["table"]).reset_index(level=0)
-    return whole[list(dict.fromkeys([*_RELEASED_COLUMNS, *whole]))]
+    later = sorted(whole, key=lambda name: name == "law")
+    return whole[list(dict.fromkeys([*_RELEASED_COLUMNS, *later]))]
 
 
 def _filled(rows: "pd.DataFrame") -> "pd.DataFrame":

@@ -30,6 +30,9 @@ class Origin(Protocol):
     def imported(self, stopped: Collection[str]) -> "ModelData":
         """The model as it was loaded, but with the rates of these reactions at zero."""
 
+    def laws(self) -> Mapping[tuple[str, str], Expr]:
+        """The file's own formulas, by kind ("reaction", or that of a rule) and id."""
+
     def save(self, model: "ModelData", path: PathLike) -> None:
         """Writes the file again, with the model's changes."""
 

@@ -81,6 +81,17 @@ def parameters(model: ModelData) -> pd.DataFrame:
     return _values(model, model._system.parameters, "value")
 
 
+def _law(model: ModelData, kind: str, id_: str) -> str:
+    """As the file has it, with its functions written out. Empty if it is not from the file."""
+    inner = labels_of(model._system).parts(id_)[0].strip("[]")
+    law = model._origin.laws().get((kind, inner)) if model._origin else None
+    given = (x.strip("[]") for change in model._changes for x in getattr(change, "values", ()))
+    if law is None or (kind == "initial" and inner in given):
+        return ""
+    # A local parameter is known elsewhere as `reaction.k`.
+    return infix(law).replace(f"{inner}.", "")
+
+
 def reactions(model: ModelData) -> pd.DataFrame:
     def side(terms: Terms) -> str:
         return " + ".join(x if n is ONE else f"{infix(n)} {x}" for x, n in terms) or "0"
@@ -92,10 +103,21 @@ def reactions(model: ModelData) -> pd.DataFrame:
             infix(r.forward),
             infix(r.backward) if r.backward else "",
             *_name_and_unit(model._system, r.name),
+            _law(model, "reaction", r.name),
         )
         for r in model._system.reactions
     )
-    return _table(rows, "id", "equation", "forward", "backward", "name", "unit")
+    return _table(rows, "id", "equation", "forward", "backward", "name", "unit", "law")
+
+
+def as_written(table: pd.DataFrame) -> pd.DataFrame:
+    """For the eye: a row that has the file's law goes without the same in molecules."""
+    if "law" not in table:
+        return table
+    counted = [name for name in ("forward", "backward", "formula") if name in table]
+    table = table.assign(**{x: table[x].where(table["law"] == "", "") for x in counted})
+    table = table.drop(columns=[x for x in counted if (table[x] == "").all()])
+    return table[sorted(table, key=lambda name: name == "unit")]
 
 
 def events(model: ModelData) -> pd.DataFrame:
@@ -129,8 +151,11 @@ def rules(model: ModelData) -> pd.DataFrame:
         for x, formula in model._derived.items()
         if x in free and not is_conversion(system, x, formula)
     ]
-    shown = ((x, kind, infix(formula), labels_of(system).name(x)) for x, kind, formula in rows)
-    return _table(shown, "id", "kind", "formula", "name")
+    shown = (
+        (x, kind, infix(formula), labels_of(system).name(x), _law(model, kind, x))
+        for x, kind, formula in rows
+    )
+    return _table(shown, "id", "kind", "formula", "name", "law")
 
 
 def notes(model: ModelData) -> pd.DataFrame:

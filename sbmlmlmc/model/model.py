@@ -125,17 +125,19 @@ class Model(ModelData, PickledByReleases, WithHints):
 
     @property
     def reactions(self) -> pd.DataFrame:
-        """A table of the reactions: `id`, `equation`, `forward`, `backward`, `name` and `unit`.
+        """A table of reactions: `id`, `equation`, `forward`, `backward`, `name`, `unit` and `law`.
 
+        `law` is the kinetic law as the file wrote it, and `unit` is the unit of that law.
         `forward` and `backward` are propensities: firings in a unit of time, as formulas of counts.
         """
         return description.reactions(self)
 
     @property
     def rules(self) -> pd.DataFrame:
-        """A table of the rules and initial assignments: `id`, `kind`, `formula` and `name`.
+        """A table of the rules and initial assignments: `id`, `kind`, `formula`, `name`, `law`.
 
-        `kind` is "assignment", "rate" or "initial". In a formula, a species' id is its count.
+        `kind` is "assignment", "rate" or "initial". `law` is as the file wrote it, and `formula`
+        is the same in molecules.
         """
         return description.rules(self)
 
@@ -180,7 +182,11 @@ class Model(ModelData, PickledByReleases, WithHints):
             self.events,
             self.notes,
         )
-        shown = [table.to_html(index=False, max_rows=30) for table in tables if len(table)]
+        shown = [
+            description.as_written(table).to_html(index=False, max_rows=30)
+            for table in tables
+            if len(table)
+        ]
         return f"<div class='tex2jax_ignore'><p>{html.escape(repr(self))}</p>{''.join(shown)}</div>"
 
 

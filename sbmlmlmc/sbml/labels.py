@@ -49,7 +49,7 @@ def read_labels(model: Any) -> Labels:
         amount = units[species.getId()] = text(species.getSubstanceUnits() or default("substance"))
         units[f"[{species.getId()}]"] = _over(amount, units[species.getCompartment()])
     time = text(default("time"))
-    rate = _over(text(default("substance" if early else "extent")), time)
+    extent = text(default("substance" if early else "extent"))
     names = {}
     for sbml_id, element in _elements(model):
         # In Level 1 the name is the id.
@@ -58,8 +58,25 @@ def read_labels(model: Any) -> Labels:
         if element.getTypeCode() in (libsbml.SBML_PARAMETER, libsbml.SBML_LOCAL_PARAMETER):
             units[sbml_id] = text(element.getUnits())
         elif element.getTypeCode() == libsbml.SBML_REACTION:
-            units[sbml_id] = rate
+            units[sbml_id] = _over(_extent_of(element, extent, units), time)
     return Labels(names, {sbml_id: unit for sbml_id, unit in units.items() if unit}, time)
+
+
+def _extent_of(reaction: Any, declared: str, units: dict[str, str]) -> str:
+    """With no conversion factor a law is added to its species as it is, so it has their unit."""
+    model, sides = (
+        reaction.getModel(),
+        (*reaction.getListOfReactants(), *reaction.getListOfProducts()),
+    )
+    moved = [model.getSpecies(x.getSpecies()) for x in sides]
+    amounts = {
+        units[x.getId()]
+        for x in moved
+        if x and not (x.getBoundaryCondition() or x.getConversionFactor())
+    }
+    if model.getConversionFactor() or not any(amounts) or declared in amounts:
+        return declared
+    return amounts.pop() if len(amounts) == 1 else ""
 
 
 def _elements(model: Any) -> Iterator[tuple[str, Any]]:

@@ -16,6 +16,7 @@ from sbmlmlmc.sbml import saving
 from sbmlmlmc.sbml.elements import read_elements
 from sbmlmlmc.sbml.formulas import parse_formula
 from sbmlmlmc.sbml.importer import Importer
+from sbmlmlmc.support.caching import kept
 from sbmlmlmc.support.files import PathLike
 
 
@@ -39,6 +40,18 @@ class SbmlOrigin:
 
     def imported(self, stopped: Collection[str]) -> Model:
         return replace(self._importer(stopped).model("", ""), _origin=self)
+
+    @kept()
+    def laws(self) -> Mapping[tuple[str, str], Expr]:
+        document = self.document()
+        elements = read_elements(document.getModel())
+        kinds = {
+            "reaction": {name: r.law for name, r in elements.reactions.items()},
+            "assignment": elements.assignment_rules,
+            "rate": elements.rate_rules,
+            "initial": elements.initial_assignments,
+        }
+        return {(kind, x): law for kind, laws in kinds.items() for x, law in laws.items()}
 
     def save(self, model: ModelData, path: PathLike) -> None:
         target, laws = saving.check_target(model, path), {}

@@ -62,7 +62,7 @@ def test_tables_give_names_and_units_after_the_released_columns():
     assert model.species.iloc[1].tolist() == ["B", 20, "reactions", "free Ca (2+)", "item/fl"]
     assert model.species["unit"][0] == "item"
     assert model.parameters.iloc[1].tolist() == ["k", 2, "", "decay rate", "l/(nmol min)"]
-    assert model.reactions.iloc[0].tolist()[-2:] == ["Decay", "item/h"]
+    assert model.reactions.iloc[0].tolist()[-3:] == ["Decay", "item/h", "k * A"]
     assert model.events.iloc[0].tolist() == ["e1", "time >= 5", "A = A + 1", "2", "", "Dose"]
     assert model.rules.to_numpy()[:, :3].tolist() == [
         ["total", "assignment", "A + B / cell"],
@@ -70,6 +70,25 @@ def test_tables_give_names_and_units_after_the_released_columns():
         ["first", "initial", "3 * k"],
     ]
     assert model._digest == sm.load(named(A="Other"))._digest
+
+
+def test_a_law_is_shown_as_written_with_the_unit_of_its_species():
+    made = document({"X": 1}, ["X ->: cell*k*X"], {"k": 2, "y": 0}, rules=["y = 2*X"])
+    define(made.getModel(), "umol", ("mole", 1, -6, 1))
+    made.getModel().setTimeUnits("second")
+    made.getModel().setExtentUnits("mole")
+    made.getModel().getSpecies("X").setSubstanceUnits("umol")
+    model = sm.load(made)
+    row = model.reactions.iloc[0]
+    assert (row["law"], row["unit"]) == ("cell * k * X", "\N{MICRO SIGN}mol/s")
+    assert "e+17" in row["forward"] and model.rules["law"].tolist() == ["2 * X"]
+    assert "* 6.02" not in model._repr_html_()
+
+
+def test_an_initial_assignment_that_was_replaced_has_no_law():
+    model = sm.load(named())
+    assert model.rules["law"].iloc[-1] == "3 * k"
+    assert model.with_values({"first": "normal(k, 1)"}).rules["law"].iloc[-1] == ""
 
 
 def test_the_default_mole_and_second_of_level_two_are_not_shown():

@@ -101,7 +101,9 @@ def test_draws_are_saved_with_the_distrib_package(path):
     calls |= {"uniform": "uniform(1, 2)", "cut": "normal(0, 1, 0, 2)"}
     model = build({}, [], {f"p_{name}": 0 for name in calls})
     model = model.with_values({f"p_{name}": call for name, call in calls.items()})
-    assert again(model, path).rules.equals(model.rules)
+    saved = again(model, path).rules
+    assert saved.drop(columns="law").equals(model.rules.drop(columns="law"))
+    assert saved["law"].equals(saved["formula"])
 
 
 def test_a_draw_that_is_used_twice_stays_one_draw(path):
