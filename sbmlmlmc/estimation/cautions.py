@@ -45,6 +45,18 @@ def doubt_warning(state: State, ending: str | None) -> str:
     )
 
 
+def shortfall_warning(state: State, is_out_of_reach: bool) -> str:
+    """For a run that ended by itself, short of its tolerance."""
+    why = "more paths would not narrow every interval"
+    if is_out_of_reach:
+        each = f" (about {duration(state.exact_cost / 1e9)} each)" if state.exact_cost > 0 else ""
+        why = (
+            f"exact paths would take too long{each}, and no quicker method was shown to be that "
+            "accurate"
+        )
+    return f"The tolerance was not reached, because {why}. Give a looser tolerance."
+
+
 def _distrusted(state: State) -> Iterator[str]:
     """Of an earlier release's ladder that needed more rungs."""
     if state.question.problem.rounds_alike and state.pinned and not state.doubt:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sbmlmlmc.estimation.captions import estimate_captions
-from sbmlmlmc.estimation.cautions import cautions, doubt_warning
+from sbmlmlmc.estimation.cautions import cautions, doubt_warning, shortfall_warning
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.forecast import Forecast, Stopwatch, forecast
 from sbmlmlmc.estimation.interval import Intervals, intervals
@@ -31,6 +31,9 @@ def report(state: State, options: Options, ending: str | None, stopwatch: Stopwa
     """`ending` says why the run could not go on to its goal, if it could not."""
     goal, question, table = options.goal, state.question, state.table
     needed = forecast(state, goal) if ending else Forecast()
+    is_out_of_reach = ending == "out of reach"
+    if is_out_of_reach and (needed.why_unknown or not state.path[-1].fine._exact):
+        needed = Forecast(why_unknown="it needs exact paths, which are too slow to try")
     state = narrowest(state, options) if ending else state
     rows, plan = _rows_so_far(state, goal), plan_of(state, options, is_timed=not needed.why_unknown)
     said = cautions(state, rows, goal) if rows and state.is_sampled else []
@@ -38,10 +41,13 @@ def report(state: State, options: Options, ending: str | None, stopwatch: Stopwa
         # The other warnings would speak of the model, from a method that may misread it.
         said = [doubt_warning(state, ending)]
         plan = replace(plan, _stops_short=True)
+    converged = rows is not None and not (ending or state.doubt) and _is_met(state, rows, goal)
+    if not (converged or state.doubt) and (is_out_of_reach or not (ending or said)):
+        said.append(shortfall_warning(state, is_out_of_reach))
     if needed.why_unknown:
         note = f"The time that the whole run would take is not known: {needed.why_unknown}."
         plan = replace(plan, notes=(*plan.notes, note))
-    stopped = None if ending == "out of reach" else ending
+    stopped = None if is_out_of_reach else ending
     metadata = provenance(question.problem.model, options.seed, described(question, options))
     metadata |= {"stopped": stopped, "default_tolerance": goal.is_default}
     metadata |= {"planning_cost": plan._cost, "sampling_cost": state.sampling_cost}
@@ -51,7 +57,7 @@ def report(state: State, options: Options, ending: str | None, stopwatch: Stopwa
     varied = () if question.factor is None else single_of(model._system).settable
     return Estimate(
         _labelled(table, _numbers(state, rows, goal)),
-        converged=rows is not None and not (ending or state.doubt) and _is_met(state, rows, goal),
+        converged=converged,
         biased=bool(state.path) and not state.path[-1].fine._exact,
         _levels=tuple({"level": k, **_level_row(x, hardest)} for k, x in enumerate(state.ladder)),
         plan=plan,

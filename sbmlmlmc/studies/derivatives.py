@@ -95,6 +95,11 @@ def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estim
         for old, new in zip(result._rows, table.to_dict("records"), strict=True)
     )
     converged, warnings = result.converged and bool(met.all()), means._warnings + result._warnings
+    if result.converged and not converged:
+        warnings += (
+            "The tolerance was not reached, because a scaled sensitivity is divided by an estimate "
+            "that is itself uncertain. Give a looser tolerance, or use scaled=False.",
+        )
     return replace(result, _rows=rows, converged=converged, _warnings=warnings)
 
 

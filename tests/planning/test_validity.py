@@ -187,6 +187,17 @@ def test_one_founder_grows_at_its_rate_under_midpoint_leaps():
     assert default.converged and abs(default.value - math.exp(20)) < 2 * default.half_width
 
 
+def test_a_tolerance_that_only_exact_paths_could_reach_is_said_to_be_so():
+    model = sm.load(
+        "=> A; 2.3e9; A => B; 4300*A; B => A; 8470*B; B => C; 0.628*B; C => ; 1.06*C; "
+        "A = 1.2e9; B = 1e9; C = 5e8"
+    )
+    with pytest.warns(sm.ModelWarning, match="not reached, because exact paths would take too"):
+        run = sm.estimate(model, "ln(Mean(C))", math.inf, tolerance=1.8e-6, seed=1, max_seconds=20)
+    assert not run.converged and run.metadata["stopped"] is None
+    assert "still to be tried" not in repr(run)
+
+
 def test_where_exact_paths_are_out_of_reach_the_number_comes_with_the_reason():
     model = sm.load("=> X; 1e13; X => ; 10*X; X=1e12")
     with pytest.warns(sm.ModelWarning, match="out of reach.*noise alone"):
