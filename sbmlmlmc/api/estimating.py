@@ -65,7 +65,7 @@ def plan(
     candidates: Method | Sequence[Method] | None = None,
     **keywords: Unpack[Planning],
 ) -> Plan:
-    """The cheapest ensemble of levels, by Dijkstra's search on trial runs.
+    """Which simulation methods an estimate would combine, chosen from trial runs to cost least.
 
     This is the search that `estimate` makes, stopped once its choice is settled. With no tolerance,
     it is the plan for a long run.

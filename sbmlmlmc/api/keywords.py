@@ -46,8 +46,8 @@ class Accuracy(TypedDict, total=False):
     unbiased: Annotated[
         bool | str,
         "auto",
-        "Whether the levels must end at exact paths. If they stop short, the interval includes "
-        'their bias. `"auto"` stops short only if exact paths would take over five seconds, and '
+        "Whether to insist on exact paths. If an approximation stands in, the interval includes "
+        'its bias. `"auto"` allows one only if exact paths would take over five seconds, and '
         "ten times as long. `False` takes the cheaper.",
     ]
 
@@ -56,7 +56,7 @@ class GivenLevels(TypedDict, total=False):
     target_rmse: Annotated[
         float | None,
         None,
-        "In place of a tolerance: use leaps alone, to this root mean square error.",
+        "In place of a tolerance: use tau-leaping alone, to this root mean square error.",
     ]
     levels: Annotated[
         Method | Sequence[Method] | Plan | Ladder | None,
@@ -76,7 +76,9 @@ class Coupling(TypedDict, total=False):
 
 
 class Reduction(TypedDict, total=False):
-    control_variate: Annotated[bool, True, "Whether to use the control variate where it helps."]
+    control_variate: Annotated[
+        bool, True, "Whether to cancel noise with a control variate, where it helps."
+    ]
     sampling: Annotated[
         str, "auto", '`"auto"`, `"random"`, or `"sobol"` for quasi-Monte Carlo on fixed steps.'
     ]
@@ -87,7 +89,7 @@ class Deadline(TypedDict, total=False):
 
 
 class Running(TypedDict, total=False):
-    seed: Annotated[Seed, None, "Fixes the result, whatever the workers or the executor."]
+    seed: Annotated[Seed, None, "The same seed gives the same result, on any number of cores."]
     workers: Annotated[int | None, None, "How many threads to use. By default, one for each core."]
     executor: Annotated[
         Any, None, "A Dask `Client` or a `concurrent.futures` executor, to sample on."

@@ -58,7 +58,7 @@ def sensitivity(
     """
     options = options_from({**keywords, "levels": levels})
     if not (levels is None or options.solves):
-        raise InputError("A sensitivity plans its own levels. Give MasterEquation(), or none.")
+        raise InputError("For a sensitivity, leave out levels or give MasterEquation().")
     question = Question.of(model, quantities, times)
     replace(options, choices=replace(options.choices, coupling="auto")).check(question)
     for asked in question.asked:

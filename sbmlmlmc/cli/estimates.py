@@ -65,10 +65,10 @@ def sensitivity(
     scaled: Annotated[bool, Option("--scaled", help="d log(mean) / d log(parameter).")] = False,
     max_seconds: options.MaxSeconds = None,
     levels: Annotated[
-        str | None, Option(help="MasterEquation, to solve and not sample. Default: planned.")
+        str | None, Option(help="MasterEquation, to solve and not sample. Default: chosen for you.")
     ] = None,
 ) -> int:
-    """Estimate how means and other statistics change with parameters."""
+    """Estimate how results change with parameters."""
     model, varied = source.load(), [name for text in parameter for name in parsing.pieces(text)]
     constants = model._system.settable.difference(model._system.variables, model._derived, varied)
     for name in (x for x in quantities if x in constants and x in model._system.parameters):

@@ -96,7 +96,8 @@ class ModelOptions(ImportOptions):
         Option(metavar="ID=VALUE", help="Change a value, to a number or a formula. Repeatable."),
     ] = None
     lattice: Annotated[
-        str | None, Option(metavar="N[xN[xN]]", help="Put the model on a lattice.")
+        str | None,
+        Option(metavar="N[xN[xN]]", help="Copy the model into each voxel of a spatial grid."),
     ] = None
     jump: Annotated[
         Texts, Option(metavar="S=RATE|S=DOWN,UP", help="Jump rates: numbers or parameters.")
@@ -106,7 +107,9 @@ class ModelOptions(ImportOptions):
     initial: Annotated[
         Texts, Option(metavar="S[VOXEL]=N", help="Molecules in a voxel; the rest start empty.")
     ] = None
-    boundary: Annotated[str, Option(help="reflecting or periodic.")] = "reflecting"
+    boundary: Annotated[str, Option(help="The edges of the lattice: reflecting or periodic.")] = (
+        "reflecting"
+    )
     event: Annotated[
         Texts,
         Option(
@@ -265,7 +268,8 @@ class LevelOptions:
     levels: Annotated[
         str | None,
         Option(
-            help="Such as 'TauLeap(0.1),Exact()', 'Ladder(3)' or MasterEquation. Default: planned."
+            help="Such as 'TauLeap(0.1),Exact()', 'Ladder(3)' or MasterEquation: the methods to "
+            "combine, from rough to exact. Default: chosen for you."
         ),
     ] = None
     target_rmse: Annotated[
@@ -296,7 +300,8 @@ class RunOptions:
         str | None, Option(metavar="ADDRESS", help="A Dask scheduler to sample on.")
     ] = None
     progress: Annotated[
-        bool | None, Option("--progress/--no-progress", help="Default: on a terminal.")
+        bool | None,
+        Option("--progress/--no-progress", help="Show a progress bar. Default: on a terminal."),
     ] = None
 
     @contextmanager

@@ -41,10 +41,11 @@ def simulate(
     ] = None,
     targets: Targets,
     start: Annotated[
-        Path | None, Option(metavar="FILE", help="Go on from the ends that --save-ends wrote.")
+        Path | None,
+        Option(metavar="FILE", help="Go on from the final states that --save-ends wrote."),
     ] = None,
     save_ends: Annotated[
-        Path | None, Option(metavar="FILE", help="Write where the paths end, for --start.")
+        Path | None, Option(metavar="FILE", help="Write each path's final state, for --start.")
     ] = None,
     until: Annotated[
         str | None, Option(metavar="CONDITION", help="Stop each path once this holds.")

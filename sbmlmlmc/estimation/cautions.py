@@ -36,7 +36,7 @@ def doubt_warning(state: State, ending: str | None) -> str:
     if state.exact_cost > 0:
         exact = f" One exact path takes about {duration(state.exact_cost / 1e9)}."
     cause = {
-        None: "The checkpoint's levels are no longer trusted",
+        None: "The checkpoint's methods are no longer trusted",
         "out of reach": "Exact paths are out of reach",
     }.get(ending, "The run was stopped before it had exact paths")
     return (
@@ -95,14 +95,15 @@ def _low_shares(state: State, rows: Intervals) -> Iterator[str]:
 
 
 def _period_warning(statistic: Statistic, time: float, share: float) -> str:
-    advice = "Ask for a later time, or give levels that every cycle passes."
+    advice = "Ask for a later time, or give a low and a high that every cycle passes."
     if share == 0:
         return (
-            f"No path has risen twice by time {time:.6g}, so '{statistic}' has no value. {advice}"
+            f"No path has completed a cycle by time {time:.6g}, so '{statistic}' has no value. "
+            f"{advice}"
         )
     return (
-        f"Only {100 * share:.2g}% of paths have risen twice by time {time:.6g}, and '{statistic}' "
-        f"leaves out the rest. {advice}"
+        f"Only {100 * share:.2g}% of paths have completed a cycle by time {time:.6g}, and "
+        f"'{statistic}' leaves out the rest. {advice}"
     )
 
 
@@ -135,12 +136,12 @@ def _unsized(state: State, rows: Intervals) -> Iterator[str]:
     is_told = is_empty[np.searchsorted(state.table.owners, state.table.owners, "right") - 1]
     is_undefined = np.isnan(rows.estimate) & ~rows.unsized & is_late
     troubles = {
-        "has no value, as no path has risen twice by then": is_empty & is_late & ~is_told,
+        "has no value, as no path has completed a cycle by then": is_empty & is_late & ~is_told,
         UNDEFINED: is_undefined & ~is_empty,
-        "has no bounded interval: too few paths bear on it, or it divides by zero": (
+        "has no bounded interval: too few paths contribute to it, or it divides by zero": (
             unbounded & ~is_empty
         ),
-        "lies at a step of its distribution, so its interval holds but does not narrow": (
+        "lies at a step between two possible values, so its interval holds but does not narrow": (
             rows.unsized & rows.unmet & ~unbounded
         ),
     }

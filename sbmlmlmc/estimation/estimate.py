@@ -48,7 +48,7 @@ class Estimate(PickledByReleases, WithHints):
     biased: bool
     """Whether the levels are not exact, or this is a finite difference or a stationary state.
 
-    The interval includes the bias of levels that the planner stopped short, and no other.
+    The interval includes the bias of an approximation that was chosen for you, and no other.
     """
     _levels: tuple[dict[str, Any], ...]
     plan: Plan
@@ -93,13 +93,13 @@ class Estimate(PickledByReleases, WithHints):
     def bias(self) -> Any:
         """The estimated size of the bias, shaped like `value`, or None.
 
-        There is one with `target_rmse`, or if the planner stopped short of exact paths.
+        There is one with `target_rmse`, or if an approximation stood in for exact paths.
         """
         return _unwrapped(self._table["bias"]) if "bias" in self._table else None
 
     @property
     def levels(self) -> pd.DataFrame:
-        """Each level's methods, paths, mean, variance and cost, for the hardest row."""
+        """Each level's methods, paths, mean, variance and cost, for the least accurate row."""
         return pd.DataFrame(list(self._levels), columns=None if self._levels else _LEVEL_COLUMNS)
 
     def save(self, path: PathLike) -> None:
@@ -170,7 +170,7 @@ class Estimate(PickledByReleases, WithHints):
                 self._why_time_is_unknown
             ),
             "The stationary state had not been found yet, so there is no estimate.": is_searching,
-            "Not every level was sampled, so there is no estimate.": not is_searching
+            "Too few paths were finished, so there is no estimate.": not is_searching
             and states is None
             and (not self._levels or any(level["paths"] < 1 for level in self._levels)),
             "BIASED: the method only approximates the model's random firings, and the interval "

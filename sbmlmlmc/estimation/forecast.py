@@ -59,7 +59,7 @@ def forecast(state: State, goal: Goal) -> Forecast:
     ):
         return Forecast(why_unknown="too few paths were done")
     if state.promised_gain > SAMPLING.forecast_error:
-        return Forecast(why_unknown="quicker methods were still to be tried")
+        return Forecast(why_unknown="it was stopped before it had tried all the quicker methods")
     if not all(edge.is_sampled for edge in state.ladder):
         route = Search(state, goal, precision(state, goal)).present()
         return Forecast(route and route.cost + state.sampling_cost)

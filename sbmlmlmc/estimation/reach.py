@@ -54,6 +54,6 @@ class Reach:
             self._on_long_wait(needed if is_settled else needed / state.promised_gain)
             self._has_warned = True
             warn(
-                f"This will take about {duration(needed / 1e9)} of one core, with levels that end "
-                f"at {last.level.fine!r}. Ctrl-C or max_seconds gives the estimate so far."
+                f"This will take about {duration(needed / 1e9)} of one core, using "
+                f"{last.level.fine!r}. Ctrl-C or max_seconds gives the estimate so far."
             )

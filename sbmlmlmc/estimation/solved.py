@@ -145,8 +145,8 @@ def _cautions(question: Question, solution: Solution) -> Iterator[str]:
                 yield bins_warning(statistic, _called(question, q, worst), worst.share)
         elif math.isinf(last.answer.value):
             share = f", a share of {1 - last.share:.2g}," if last.share < 1 - 1e-9 else ""
-            which = f"Some paths{share} never make" if last.share else "No path makes"
-            yield f"{which} the passage, so '{statistic}' is infinite."
+            which = f"Some paths{share} never reach" if last.share else "No path reaches"
+            yield f"{which} the condition, so '{statistic}' is infinite."
         elif last.time < math.inf and last.share < statistic._least_share(SAMPLING.low_share):
             yield passage_warning(statistic, last.time, last.share)
         elif undefined := [x for x in rows if x.time and math.isnan(x.answer.value)]:

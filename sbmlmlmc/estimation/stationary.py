@@ -34,7 +34,7 @@ def burn_in_for(
 ) -> BurnIn:
     """Long enough for the question's model, and for it with the values of each variant."""
     method = options.levels[-1] if isinstance(options.levels, list) else Exact()
-    runner.progress.say("Finding the burn-in")
+    runner.progress.say("Finding how long the model takes to settle")
     problem, model = question.problem, question.problem.model
     models = [model, *(replace(model, _values={**model._values, **x._values}) for x in variants)]
     waits = [burn_in(replace(problem, model=x), method, runner, rough_ladder) for x in models]

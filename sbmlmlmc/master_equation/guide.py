@@ -31,12 +31,12 @@ def onward(chain: Chain, starts: Array, begin: float, end: float, meter: Meter) 
     if chain.switches or smooth_nodes(chain.rates):
         grid = np.linspace(0, end if end < math.inf else begin, MASTER.leak_times, endpoint=False)
         times |= {begin, *grid.tolist()}
-    courses = []
+    solutions = []
     for start, time in product(starts.T, sorted(times)):
         seen = _from(chain, tuple(start[: len(chain.bounded)].tolist()), time, end, meter).T
         watchers = np.repeat(start[len(chain.bounded) :, None], seen.shape[1], axis=1)
-        courses.append(np.vstack([seen, watchers]))
-    return courses
+        solutions.append(np.vstack([seen, watchers]))
+    return solutions
 
 
 @kept(most=256)

@@ -14,7 +14,10 @@ class Unsolvable(ModelError):
 
     @classmethod
     def because(cls, reason: str) -> "Unsolvable":
-        error = cls(f"MasterEquation() cannot answer this: {reason}. Leave out levels, to sample.")
+        error = cls(
+            f"MasterEquation() cannot answer this: {reason}. Leave out levels, to simulate paths "
+            "instead."
+        )
         error.reason = reason
         return error
 

@@ -67,7 +67,7 @@ def _refusal(problem: Problem, level: Level) -> str | None:
     if _stretches(problem, level) > MOST_STRETCHES:
         return (
             f"The common-process coupling keeps at most {MOST_STRETCHES:,} coarse steps times "
-            f'channels, and {level.coarse!r} needs more. Use coupling="split".'
+            f'reactions, and {level.coarse!r} needs more. Use coupling="split".'
         )
     return refuse_time_dependence(problem, level) if level.fine._exact else None
 

@@ -122,13 +122,13 @@ def _refusal_of_delays(problem: Problem, level: Level) -> str | None:
     """Only lone paths of two methods follow a delay, and they have no control variate."""
     for method in (level.coarse or level.fine, level.fine):
         if isinstance(method, Reduced) and (clause := delay_in(method.model._system)):
-            return f"In the model of Reduced, {clause}, which a reduced model cannot follow."
+            return f"In the model of Reduced, {clause}, which a reduced model may not have."
         if type(method) not in (Exact, ODE) and problem.delay:
-            return f"{method!r} cannot follow a delay, and {problem.delay}. Use Exact() or ODE()."
+            return f"{method!r} cannot simulate a delay, and {problem.delay}. Use Exact() or ODE()."
     if level.coarse and level.coupling != "independent" and problem.delay:
-        return f"The {level.coupling} coupling cannot follow a delay, and {problem.delay}."
+        return f"The {level.coupling} coupling cannot simulate a delay, and {problem.delay}."
     if level.control_variate and problem.delay:
-        return f"The control variate cannot follow a delay, and {problem.delay}."
+        return f"The control variate cannot simulate a delay, and {problem.delay}."
     return None
 
 

@@ -128,7 +128,7 @@ def refuse_time_dependence(problem: Problem, level: Level) -> str | None:
         else f"{level.fine!r} with {level.coupling} coupling"
     )
     return (
-        f"{what} cannot follow a rate rule, or a law or trigger that varies smoothly with time. "
+        f"{what} cannot simulate a rate rule, or a law or trigger that varies smoothly with time. "
         'Use Exact(), with coupling="split".'
     )
 

@@ -30,9 +30,9 @@ _FACTOR = "(slowing)"
 class Slowed(Method):
     """Exact paths of the model with the rates of some reactions divided by `factor`.
 
-    By default those are its busy futile cycles, whose changes sum to zero. They keep their
-    equilibrium, so the bias falls smoothly as the factor nears one. Suits stiff models whose fast
-    species have only a few molecules.
+    By default those are its fast cycles with no net effect, such as binding and unbinding. They
+    keep their equilibrium, so the bias falls smoothly as the factor nears one. Suits stiff models
+    whose fast species have only a few molecules.
     """
 
     factor: float

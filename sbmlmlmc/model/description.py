@@ -167,7 +167,12 @@ def notes(model: ModelData) -> pd.DataFrame:
     ]
     for channel in channels(model):
         if channel.is_negative_part:
-            rows.append((channel.name, "Fires only if the law goes negative, with a warning."))
+            rows.append(
+                (
+                    channel.name,
+                    "If its law goes negative, the reaction runs backward, with a warning.",
+                )
+            )
         elif channel.guarded:
             note = "Its rate may stay positive once its reactants run out. Stochastic runs stop it."
             rows.append((channel.name, note))

@@ -17,7 +17,7 @@ class Ladder(Pickled):
     """As `levels=`, fixed steps that shrink by `factor` from a base `step`.
 
     Given no step, the search finds the one at which the run costs least. It also sets the number
-    of levels, and the ladder ends at `Exact()` unless `target_rmse` is given.
+    of levels, and they end at `Exact()` unless `target_rmse` is given.
     """
 
     factor: int = 3

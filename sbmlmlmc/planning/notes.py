@@ -15,12 +15,12 @@ def notes_on(state: State, options: Options, run_cost: float) -> tuple[str, ...]
     notes, goal = [], options.goal
     errors = [error for error in state.failures.values() if error]
     if not state.is_restricted and errors and state.path == (PLAIN_PATHS,):
-        notes.append(f"The planned leaps failed, so all paths are exact. {errors[-1]}")
+        notes.append(f"Tau-leaping failed, so all paths are exact. {errors[-1]}")
     could_stop = options.levels is None and goal.unbiased is not True and not goal.paths
     if state.stops_short and not goal.target_rmse and state.exact_cost > 0:
         notes.append(
-            "The levels stop short of exact paths, each of which would take about "
-            f"{duration(state.exact_cost / 1e9)}. Give unbiased=True to go on to them."
+            "An approximation stands in for exact paths, each of which would take about "
+            f"{duration(state.exact_cost / 1e9)}. Give unbiased=True to use them all the same."
         )
     elif state.path[-1].fine._exact and (
         goal.target_rmse or (could_stop and run_cost > PLANNING.patience)
@@ -33,7 +33,7 @@ def notes_on(state: State, options: Options, run_cost: float) -> tuple[str, ...]
         and run_cost > SAMPLING.first_paths_cost
     ):
         reason = dropped_because(state.question.problem)
-        notes.append(reason or "There is no control variate, as it did not pay.")
+        notes.append(reason or "There is no control variate, as it would not save time.")
     return tuple(notes)
 
 

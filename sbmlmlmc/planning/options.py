@@ -73,7 +73,7 @@ class Options:
             return
         if self.goal.paths and not (isinstance(self.levels, list) and len(self.levels) == 1):
             raise InputError(
-                "paths counts the paths of one method. For a ladder, give a tolerance."
+                "paths counts the paths of one method. For several levels, give a tolerance."
             )
         if question.is_steady:
             # The rest depends on the times only through the number of steps.
@@ -83,8 +83,8 @@ class Options:
         if question.problem.delay and not isinstance(self.levels, list):
             if self.levels or self.goal.target_rmse or self.choices.sampling == "sobol":
                 raise InputError(
-                    f"Leaps cannot follow a delay, and {question.problem.delay}. Leave out Ladder, "
-                    "target_rmse and Sobol points, which need them."
+                    f"Tau-leaping cannot simulate a delay, and {question.problem.delay}. Leave out "
+                    "Ladder, target_rmse and Sobol points, which need it."
                 )
             return
         methods: Sequence[Method] = [leap, Exact()]

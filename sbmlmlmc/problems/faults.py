@@ -20,8 +20,9 @@ class Explosion(SimulationError):
 
     def __str__(self) -> str:
         return (
-            f"Reaction {self.reaction} makes a population explode past 2^53 at time "
-            f"{self.time:.6g}. Ask for an earlier time or a smaller system_size.{self._advice}"
+            f"Reaction {self.reaction} makes a population explode past 2^53 (9e15) molecules at "
+            f"time {self.time:.6g}. Ask for an earlier time or a smaller "
+            f"system_size.{self._advice}"
         )
 
 
@@ -38,7 +39,9 @@ def raise_fault(
     registers = path.registers[:, path.fault_lane]
     when = f"at time {registers[0]:.6g}"
     advice = (
-        "" if not method or method._exact else f" {method!r} may be unstable here: try a finer one."
+        ""
+        if not method or method._exact
+        else f" {method!r} may be unstable here: try a smaller step, or Exact()."
     )
     if path.fault in (state.BAD_RATE, state.BAD_BOUND):
         rate = f"{registers[tables.network.propensity[path.culprit]]:.6g}".replace("nan", "NaN")
@@ -47,7 +50,7 @@ def raise_fault(
         if path.fault == state.BAD_RATE:
             raise SimulationError(f"{what}. Check its kinetic law for a division by zero.{advice}")
         raise SimulationError(
-            f"{what}, outside the bounds by which it is thinned, so the paths would be biased. "
+            f"{what}, outside the bounds worked out for it, so the paths would be biased. "
             "This is a fault in sbmlmlmc: please report it, with the model."
         )
     if path.fault == state.EXPLODED:
@@ -73,7 +76,7 @@ def raise_fault(
         )
     trouble = {
         state.EVENT_LOOP: f"is in a loop: {MOST_AT_ONE_TIME:,} executions",
-        state.QUEUE_FULL: "has too many executions pending",
+        state.QUEUE_FULL: "has fired too often while its delay was still running",
         state.BAD_DELAY: "has a delay that is negative or NaN",
         state.BAD_ASSIGNMENT: "assigns NaN, or a count that is negative or past 2^53,",
     }

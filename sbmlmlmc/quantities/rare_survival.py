@@ -1,4 +1,4 @@
-"""A population whose fate is in doubt, and what the few paths with the other fate would add."""
+"""A population that seldom survives, or seldom dies out, and what those few paths would add."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -26,8 +26,8 @@ def rare_survivals(problem: Problem, ode: OdeSolution) -> list[tuple[Array, Arra
     for group in (x for x in populations(problem.model) if x <= set(system.reacting)):
         counts = ode.evaluate([apply("add", *map(symbol, sorted(group)))], ode.times)[:, 0]
         counts = np.where(np.maximum.accumulate(counts) >= 1, counts, np.inf)
-        for fates in (_seldom_survives, _seldom_dies_out):
-            for chance, lives, gone in fates(problem, ode, group, counts):
+        for rare_outcomes in (_seldom_survives, _seldom_dies_out):
+            for chance, lives, gone in rare_outcomes(problem, ode, group, counts):
                 effect = lives.evaluate(problem.outputs, times) - gone.evaluate(
                     problem.outputs, times
                 )

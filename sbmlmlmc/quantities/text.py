@@ -63,7 +63,7 @@ def _of_statistics(text: str) -> MomentFormula:
 def calls_in(text: str) -> Iterator[tuple[int, int, Kind]]:
     """The start, end and meaning of each outermost call of a statistic or a path number."""
     if sum(call[1] in KINDS for call in _CALL.finditer(masked(text))) > _MOST_CALLS:
-        raise InputError(f"A quantity may hold at most {_MOST_CALLS} path numbers.")
+        raise InputError(f"A quantity may hold at most {_MOST_CALLS} calls such as Maximum(X).")
     end = 0
     for call in _CALL.finditer(masked(text)):
         if call.start() < end:

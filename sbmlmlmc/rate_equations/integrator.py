@@ -198,7 +198,8 @@ class Integrator:
         reactions = self._busiest(name)
         cause = f"reaction {' or '.join(map(called, reactions))}" if reactions else "its rate rule"
         return SimulationError(
-            f"{what}: {called(name)} may explode, chatter or become NaN there. Check {cause}."
+            f"{what}: {called(name)} may explode, switch endlessly or become NaN there. Check "
+            f"{cause}."
         )
 
     def _busiest(self, name: str) -> list[str]:

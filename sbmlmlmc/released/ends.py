@@ -43,8 +43,8 @@ def with_stamps(ends: Ends, source: Model, model: Model) -> Ends:
     moving, random_start = moving_in(system), dict(system.random_start)
     for name in (name for name in same if name in moving and name not in random_start):
         warn(
-            f"'{name}' is not set again: these ends are from an earlier release, whose paths were "
-            "given the same value. For a second dose, add an event that sets it."
+            f"'{name}' is not set again: these final states are from an earlier release, whose "
+            "paths were given the same value. For a second dose, add an event that sets it."
         )
     # A saved copy's own values were not set by the user who goes on from these ends.
     same += history.values.keys() - given_values(source).keys()

@@ -68,7 +68,7 @@ def job_for(
     if level.horizon:
         job.times[level.horizon] = math.inf
     if problem.starts:
-        assert level.coupling == "split", "Only the split coupling takes paths up where they are."
+        assert level.coupling == "split", "Only the split coupling can continue earlier paths."
     return job
 
 

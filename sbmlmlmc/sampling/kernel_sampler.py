@@ -26,7 +26,7 @@ _MOMENT = 1e6
 """Counted nanoseconds. To share out so little work among threads would take longer than it does."""
 
 
-class Pace(NamedTuple):
+class Unfinished(NamedTuple):
     begun: int
     least_batch: int
     """The paths that are worth a job of their own."""
@@ -55,7 +55,9 @@ class KernelSampler:
             pass
         return self.samples_of(job)
 
-    def head(self, key: int, count: int, stop: Stop | None, begun: int | None) -> Samples | Pace:
+    def head(
+        self, key: int, count: int, stop: Stop | None, begun: int | None
+    ) -> Samples | Unfinished:
         """The first `count` lone paths, if they end within a moment, or else how far they got.
 
         Given the number that had begun, it repeats the moment and then finishes just those. They
@@ -65,7 +67,7 @@ class KernelSampler:
         is_finished = advance(job, self.problem, self.level, _MOMENT)
         if begun is None:
             done = job.count * share_done(job) * SAMPLING.least_batch_cost / (job.cost or 1.0)
-            return self.samples_of(job) if is_finished else Pace(job.started, int(done))
+            return self.samples_of(job) if is_finished else Unfinished(job.started, int(done))
         if job.started > begun:
             # Another kind of processor has other paths anyway.
             return self.sample(key, 0, begun, stop=stop)

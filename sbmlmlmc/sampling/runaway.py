@@ -115,7 +115,7 @@ def _refuse_if_endless(problem: Problem, leaps: LookAhead) -> None:
             f"One exact path would fire {firings:.1g} times by time {registers[0]:.6g}, when the "
             f"busiest reaction is {_busiest(problem, registers)}. Use a smaller system_size, an "
             "earlier time or a leaping method. Unless unbiased=True, estimate may also stop short "
-            "of exact paths, where that is valid."
+            "of exact paths and use an approximation, where one is valid."
         )
     if verdict:
         raise verdict

@@ -26,7 +26,7 @@ def attach_states(job: Job, problem: Problem, tables: Tables) -> None:
         assert states.times.max() <= problem.times[-1], "A path starts after the last time."
         held = np.bincount(states.pending[:, PATH].astype(int)).max(initial=0)
         if held > (tables.events.capacity if tables.events else 0):
-            raise SimulationError("A path starts with too many executions of events pending.")
+            raise SimulationError("A path starts with too many delayed events still to come.")
         parts = (
             _widened(states.variables, variables, np.nan),
             _widened(states.triggers, events, np.nan),

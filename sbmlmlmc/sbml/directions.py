@@ -78,7 +78,7 @@ class Director:
             halves, ambiguous = split(stopped, sides, capacities.certain), True
             if halves is None and chosen:
                 halves, stopped = opened, rate
-        note = "The reversible law is split into two channels."
+        note = "The reversible law is split into two reactions, forward and backward."
         if halves is None:
             note = (
                 "The reversible law is kept whole: its difference is taken as what is left of a "

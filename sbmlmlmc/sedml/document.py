@@ -26,7 +26,7 @@ class Document:
             )
         self.root = parse(source.text)
         if kind(self.root) != "sedML":
-            advice = " Simulate or estimate a model." if kind(self.root) == "sbml" else ""
+            advice = " For a model, use simulate or estimate." if kind(self.root) == "sbml" else ""
             raise InputError(f"{self.label} is neither SED-ML nor an archive.{advice}")
         if (level := self.root.get("level", "1").strip()) != "1":
             raise InputError(f"{self.label} is SED-ML Level {level[:20]}. Only Level 1 is read.")

@@ -90,8 +90,10 @@ class Estimation:
         if options.goal.is_default:
             # 1% of each point would spend nearly all the work where a curve is close to zero.
             with suppress(ModelError, SimulationError):
-                course = self._simulate(model, distinct, variables=quantities, method=ODE(), seed=0)
-                heights = np.nan_to_num(abs(course.values[0]), posinf=0).max(axis=0)
+                solution = self._simulate(
+                    model, distinct, variables=quantities, method=ODE(), seed=0
+                )
+                heights = np.nan_to_num(abs(solution.values[0]), posinf=0).max(axis=0)
                 tolerance = tuple(DEFAULT_RELATIVE * x or None for x in heights.tolist())
                 goal = replace(
                     options.goal, tolerance=tolerance, relative_tolerance=DEFAULT_RELATIVE

@@ -49,7 +49,9 @@ def _pointwise(formula: Expr, known: Mapping[str, Series], calculation: Calculat
         if name in calculation.aggregates and len(parts) == len(wanted):
             parts = [x.repeat(n) if len(x) == 1 else x for x, n in zip(parts, wanted, strict=True)]
         if [len(part) for part in parts] != wanted:
-            raise InputError(f"{calculation.where} joins variables with unlike numbers of points.")
+            raise InputError(
+                f"{calculation.where} joins variables with different numbers of points."
+            )
         flat[name] = np.concatenate(parts)
     values = np.broadcast_to(on_arrays(formula, flat), sum(lengths))
     return replace(layout, parts=np.split(values, np.cumsum(lengths)[:-1]))

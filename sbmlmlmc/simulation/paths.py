@@ -22,7 +22,7 @@ from sbmlmlmc.problems.levels import Level, Method
 from sbmlmlmc.problems.problem import Absences, Problem, Samples, Stop
 from sbmlmlmc.results.trajectories import Trajectories, tidy_pieces
 from sbmlmlmc.runtime.runner import Runner, Task
-from sbmlmlmc.sampling.kernel_sampler import KernelSampler, Pace
+from sbmlmlmc.sampling.kernel_sampler import KernelSampler, Unfinished
 from sbmlmlmc.simulation.ends import Ends
 from sbmlmlmc.simulation.replay import starting_draws
 from sbmlmlmc.simulation.request import PathRequest
@@ -46,7 +46,7 @@ class Recorder:
 
     def __init__(self, request: PathRequest, runner: Runner, keeps_ends: bool = False) -> None:
         if keeps_ends and not can_resume(request.method):
-            raise InputError(f"{request.method!r} has no ends to go on from. Use Exact().")
+            raise InputError(f"{request.method!r} has no final states to save. Use Exact().")
         self._request, self._runner = request, runner
         self._problem = replace(request.problem, keeps_ends=True) if keeps_ends else request.problem
         self._ends: list[States] = []
@@ -184,8 +184,8 @@ class Recorder:
             self._ends.clear()
             if self._must_keep_ends:
                 raise SimulationError(
-                    "The ends cannot be saved: too much is pending in the delays of these paths. "
-                    "Ask for fewer paths, or use a smaller system_size."
+                    "The final states cannot be saved: too much is pending in the delays of these "
+                    "paths. Ask for fewer paths, or use a smaller system_size."
                 )
 
 
@@ -197,7 +197,7 @@ def _head(
     first: int,
     count: int,
     stop: Stop | None,
-) -> Samples | Pace:
+) -> Samples | Unfinished:
     """`KernelSampler.head`, in a form that can be sent to a worker."""
     sampler = make_sampler(problem, Level(method))
     assert isinstance(sampler, KernelSampler) and first == 0

@@ -124,7 +124,8 @@ def _ends_of(start: Any) -> Ends | None:
         raise InputError(f"start takes what simulate returned, not {type(start).__name__}.")
     if not isinstance(start._ends, Ends):
         raise InputError(
-            "These paths kept no ends: they were too large, or their method has none to go on from."
+            "These paths cannot be continued: their final states were too large to keep, or their "
+            "method has none. Simulate fewer paths, with Exact()."
         )
     return start._ends
 

@@ -67,12 +67,12 @@ def burn_in(problem: Problem, method: Method, runner: Runner, planner: Planner) 
     """For the problem's outputs, and all that affects them. Raises `ModelError`."""
     if problem.delay:
         raise ModelError(
-            f"The search for the stationary state cannot follow a delay, and {problem.delay}. Ask "
+            f"The search for the stationary state cannot handle a delay, and {problem.delay}. Ask "
             "for a late, finite time."
         )
     if not method._noisy:
         for event in events_of(Period, problem.model._system):
-            raise _refusal(f"without noise, paths that renew '{event.name}' never come to rest")
+            raise _refusal(f"without noise, '{event.name}' keeps changing and never comes to rest")
         return runner.locally(partial(_of_rate_equations, problem))
     search = runner.locally(partial(_Search, problem))
     try:
@@ -343,7 +343,7 @@ def _refusal(reason: str) -> ModelError:
 def _basin_warning(name: str) -> str:
     return _warning(
         f"Paths can reach other values of {name} that they do not soon leave, as in a switch with "
-        "several basins, or a population that may die out."
+        "several stable states, or a population that may die out."
     )
 
 

@@ -116,7 +116,7 @@ def test_it_draws_no_paths(tmp_path):
     ):
         with pytest.raises(sm.InputError, match="draws no paths"):
             call()
-    with pytest.raises(sm.InputError, match="plans its own levels"):
+    with pytest.raises(sm.InputError, match="leave out levels"):
         sm.sensitivity(flow(), "X", 1, "k", levels=sm.Exact())
 
 

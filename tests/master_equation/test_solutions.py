@@ -121,7 +121,7 @@ def test_the_gamblers_ruin():
     wins = (1 - 0.5**3) / (1 - 0.5**10)
     holds(solved(model, "FirstPassage(X >= 10) < FirstPassage(X == 0)", INF), wins)
     holds(solved(model, ["Maximum(X) >= 10", "Maximum(X) < 10"], INF), [wins, 1 - wins])
-    with pytest.warns(sm.ModelWarning, match="a share of 0.12, never make"):
+    with pytest.warns(sm.ModelWarning, match="a share of 0.12, never reach"):
         assert solved(model, "FirstPassage(X >= 10)", INF).value == INF
 
 

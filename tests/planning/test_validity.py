@@ -43,7 +43,7 @@ def verdict(text, quantity, time, fine):
         (FLICKER, "P", 1e-3, sm.Slowed(100, ("_J0", "_J1")), "relax far sooner"),
         (TOGGLE, "A", 1000, sm.ImplicitLeap(0.5), "growth or oscillation"),
         (TOGGLE, "A", 100, sm.ImplicitLeap(0.03), "far from the rate equations"),
-        (SWITCH, "X > 40", 3000, sm.TauLeap(0.1), "tip the model"),
+        (SWITCH, "X > 40", 3000, sm.TauLeap(0.1), "switch the model"),
         (POOL.format(1e6), "FirstPassage(X > 1002500)", 10, sm.TauLeap(1e-3), "noise alone"),
         (GATED, "Y", 1, sm.TauLeap(1e-3), "noise alone"),
         (POOL.format(0), "FirstPassage(X == 500000)", 1, sm.TauLeap(1e-3), "equality"),
@@ -195,7 +195,7 @@ def test_a_tolerance_that_only_exact_paths_could_reach_is_said_to_be_so():
     with pytest.warns(sm.ModelWarning, match="not reached, because exact paths would take too"):
         run = sm.estimate(model, "ln(Mean(C))", math.inf, tolerance=1.8e-6, seed=1, max_seconds=20)
     assert not run.converged and run.metadata["stopped"] is None
-    assert "still to be tried" not in repr(run)
+    assert "too slow to try" in repr(run)
 
 
 def test_where_exact_paths_are_out_of_reach_the_number_comes_with_the_reason():

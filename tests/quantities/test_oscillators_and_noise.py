@@ -96,7 +96,7 @@ def test_the_period_of_a_smooth_curve():
     wave = build({}, [], {"v": 0}, rules=["v' = cos(time)"])
     result = sm.estimate(wave, "Period(v, -0.5, 0.5)", 20, levels=sm.ODE())
     assert result.value == pytest.approx(2 * np.pi, rel=1e-5)
-    with pytest.warns(sm.ModelWarning, match="No path has risen twice by time 7") as said:
+    with pytest.warns(sm.ModelWarning, match="No path has completed a cycle by time 7") as said:
         early = sm.estimate(wave, "Period(v, -0.5, 0.5)", 7, levels=sm.ODE()).to_frame()
     assert len(said) == 1 and np.isnan(early["estimate"][0]) and early["share"][0] == 0
 
@@ -112,7 +112,7 @@ def test_statistics_of_a_period_are_over_the_paths_that_have_one(levels):
         f"Quantile({p}, 0.5)": [law.median()],
         f"Histogram({p}, [0, 2, 6])": [law.cdf(2), law.sf(2)],
     }
-    with pytest.warns(sm.ModelWarning, match="Only 5.% of paths have risen twice"):
+    with pytest.warns(sm.ModelWarning, match="Only 5.% of paths have completed a cycle"):
         result = sm.estimate(ring(), expected, 6, relative_tolerance=0.04, levels=levels, seed=1)
     assert_right(result, np.hstack(list(expected.values())))
     table = result.to_frame()
@@ -121,7 +121,7 @@ def test_statistics_of_a_period_are_over_the_paths_that_have_one(levels):
 
 def test_a_period_in_the_stationary_state():
     assert_right(sm.estimate(ring(), RING_PERIOD, np.inf, tolerance=0.1, seed=1), 3)
-    with pytest.raises(sm.ModelError, match="never come to rest"):
+    with pytest.raises(sm.ModelError, match="never comes to rest"):
         sm.estimate(ring(), RING_PERIOD, np.inf, levels=sm.ODE())
 
 

@@ -158,7 +158,7 @@ def test_what_cannot_go_on_is_refused():
 def test_ends_that_hold_too_much_are_left_out():
     with patch("sbmlmlmc.simulation.paths._ENDS_SHARE", 1e-7):
         paths = sm.simulate(conversion(), 1, paths=32, seed=1)
-    with pytest.raises(sm.InputError, match="kept no ends"):
+    with pytest.raises(sm.InputError, match="cannot be continued"):
         sm.simulate(conversion(), 5, start=paths)
 
 

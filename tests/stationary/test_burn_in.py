@@ -115,7 +115,7 @@ def test_a_model_with_no_stationary_state_is_refused(reactions, quantity, words)
 @pytest.mark.verification
 @pytest.mark.parametrize("start", [250, 570])
 def test_basins_get_a_warning(start):
-    with pytest.warns(sm.ModelWarning, match="other values of 'S1' .* several basins"):
+    with pytest.warns(sm.ModelWarning, match="other values of 'S1' .* several stable states"):
         result = sm.estimate(
             example("schlogl").with_values({"S1": start}), "S1", math.inf, paths=64
         )
@@ -193,7 +193,10 @@ def test_a_state_that_is_only_long_lived_gets_a_warning(text):
     model = sm.load(text)
     problem = Question.of(model, model._system.species[0], math.inf).problem
     with Runner(1) as runner:
-        assert "several basins" in burn_in(problem, sm.Exact(), runner, rough_ladder).warnings[0]
+        assert (
+            "several stable states"
+            in burn_in(problem, sm.Exact(), runner, rough_ladder).warnings[0]
+        )
 
 
 @pytest.mark.verification

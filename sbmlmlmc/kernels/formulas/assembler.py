@@ -132,7 +132,7 @@ class Assembler:
         if node.op == "draw":
             return [(opcodes.DRAWS[node.value[0]], target, operands[0], *operands[-3:])]
         if node.op == "delay":
-            raise ModelError(f"{infix(node)} is needed where no path is at hand to read it from.")
+            raise ModelError(f"{infix(node)} looks back along a path, so it cannot be used here.")
         if node.op == "pow" and node.args[1] in (number(2), number(3)):
             operands, operation = [operands[0]] * int(node.args[1].value), opcodes.MUL
         else:

@@ -192,7 +192,7 @@ def compiled(function: Callable[..., Any], signature: Any) -> int:
 def _made(function: Callable[..., Any], signature: Any, symbol: str) -> bytes:
     if numba.config.DISABLE_JIT:
         raise InputError(
-            "NUMBA_DISABLE_JIT is set, but the kernels must be compiled: they cannot run as "
+            "NUMBA_DISABLE_JIT is set, but the simulator must be compiled: it cannot run as "
             "Python. Unset it for this run."
         )
     _compiling[0] = _compiling[0][0], time.monotonic()

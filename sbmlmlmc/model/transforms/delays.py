@@ -269,7 +269,7 @@ def _check_for_rate_equations(lagged: LagVariables, system: System, name: str, d
         return
     raise SimulationError(
         f"The delay of reaction {labels_of(system).called(name)} {trouble}, which the rate "
-        "equations cannot follow. Use Exact()."
+        "equations cannot simulate. Use Exact()."
     )
 
 
@@ -278,7 +278,7 @@ def _is_constant(formula: Expr, system: System) -> bool:
 
 
 def _only_ode(trouble: str) -> ModelError:
-    return ModelError(f"{trouble}, which exact paths cannot follow. Use ODE().")
+    return ModelError(f"{trouble}, which exact paths cannot simulate. Use ODE().")
 
 
 def _fresh(name: str, taken: Collection[str]) -> str:

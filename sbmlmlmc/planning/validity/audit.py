@@ -51,7 +51,7 @@ def damping_bias(problem: Problem, method: Method, key: int, stop: Stop | None) 
     laws = slice(len(one_way))
     is_seen = np.diff(edges) @ np.abs(gap[:, laws]) > SAMPLING.rare_firings
     if (np.abs(gap) > VALIDITY.most_deviation * np.abs(flux))[:, laws][:, is_seen].any():
-        raise Doubt("it damps noise that a steep law reads", is_final=True)
+        raise Doubt("it understates noise to which a steep law responds", is_final=True)
     gap[:, laws] = np.divide(gap, flux, out=np.zeros_like(gap), where=flux != 0)[:, laws]
     corrected = _corrected(system, edges[:-1], gap)
     starts = dict.fromkeys(corrected.variables[len(system.variables) :], 0.0)

@@ -41,7 +41,7 @@ from sbmlmlmc.quantities.path_numbers import periods_in
 from sbmlmlmc.quantities.question import Question
 from sbmlmlmc.tuning.planning import VALIDITY
 
-_BY_NOISE = "noise alone can cross a level that is watched between its steps"
+_BY_NOISE = "noise alone can cross a threshold between its steps, where it would miss that"
 
 
 class _Track(NamedTuple):

@@ -103,13 +103,17 @@ class Survey:
         if not self._is_noise_large():
             return
         if not fine._keeps_noise:
-            raise Doubt("it damps noise, which takes the paths far from the rate equations", True)
+            raise Doubt(
+                "it understates noise, and noise takes this model far from the rate equations", True
+            )
         # A step inflates variances by about its length times the stiffness. The rate of escape over
         # a barrier is exponential in that, and the highest barrier that paths can cross is the
         # logarithm of their attempts.
         attempts = rates.mean() * problem.times[-1]
         if coarse.step * rates.mean() * math.log(max(attempts, 1.0)) > 1:
-            raise Doubt("its step inflates noise that is large enough to tip the model")
+            raise Doubt(
+                "its step inflates noise that is large enough to switch the model to another state"
+            )
 
     def _is_noise_large(self) -> bool:
         """Whether paths stray so far from the rate equations that the laws are not linear there."""

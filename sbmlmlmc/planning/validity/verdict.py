@@ -58,7 +58,7 @@ def doubt_of(question: Question, method: Method) -> str:
     if not is_foreseeable(problem) or ode_solution(problem, problem.model) is None:
         return "the rate equations, by which it would be checked, could not be solved"
     if not (method._keeps_noise or asks_linear_means(question)):
-        return "it damps noise, so it serves only for the means of counts"
+        return "it understates noise, so it serves only for the means of counts"
     if doubt := method._doubt(problem):
         return doubt
     if isinstance(method, FixedStep) and passes_over_a_pulse(problem, method.step):
