@@ -72,7 +72,9 @@ def calls_in(text: str) -> Iterator[tuple[int, int, Kind]]:
             end = closing(text, call.end()) + 1
             yield call.start(), end, _made(KINDS[call[1]], text[call.end() : end - 1])
         elif near := difflib.get_close_matches(call[1], KINDS, 1, _LIKENESS):
-            told = advice(call[1], KINDS, FUNCTIONS) or f" Did you mean {near[0]!r}?"
+            told = f" Did you mean {near[0]!r}?"
+            if near[0].lower() != call[1].lower():
+                told = advice(call[1], KINDS, FUNCTIONS) or told
             raise InputError(f"There is no quantity {call[1]}().{told}")
 
 
