@@ -20,8 +20,8 @@ class Distribution:
         self._is_cut = bool(np.any(self._lower > -np.inf) or np.any(self._upper < np.inf))
         self._before, self._mass = 0.0, 1.0
         if self._is_cut:
-            last_before = np.ceil(self._lower) - 1 if self.is_discrete else self._lower
-            self._before = self._family.cdf(last_before, *self._parameters)
+            self._last_before = np.ceil(self._lower) - 1 if self.is_discrete else self._lower
+            self._before = self._family.cdf(self._last_before, *self._parameters)
             self._mass = self._family.cdf(self._upper, *self._parameters) - self._before
 
     @np.errstate(all="ignore")
@@ -32,7 +32,18 @@ class Distribution:
         if not self._is_cut:
             return values
         is_inside = (self._lower <= x) & (x <= self._upper)
-        return np.where(is_inside, values - np.log(self._mass), -np.inf)
+        return np.where(is_inside, values - self._log_mass(), -np.inf)
+
+    def _log_mass(self) -> Any:
+        """From the nearer tail, so that it keeps its digits far out. NaN if it has none."""
+        family, ends = self._family, (self._last_before, self._upper)
+        below, above = (
+            [f(x, *self._parameters) for x in ends] for f in (family.logcdf, family.logsf)
+        )
+        less, more = np.where(
+            self._before > 0.5, np.broadcast_arrays(*above[::-1]), np.broadcast_arrays(*below)
+        )
+        return np.where(more > less, more + np.log(-np.expm1(less - more)), np.nan)
 
     def share_below(self, x: Any) -> Any:
         return np.clip((self._family.cdf(x, *self._parameters) - self._before) / self._mass, 0, 1)

@@ -6,20 +6,37 @@ import numpy as np
 
 from sbmlmlmc.inference.data import Data
 from sbmlmlmc.inference.predictions import Predictions
-from sbmlmlmc.inference.priors import Prior
+from sbmlmlmc.inference.priors import Prior, Priors
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.tuning.inference import INFERENCE
 
 _LEAST_PREDICTED = 100
 """Readings. Beyond their range by its own length is then some seven deviations out."""
+_CLOSE_TIE = 0.95
+"""A correlation at which either parameter leaves the other under a third of its range."""
 _MOST_OUTSIDE, _LEAST_CELLS = 0.2, 50
 """Of the readings of so many cells. One in twenty should lie outside the central 95%."""
 
 
-def prior_warnings(prior: Prior, coordinates: Array) -> Iterator[str]:
+def prior_warnings(priors: Priors, points: Array) -> Iterator[str]:
+    with np.errstate(all="ignore"):
+        ties = np.nan_to_num(np.atleast_2d(np.corrcoef(points.T))) * (1 - np.eye(len(priors)))
+    for prior, coordinates, row in zip(priors, points.T, ties, strict=True):
+        partner, remark = np.abs(row).argmax(), ""
+        if abs(row[partner]) > _CLOSE_TIE:
+            example = "ratio" if row[partner] > 0 else "product"
+            remark = (
+                f" It trades off against '{priors[partner].name}', so the data fix only a "
+                f"combination of the two, such as their {example}."
+            )
+        yield from (warning + remark for warning in _warnings_of(prior, coordinates, bool(remark)))
+
+
+def _warnings_of(prior: Prior, coordinates: Array, is_tied: bool) -> Iterator[str]:
     shares = np.sort(prior.shares(coordinates))
     if np.abs(shares - np.linspace(0, 1, len(shares))).max() < INFERENCE.uninformed_distance:
-        yield f"The data do not inform '{prior.name}': its posterior is much like its prior."
+        subject = f"'{prior.name}'" + (" by itself" if is_tied else "")
+        yield f"The data do not inform {subject}: its posterior is much like its prior."
         return
     bounds = prior.at_shares(np.array([0.0, 1.0]))
     near = np.abs(coordinates[:, None] - bounds) < coordinates.std() / 4

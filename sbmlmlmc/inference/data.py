@@ -4,8 +4,8 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from sbmlmlmc.errors import InputError, suggest, warn
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
+from sbmlmlmc.model.starts import free_values, moving_in
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.studies.conditions.cells import NUMBER, refuse_repeats
 from sbmlmlmc.studies.conditions.files import read_cells, with_decimal_points
@@ -26,6 +27,10 @@ Indices = NDArray[np.intp]
 _TIME = re.compile(r"time([\s_]*[(\[].*[)\]])?", re.IGNORECASE)
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "nd")
 _FOR_EVER = ("inf", "steady")
+_NEGATIVE_TIME = (
+    "a negative time. The model starts at 0, so count the times from the first reading, and give "
+    "a stimulus its later time with with_event"
+)
 
 
 class Cohort(NamedTuple):
@@ -49,6 +54,8 @@ class Data:
     """For each row, the number of its path."""
     conditions: Mapping[str, Array]
     """By the id of what they set, and by row."""
+    covariates: Mapping[str, Array]
+    """By name and row: the columns that only observables read, such as each reading's error."""
     places: tuple[Any, ...]
     """Each row's line in the file, or its label in the DataFrame."""
     file: str | None
@@ -84,6 +91,20 @@ class Data:
     def kind(self) -> str:
         return "snapshots" if 1 < self.cell_count == len(self.cells) else "series"
 
+    def select(self, rows: Indices) -> "Data":
+        return replace(
+            self,
+            times=self.times[rows],
+            readings=self.readings[rows],
+            cells=self.cells[rows],
+            conditions={name: values[rows] for name, values in self.conditions.items()},
+            covariates=self.covariates_of(rows),
+            places=tuple(self.places[row] for row in rows),
+        )
+
+    def covariates_of(self, rows: Indices) -> dict[str, Array]:
+        return {name: values[rows] for name, values in self.covariates.items()}
+
     def described(self) -> str:
         count, conditions = self.cell_count, len(self.settings)
         if self.kind == "snapshots":
@@ -101,8 +122,8 @@ class Data:
         return one_line(f"{_place(self.places[row], self.file)} ({content})")
 
 
-def read_data(source: Any, model: Model, measured: Collection[str], series: Any) -> Data:
-    """`measured` are the columns that have observables."""
+def read_data(source: Any, model: Model, measured: Mapping[str, str], series: Any) -> Data:
+    """`measured` has the observable of each column that was given one."""
     if series is not None and not isinstance(series, str):
         raise InputError(f'series takes the name of a column, such as "cell", not {series!r}.')
     table, file, separator = _table(source, model, {*measured, series or "time"})
@@ -113,8 +134,9 @@ def read_data(source: Any, model: Model, measured: Collection[str], series: Any)
     time = time or next((x for x in names if x == "t" and x not in model._system.observables), None)
     if time is None:
         raise InputError(f"The data need a column 'time'. They have {first_few(names, 8)}.")
-    columns, conditions = _roles([x for x in names if x not in (time, series)], model, measured)
-    numeric = [time, *columns, *conditions]
+    others = [x for x in names if x not in (time, series)]
+    columns, conditions, covariates = _roles(others, model, measured)
+    numeric = [time, *columns, *conditions, *covariates]
     if file:
         table[numeric] = with_decimal_points(table[numeric], separator, Path(file))
     values = {name: _numbers(table[name], file, is_time=name == time) for name in numeric}
@@ -123,12 +145,19 @@ def read_data(source: Any, model: Model, measured: Collection[str], series: Any)
         raise InputError(f"Nothing was measured: {first_few(columns, 8)} hold no numbers.")
     is_kept = ~(np.isnan(times) & np.isnan(readings).all(axis=1))
     for row in np.flatnonzero(is_kept & ~(times >= 0))[:1]:
-        trouble = "no time" if np.isnan(times[row]) else "a negative time. The model starts at 0"
+        trouble = "no time" if np.isnan(times[row]) else _NEGATIVE_TIME
         raise InputError(f"In {_place(table.index[row], file)} there is {trouble}.")
     settings = {}
     for name, target in conditions.items():
         is_empty = np.isnan(values[name])
         settings[target] = np.where(is_empty, model._value_of(target), values[name])[is_kept]
+    for name in covariates:
+        readers = [k for k, x in enumerate(columns) if name in _words(measured.get(x, ""))]
+        is_empty, is_read = np.isnan(values[name]), ~np.isnan(readings[:, readers]).all(axis=1)
+        for row in np.flatnonzero(is_empty & (is_read | is_empty.all()))[:1]:
+            place = _place(table.index[row], file)
+            raise InputError(f"In {place}, '{name}' is empty, but an observable reads it.")
+        values[name][is_empty] = np.nanmedian(values[name])
     table = table[is_kept]
     data = Data(
         times[is_kept],
@@ -136,6 +165,7 @@ def read_data(source: Any, model: Model, measured: Collection[str], series: Any)
         readings[is_kept],
         np.arange(len(table)),
         settings,
+        {name: values[name][is_kept] for name in covariates},
         tuple(table.index),
         file,
     )
@@ -164,18 +194,20 @@ def _table(source: Any, model: Model, wanted: set[str]) -> tuple[pd.DataFrame, s
 
 
 def _roles(
-    names: list[str], model: Model, measured: Collection[str]
-) -> tuple[list[str], dict[str, str]]:
-    """The columns that were measured, and those that are conditions, with what each sets."""
-    system, columns, conditions, unknown = model._system, [], {}, []
+    names: list[str], model: Model, measured: Mapping[str, str]
+) -> tuple[list[str], dict[str, str], list[str]]:
+    """The columns that were measured, the conditions with what each sets, and the covariates."""
+    system, columns, conditions, covariates, unknown = model._system, [], {}, [], []
     for name in names:
         target = None if name in measured else labels_of(system).find(name, system.observables)
         is_species = target is not None and target.strip("[]") in system.species
-        is_constant = target in system.settable and target not in system.variables
+        is_constant = target in free_values(system) and target not in moving_in(system)
         if target and is_constant and not is_species:
             conditions[name] = target
         elif target or name in measured:
             columns.append(name)
+        elif name in _words(" ".join(measured.values())):
+            covariates.append(name)
         else:
             unknown.append(name)
     if not columns:
@@ -192,7 +224,12 @@ def _roles(
                 "it as series."
             )
         )
-    return columns, conditions
+    return columns, conditions, covariates
+
+
+def _words(formula: str) -> list[str]:
+    """Those that are not called as functions."""
+    return re.findall(r"\b[^\W\d]\w*\b(?!\s*\()", formula)
 
 
 def _numbers(cells: pd.Series, file: str | None, is_time: bool) -> Array:
@@ -235,20 +272,11 @@ def _in_cells(data: Data, labels: pd.Series | None) -> Data:
         for row in np.flatnonzero(pd.MultiIndex.from_arrays([cells, times]).duplicated())[:1]:
             raise InputError(
                 f"{labels.name} {labels.iloc[row]} has the same time twice, the second time in "
-                f"{data.named(row)}. Give each cell a label of its own."
+                f"{data.named(row)}. Give each cell a label of its own, and each repeated "
+                "measurement of one cell a column of its own."
             )
     order = np.lexsort((times, cells))
-    conditions = {name: values[order] for name, values in data.conditions.items()}
-    places = tuple(data.places[row] for row in order)
-    return Data(
-        times[order],
-        data.columns,
-        data.readings[order],
-        cells[order],
-        conditions,
-        places,
-        data.file,
-    )
+    return replace(data.select(order), cells=cells[order])
 
 
 def _place(label: Any, file: str | None) -> str:

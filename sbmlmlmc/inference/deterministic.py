@@ -20,6 +20,7 @@ class Deterministic(Likelihood):
         scores, blamed = np.zeros(len(values)), np.full(len(values), -1.0)
         for cohort in fit.data.cohorts:
             for known in paths.recorded(cohort, 1):
+                known = {**known, **fit.data.covariates_of(cohort.rows)}
                 logs = np.zeros((paths.is_live.sum(), *cohort.rows.shape))
                 for observable, readings in zip(fit.observables, fit.data.readings.T, strict=True):
                     logs += observable.log_density(readings[cohort.rows], known, cohort.times)

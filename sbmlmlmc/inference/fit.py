@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -98,7 +99,8 @@ class Fit(Shared):
         """For a checkpoint."""
         data = self.data
         arrays = data.times, data.readings, data.cells, data.settings[data.condition_of]
-        content = repr([data.columns, list(data.conditions), *(x.tolist() for x in arrays)])
+        numbers = (x.tolist() for x in (*arrays, *data.covariates.values()))
+        content = repr([data.columns, [*data.conditions, *data.covariates], *numbers])
         return {
             "model": self.source._digest,
             "data": hashlib.sha256(content.encode()).hexdigest(),
@@ -124,7 +126,8 @@ def fit_of(
     inputs |= {name: f"condition {name}" for name in table.conditions}
     values = prior_list.values(prior_list.at_shares(np.full(len(prior_list), 0.5)))
     reading = _reading(model, inputs, [*values.tolist(), *table.settings[0].tolist()])
-    fit = Fit(model, reading, table, prior_list, _observables(reading, texts), stationary)
+    parsed = _observables(_with_names(reading, list(table.covariates)), texts)
+    fit = Fit(model, reading, table, prior_list, parsed, stationary)
     _check_counts(fit)
     return fit
 
@@ -155,12 +158,14 @@ def _targets(
     """The id that each prior is for. A name that only observables read is its own."""
     system, targets = model._system, dict[str, str]()
     new = [x for x in names if labels_of(system).find(x, system.observables) is None]
-    read = symbols(x.formula for x in _observables(_with_names(model, new), texts))
+    read = symbols(
+        x.formula for x in _observables(_with_names(model, [*new, *data.covariates]), texts)
+    )
     for name in names:
         target = name if name in new and name in read else model._id_of(name)
         if not {target, counterpart(system, target)}.isdisjoint(targets.values()):
             raise InputError(f"{labels_of(system).called(target)} has two priors.")
-        if target in data.conditions:
+        if target in data.conditions or target in data.covariates:
             raise InputError(f"'{name}' has a prior, but a column of the data sets it.")
         targets[name] = target
     return targets
@@ -204,6 +209,8 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     old = [name for name in inputs if name not in new]
     drawn = NewValues(dict.fromkeys(old, "uniform(0, 1)"))(model) if old else model
     replacements = {drawn._derived[name]: symbol(inputs[name]) for name in old}
+    for name in old:
+        drawn = _varying_again(drawn, model, name)
     system = _with_names(drawn, new)._system
     system = substituted(system, replacements | {symbol(x): symbol(inputs[x]) for x in new})
     moving = moving_in(system)
@@ -213,6 +220,29 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     system = with_variables(substituted(system, {symbol(x): f for x, f in constants.items()}))
     known = {**drawn._values, **dict(zip(inputs.values(), values, strict=True))}
     return replace(drawn, _system=system, _values=known, _derived={})
+
+
+def _varying_again(drawn: Model, model: Model, name: str) -> Model:
+    """If `k` was made `k * lognormal(0, s)`, the new value stands for the `k` in that formula."""
+    ids = {name, counterpart(model._system, name)}
+
+    def draws_in(given: Model) -> set[Expr]:
+        return set(draws(formula for x, formula in given._derived.items() if x in ids))
+
+    if not (varying := draws_in(model)):
+        return drawn
+    stand_in = draws_in(drawn)
+    changes = (x.values.items() for x in reversed(model._changes) if isinstance(x, NewValues))
+    settings = ((x, value) for change in changes for x, value in change if x in ids)
+    for x, formula in reversed(list(takewhile(lambda pair: isinstance(pair[1], str), settings))):
+        drawn = NewValues({x: formula})(drawn)
+    if not stand_in <= draws_in(drawn) or len(draws_in(drawn) - stand_in) != len(varying):
+        raise InputError(
+            f"{labels_of(model._system).called(name)} varies at random from cell to cell, and a "
+            "prior would replace that by one value. Fit a parameter that its formula reads, or "
+            "first set it to a number."
+        )
+    return drawn
 
 
 def _nodes(system: System) -> list[Expr]:
@@ -235,5 +265,5 @@ def _check_counts(fit: Fit) -> None:
                     'say so in observables, as in "normal(X, sigma)", and give sigma a prior.'
                 )
     for name in symbols(x.formula for x in fit.observables):
-        if name not in system.variables and math.isnan(fit.model._values[name]):
+        if name not in system.variables and math.isnan(fit.model._values.get(name, 0.0)):
             raise ModelError(f"An observable reads '{name}', which has no value. Give it a prior.")

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from sbmlmlmc.formulas.expression import symbols
 from sbmlmlmc.inference.data import Cohort, Indices
 from sbmlmlmc.inference.fit import Fit
 from sbmlmlmc.inference.likelihood import SCORE, Likelihood, Probe, results_of
@@ -25,6 +26,24 @@ _MOST_GROWTH = 4.0
 """Of the paths at once. A filter that has lost its way overstates how many it needs."""
 _MOST_FIRST_PATHS = 1024
 """If so many all miss a row, at hundreds of values, the model cannot produce it."""
+_ENDS = slice(8), slice(-8, None)
+"""Of a few hundred ranked particles: about those outside the 95% interval."""
+_LATE_POWER = 0.3
+"""From which the particles are near enough to the posterior for its tails to matter."""
+_USUAL_EXCESS = 5.0
+"""Of a filter's cost over that of its weighing, for the firings between."""
+
+
+def why_unsuited(fit: Fit) -> str:
+    """Empty if a filter suits the data."""
+    if not all(x.draws and x.has_density for x in fit.observables):
+        return "it needs one draw of noise in every column"
+    return "the data are snapshots" if fit.data.kind == "snapshots" else ""
+
+
+def usual_cost(fit: Fit) -> float:
+    """At one value. A filter needs about as many paths as there are rows."""
+    return _USUAL_EXCESS * _WEIGHING_COST * len(fit.data.times) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +78,23 @@ class Filter(Likelihood):
         return replace(self, paths=int(_MOST_GROWTH * self.paths)) if is_worthwhile else None
 
     def refined(self, values: Array, power: float, probe: Probe) -> Filter:
-        """With enough paths for the variance between two runs at the same values."""
-        twice = np.repeat(values[: INFERENCE.probes], 2, axis=0)
-        first, second = probe(self, twice).rows[:, SCORE].reshape(-1, 2).T
+        """With enough paths for the variance between two runs at the same values.
+
+        A filter is noisiest where the readings' own noise is least. Chains would seldom enter that
+        tail of a posterior, so each end of what sets that noise is looked at too.
+        """
+        read = symbols(x.formula for x in self.fit.observables)
+        ranked = [
+            values[values[:, k].argsort()] for k, x in enumerate(self.fit.fitted) if x in read
+        ]
+        ends = [x[side] for x in ranked for side in _ENDS] if power > _LATE_POWER else []
+        groups = [np.resize(x, (INFERENCE.probes, x.shape[1])) for x in (values, *ends)]
+        scores = probe(self, np.vstack(groups).repeat(2, axis=0)).rows[:, SCORE]
         with np.errstate(invalid="ignore"):
-            gaps = np.nan_to_num(np.abs(first - second), nan=math.inf, posinf=math.inf)
+            gaps = np.nan_to_num(np.abs(scores[::2] - scores[1::2]), nan=math.inf, posinf=math.inf)
         # Of two normal numbers, the median gap is 0.95 deviations.
-        excess = (power * np.median(gaps) / 0.95) ** 2 / INFERENCE.filter_variance
+        deviation = np.median(gaps.reshape(len(groups), -1), axis=1).max() / 0.95
+        excess = (power * deviation) ** 2 / INFERENCE.filter_variance
         if excess < (2.0 if self.paths > INFERENCE.least_paths else 1.0):
             return self
         paths = self.paths * min(max(excess, 1.5), _MOST_GROWTH)
@@ -96,6 +125,7 @@ class _Run:
             if not len(states := paths.advanced(states, time) if len(states) else states):
                 return
             known, live = paths.known(states, shape, cohort.condition), paths.is_live.nonzero()[0]
+            known = {**known, **data.covariates_of(rows[:, None])}
             logs = np.zeros((len(live), *shape[1:]))
             for observable, readings in zip(
                 self._fit.observables, data.readings[rows].T, strict=True

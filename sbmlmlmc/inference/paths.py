@@ -225,7 +225,7 @@ def _paths_of(groups: NDArray, size: int) -> NDArray[np.intp]:
 
 def _ends(samples: Samples | None, starts: States) -> States:
     if samples and samples.ends is None:
-        raise SimulationError("The paths have too much on its way to be taken up again. Use ABC().")
+        raise SimulationError("Too many delayed products are pending to store a path. Use ABC().")
     return samples.ends if samples and samples.ends else starts.select(np.arange(0))
 
 

@@ -17,6 +17,9 @@ from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.levels import Level
 from sbmlmlmc.tuning.inference import INFERENCE
 
+_SAMPLED_CELLS = 200
+"""Of a cohort. They show the range of a covariate well enough for a 95% band."""
+
 
 class Predictions(NamedTuple):
     cells: Data
@@ -79,10 +82,12 @@ def predictions(
 
 
 def _one_of_each(data: Data) -> Data:
-    rows = np.concatenate([cohort.rows[0] for cohort in data.cohorts])
-    numbers = np.repeat(np.arange(len(data.cohorts)), [len(x.times) for x in data.cohorts])
-    conditions = {name: values[rows] for name, values in data.conditions.items()}
-    readings = np.zeros((len(rows), len(data.columns)))
+    """It has the covariates of a sample of the cells that it stands for."""
+    picks = (np.linspace(0, len(x.rows), _SAMPLED_CELLS, False).astype(int) for x in data.cohorts)
+    rows = np.hstack([x.rows[cells] for x, cells in zip(data.cohorts, picks, strict=True)]).T
     return replace(
-        data, times=data.times[rows], readings=readings, cells=numbers, conditions=conditions
+        data.select(rows[:, 0]),
+        readings=np.zeros((len(rows), len(data.columns))),
+        cells=np.repeat(np.arange(len(data.cohorts)), [len(x.times) for x in data.cohorts]),
+        covariates=data.covariates_of(rows),
     )

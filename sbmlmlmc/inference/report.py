@@ -32,6 +32,7 @@ from sbmlmlmc.tuning.inference import INFERENCE
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 _ADVICE = "Fix a parameter that the data do not settle, narrow the priors, or try another seed."
+_EXACT = ("MasterEquation()", "ParticleFilter()")
 _ABC_DRAWS = 2000
 _LAST_SECONDS = 1.0
 """For the predictions of a run that has been stopped."""
@@ -58,7 +59,7 @@ class Run:
         if self.state and self.state.power == 1:
             return f"{self.method}: drawing from the posterior, sweep {self.state.kept_sweeps + 1}"
         share = self.state.power if self.state else 0.0
-        return f"{self.method}: the data count for {100 * share:.2g}% so far"
+        return f"{self.method}: moving from the prior to the posterior (power {share:.2g} of 1)"
 
 
 def report(
@@ -85,7 +86,7 @@ def report(
     is_there = bool(state and (state.is_last if isinstance(state, Rung) else state.power == 1))
     predicted = _predicted(fit, run, priors.values(flat), workers, ending)
     if state and is_there:
-        warnings += [x for k, prior in enumerate(priors) for x in prior_warnings(prior, flat[:, k])]
+        warnings += prior_warnings(priors, flat) if priors else ()
         if predicted and not any(row >= 0 for row in impossible):
             warnings += [*fit_warnings(fit.data, predicted), *predicted.warnings]
         if state.tries[0] > INFERENCE.notable_abandoned * state.tries[1]:
@@ -173,12 +174,16 @@ def _remarks(
         yield f"Each series starts from its own count of {' and '.join(starts)} at time 0."
     if metadata["stopped"]:
         yield "Interrupted." if metadata["stopped"] == "interrupted" else "Out of time."
+    if metadata["stopped"] == "max_seconds" and run.method in _EXACT and fit.priors:
+        yield "ABC() may be quicker, and so may narrower priors."
     if doubt != "":
         yield "It has NOT converged" + (f": {doubt}." if doubt else ".")
     if not is_there:
         yield "BIASED: it was still on its way from the prior, so any draws are too wide."
     if run.method == "ABC()":
         yield "BIASED: it compares summaries of the data, so the posterior may be too wide."
-        yield from (f"{method} was not used: {reason}." for method, reason in run.passed_over)
+        yield from (
+            f"{method} was not used: {reason}." for method, reason in dict(run.passed_over).items()
+        )
     if run.method == "ODE()":
         yield "BIASED: it leaves out the noise of the reactions, so it may be far too narrow."

@@ -1,5 +1,6 @@
 """Chooses the method of a fit, and runs it until it ends or is stopped."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,7 @@ from sbmlmlmc.inference.exact.likelihood import Forward
 from sbmlmlmc.inference.fit import Fit
 from sbmlmlmc.inference.likelihood import Likelihood
 from sbmlmlmc.inference.methods import ABC, ParticleFilter
-from sbmlmlmc.inference.particle_filter import Filter
+from sbmlmlmc.inference.particle_filter import Filter, usual_cost, why_unsuited
 from sbmlmlmc.inference.posterior import Posterior
 from sbmlmlmc.inference.report import Run, report
 from sbmlmlmc.inference.tasks import Workers
@@ -35,7 +36,6 @@ _LIKELIHOODS: dict[str, type[Likelihood]] = {
     "ParticleFilter()": Filter,
     "ODE()": Deterministic,
 }
-_DEFAULTS = ("MasterEquation()", "ParticleFilter()", "ABC()")
 _MOST_LEFT_OUT = 3
 """Rows. With more that cannot be produced, the model or the observables are wrong."""
 
@@ -75,8 +75,8 @@ def fitted(
     fit: Fit, method: str | None, seed: int, runner: Runner, checkpoint: FitCheckpoint | None
 ) -> Posterior:
     workers, ending = Workers(runner, seed), None
-    run = _resumed(checkpoint) or Run(method or _DEFAULTS[0])
-    fitting = _Fitting(fit, workers, is_automatic=method is None)
+    fitting = _Fitting(fit, workers, [(method, math.inf)] if method else _defaults(fit))
+    run = _resumed(checkpoint) or Run(fitting.choices[0][0])
     try:
         for run in fitting.runs(run):  # noqa: B020
             if checkpoint:
@@ -90,6 +90,19 @@ def fitted(
         if checkpoint and run.state:
             checkpoint.save(run, force=True)
     return report(fit, run, fitting.likelihood, workers, ending, method)
+
+
+def _defaults(fit: Fit) -> list[tuple[str, float]]:
+    """The methods in turn, each with the cost at one value above which it gives way.
+
+    A filter is as exact as the master equation, so it goes first where it may be much quicker.
+    """
+    slow = INFERENCE.slow_likelihood
+    choices = [("MasterEquation()", slow), ("ParticleFilter()", slow), ("ABC()", math.inf)]
+    quick = max(INFERENCE.quick_likelihood, usual_cost(fit))
+    if quick < slow and not why_unsuited(fit):
+        return [("MasterEquation()", quick), choices[1], choices[0], choices[2]]
+    return choices
 
 
 def _resumed(checkpoint: FitCheckpoint | None) -> Run | None:
@@ -109,7 +122,7 @@ def _resumed(checkpoint: FitCheckpoint | None) -> Run | None:
 class _Fitting:
     fit: Fit
     workers: Workers
-    is_automatic: bool
+    choices: list[tuple[str, float]]
     likelihood: Likelihood | None = None
 
     def runs(self, run: Run) -> Iterator[Run]:
@@ -121,12 +134,12 @@ class _Fitting:
                 return
             except (Unsolvable, Unsuitable) as error:
                 reason = error.reason if isinstance(error, Unsolvable) else str(error)
-                if not self.is_automatic:
+                if len(self.choices) == 1:
                     raise ModelError(
                         f"{run.method} cannot fit this: {reason}. Leave out method."
                     ) from None
                 passed = (*run.passed_over, (run.method, reason))
-                run = Run(_DEFAULTS[len(passed)], passed)
+                run = Run(self.choices[len(passed)][0], passed)
             except ImpossibleRow as error:
                 if len(run.left_out) == _MOST_LEFT_OUT or error.args[0] < 0:
                     raise InputError(
@@ -138,13 +151,16 @@ class _Fitting:
 
     def _states(self, run: Run) -> Iterator[Tempered | Rung]:
         fit, runner, self.likelihood = _without(self.fit, run.left_out), self.workers.runner, None
+        _, most_cost = self.choices[len(run.passed_over)]
         paths = ODE() if run.method == "ODE()" else Exact()
         burn_in = partial(burn_in_for, fit, paths, runner)
         if run.method not in _LIKELIHOODS:
             if not fit.priors:
                 raise InputError(
                     "ABC() has no likelihood to work out, and there is no prior to fit."
-                    + "".join(f" {x} does not serve: {why}." for x, why in run.passed_over)
+                    + "".join(
+                        f" {x} cannot be used: {why}." for x, why in dict(run.passed_over).items()
+                    )
                 )
             assert not isinstance(run.state, Tempered)
             yield from Descent(fit, self.workers, burn_in).states(run.state or Rung())
@@ -153,25 +169,26 @@ class _Fitting:
         if run.state:
             self.likelihood = _LIKELIHOODS[run.method](fit, **run.state.settings)
         else:
-            self.likelihood = runner.locally(lambda stop: self._first_likelihood(fit, run.method))
+            self.likelihood = runner.locally(
+                lambda stop: _first_likelihood(fit, run.method, most_cost)
+            )
         tempering = Tempering(
             self.likelihood,
             self.workers,
             burn_in if self.likelihood.simulates else lambda used, values: 0.0,
-            may_give_up=self.is_automatic,
+            most_cost,
         )
         for state in tempering.states(run.state or Tempered.first(self.likelihood)):
             self.likelihood = tempering.likelihood
             yield state
 
-    def _first_likelihood(self, fit: Fit, method: str) -> Likelihood:
-        if method == "MasterEquation()":
-            return Forward.of(fit, INFERENCE.slow_likelihood if self.is_automatic else np.inf)
-        if self.is_automatic and not all(x.draws and x.has_density for x in fit.observables):
-            raise Unsuitable("not every column has plain noise")
-        if self.is_automatic and fit.data.kind == "snapshots":
-            raise Unsuitable("the data are snapshots")
-        return _LIKELIHOODS[method](fit)
+
+def _first_likelihood(fit: Fit, method: str, most_cost: float) -> Likelihood:
+    if method == "MasterEquation()":
+        return Forward.of(fit, most_cost)
+    if most_cost < math.inf and (reason := why_unsuited(fit)):
+        raise Unsuitable(reason)
+    return _LIKELIHOODS[method](fit)
 
 
 def _without(fit: Fit, rows: tuple[int, ...]) -> Fit:

@@ -21,7 +21,10 @@ _NOT_A_NUMBER = "An observable is not a number on their paths."
 
 @dataclass(frozen=True)
 class Synthetic(Work):
-    """Work whose rows are flat readings, or their `summary`. A pair's fine half comes first."""
+    """Work whose rows are flat readings, or their `summary`. A pair's fine half comes first.
+
+    A covariate may have a second axis, of which each value takes one at random.
+    """
 
     fit: Fit
     level: Level
@@ -43,6 +46,12 @@ class Synthetic(Work):
             halves = paths.recorded(cohort, len(cohort.rows) if self.level.fine._noisy else 1)
             for known, half, rng in zip(halves, readings, generators, strict=False):
                 live = np.flatnonzero(paths.is_live)
+                known = dict(known)
+                for name, given in data.covariates.items():
+                    choices = given.reshape(len(given), -1).T
+                    known[name] = choices[rng.integers(len(choices), size=len(live))][
+                        :, cohort.rows
+                    ]
                 for column, observable in enumerate(fit.observables):
                     shape = len(live), *cohort.rows.shape
                     measured = observable.sample(known, np.array(cohort.times), shape, rng)

@@ -93,17 +93,20 @@ class Tempered:
 
 
 class Tempering:
-    """`burn_in` finds the time to the stationary state, from the last one and some values."""
+    """`burn_in` finds the time to the stationary state, from the last one and some values.
+
+    It raises `Unsuitable` once the likelihood at one value costs more than `most_cost`.
+    """
 
     def __init__(
         self,
         likelihood: Likelihood,
         workers: Workers,
         burn_in: Callable[[float, Array], float],
-        may_give_up: bool,
+        most_cost: float,
     ) -> None:
         self.likelihood, self._priors = likelihood, likelihood.fit.priors
-        self._workers, self._burn_in, self._may_give_up = workers, burn_in, may_give_up
+        self._workers, self._burn_in, self._most_cost = workers, burn_in, most_cost
 
     def states(self, state: Tempered) -> Iterator[Tempered]:
         """After each turn. Each follows from the one before, however the run is interrupted."""
@@ -216,7 +219,7 @@ class Tempering:
         )
 
     def _check_cost(self, cost: float) -> None:
-        if self._may_give_up and cost > INFERENCE.slow_likelihood:
+        if cost > self._most_cost:
             raise Unsuitable("it would be slow")
 
     def _swept(self, state: Tempered) -> Tempered:

@@ -72,6 +72,8 @@ class InferenceTuning:
     """Of a particle filter's tempered logarithm. Sherlock and others (2015) find 1 to 3 best."""
     least_paths: int = 16
     """For each series in a particle filter: one for each vector lane."""
+    quick_likelihood: float = 5e5
+    """At one value. A fit then takes seconds, so no other method is worth a try."""
     slow_likelihood: float = 3e7
     """At one value. A fit would then take many minutes, so by default the next method is used."""
 

@@ -62,6 +62,45 @@ def test_cells_with_their_own_starts_times_and_missing_rows():
     assert log_likelihood(sm.load(POOL), data, series="cell") == near(expected)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_any_layout_of_cells_has_the_likelihood_of_its_cells_one_by_one(seed):
+    """Cells share times, counts and conditions or not, and have gaps, by chance."""
+    rng, counts = np.random.default_rng(seed), np.arange(30)
+    observable, chance = [
+        ("M", lambda y, p: y == counts),
+        ("binomial(M, p)", lambda y, p: stats.binom.pmf(y, counts, p)),
+        ("normal(M, 2*p)", lambda y, p: stats.norm.pdf(y, counts, 2 * p)),
+    ][seed % 3]
+    is_stationary, sees_gene, is_series = seed % 2 == 1, seed % 4 < 2, seed % 8 < 6
+    rows, expected = [], 0.0
+    for cell in range(10):
+        km = rng.choice([4, 6])
+        generator = gene_generator(0.5, 1.5, km, len(counts))
+        start = null_space(generator)[:, 0] if is_stationary else np.eye(2 * len(counts))[0]
+        times = [[1, 2, 3], [1, 2, 3], [0.5, 3], [2]][rng.integers(4)][: 3 if is_series else 1]
+        chances = []
+        for time in times:
+            y, p = rng.choice([0, 1, 2, 3, math.nan]), rng.choice([0.5, 0.8])
+            on = rng.choice([0, 1, 1, math.nan]) if sees_gene else math.nan
+            gene = np.ones(2) if math.isnan(on) else np.eye(2)[int(on)]
+            chances.append(np.kron(gene, counts >= 0 if math.isnan(y) else chance(y, p)))
+            rows.append({"cell": cell, "time": time, "km": km, "y": y, "On": on, "p": p})
+        spans = np.diff(times, prepend=0)
+        expected += forward(itertools.repeat(generator), start / start.sum(), spans, chances)
+    data = pd.DataFrame(rows).drop(columns=[] if seed % 3 else ["p"])
+    options = {"series": "cell", "stationary": is_stationary, "observables": {"y": observable}}
+    assert log_likelihood(sm.load(GENE), data, **options, **SOLVED) == near(expected)
+
+
+def test_a_cell_that_cannot_be_produced_spoils_no_other_row():
+    data = {"cell": [1, 1, 1, 2, 2, 2], "time": [1, 2, 3] * 2, "X": [3, 5, 2, 7, 5, 4]}
+    steps = [(10, 3), (5, 2), (10, 7), (7, 5), (5, 4)]
+    expected = sum(stats.binom.logpmf(b, a, math.exp(-0.5)) for a, b in steps) + math.log(1e-250)
+    with pytest.warns(sm.ModelWarning, match="cannot produce row 1 "):
+        got = log_likelihood(sm.load("X => ; 0.5*X; X = 10"), data, series="cell")
+    assert got == near(expected)
+
+
 @pytest.mark.parametrize(
     ("observable", "readings", "chance"),
     [
@@ -69,6 +108,11 @@ def test_cells_with_their_own_starts_times_and_missing_rows():
         ("binomial(M, 0.6)", [0, 4, 3, 9], lambda y: stats.binom.pmf(y, COUNTS, 0.6)),
         ("poisson(M + 0.5)", [1, 4, 3, 9], lambda y: stats.poisson.pmf(y, COUNTS + 0.5)),
         ("2*M + normal(1, 3)", [-1.5, 14, 3, 20], lambda y: stats.norm.pdf(y, 2 * COUNTS + 1, 3)),
+        (
+            "normal(M, 0.5, 0, 20)",
+            [0.1, 6, 3, 19.9],
+            lambda y: stats.truncnorm.pdf(y, -2 * COUNTS, 40 - 2 * COUNTS, COUNTS, 0.5),
+        ),
         (
             "(M + 1) * lognormal(0, 0.3)",
             [1.2, 6, 3, 9],
@@ -158,10 +202,10 @@ def test_the_filter_follows_many_cells_from_the_stationary_state_through_an_even
 
 
 def test_the_rate_equations_have_only_the_noise_of_measurement():
-    data = {"time": [1, 2, 4], "y": [8.5, 11, 19]}
+    data = {"time": [1, 2, 4], "y": [8.5, 11, 19], "sd": [1, 2, 3]}
     means = 20 * (1 - np.exp(-0.5 * np.array(data["time"])))
-    got = log_likelihood(sm.load(POOL), data, observables={"y": "normal(X, 2)"}, method=sm.ODE())
-    assert got == pytest.approx(stats.norm.logpdf(data["y"], means, 2).sum(), abs=1e-4)
+    got = log_likelihood(sm.load(POOL), data, observables={"y": "normal(X, sd)"}, method=sm.ODE())
+    assert got == pytest.approx(stats.norm.logpdf(data["y"], means, data["sd"]).sum(), abs=1e-4)
 
 
 @pytest.mark.parametrize("kind", [Forward, Filter])

@@ -59,6 +59,36 @@ def test_a_noisy_series_with_noise_of_unknown_size(method):
         assert_is(posterior, name, stats.norm(mean, spread))
 
 
+@pytest.mark.parametrize("method", [sm.MasterEquation(), sm.ParticleFilter(), sm.ABC()])
+def test_an_observable_reads_a_column_that_differs_by_row(method):
+    shares = np.tile([0.1, 0.5, 0.9], 4)
+    spots = np.random.default_rng(1).poisson(20 * shares)
+    data = pd.DataFrame({"time": 2, "share": shares, "spots": spots})
+    options = {"observables": {"spots": "binomial(X, share)"}, "method": method, **ONE}
+    posterior = sm.infer(sm.load(BIRTHS), data, {"k": "gamma(2, 5)"}, **options)
+    assert_is(posterior, "k", stats.gamma(2 + spots.sum(), scale=1 / (1 / 5 + 2 * shares.sum())))
+    data.loc[3, "share"] = None
+    with pytest.raises(sm.InputError, match="row 3 of the data, 'share' is empty"):
+        sm.infer(sm.load(BIRTHS), data, {"k": "gamma(2, 5)"}, **options)
+
+
+def test_what_is_fitted_still_varies_from_cell_to_cell():
+    """With a gamma factor, the counts are negative binomial."""
+    model = sm.load(BIRTHS).with_values({"k": "k * gamma(4, 0.25)"})
+    counts = np.random.default_rng(1).negative_binomial(4, 4 / 34, 60)
+    posterior = sm.infer(model, {"time": 1, "X": counts}, {"k": "loguniform(5, 100)"}, **ONE)
+    means, spreads = problems.on_grid(
+        lambda k: stats.nbinom.logpmf(counts[:, None], 4, 4 / (4 + k)).sum(axis=0), [(5, 100)], 400
+    )
+    assert_is(posterior, "k", stats.norm(means[0], spreads[0]))
+    with pytest.raises(sm.InputError, match="'k' is drawn for each path"):
+        sm.infer(model, {"time": 1, "k": 30, "X": counts}, {"u": "uniform(0, 3)"}, **ONE)
+    for name, formula in [("k", "gamma(4, 7)"), ("X", "poisson(3)")]:
+        random = sm.load(BIRTHS).with_values({name: formula})
+        with pytest.raises(sm.InputError, match=f"'{name}' varies at random from cell to cell"):
+            sm.infer(random, {"time": 1, "X": counts}, {name: "uniform(5, 100)"}, **ONE)
+
+
 def test_an_initial_count_with_a_discrete_prior():
     """Of a Poisson number, the survivors and the dead are independent."""
     model, data = sm.load("X => ; X; X = 1"), {"time": [1], "X": [20]}
@@ -129,12 +159,27 @@ def test_a_model_that_is_too_large_goes_to_the_next_method():
     assert noisy.metadata["method"] == "ParticleFilter()" and not noisy.biased
 
 
+def test_the_filter_goes_first_where_the_master_equation_would_take_far_longer():
+    model, data = sm.load(POOL).with_values({"X": 2000}), {"time": [1, 2], "y": [1950, 2040]}
+    options = {"observables": {"y": "normal(X, 30)"}, **ONE}
+    posterior = sm.infer(model, data, {"k": "loguniform(100, 5000)"}, **options)
+    assert posterior.metadata["method"] == "ParticleFilter()" and posterior.converged
+
+
 def test_a_parameter_that_the_data_do_not_inform_is_named():
     model = sm.load(BIRTHS + "; => Y; j; Y = 0; j = 1")
     priors = {"k": "uniform(0, 20)", "j": "lognormal(0, 1)"}
     with pytest.warns(sm.ModelWarning, match="do not inform 'j'") as caught:
         sm.infer(model, {"time": [5], "X": [30]}, priors, **ONE)
     assert len(caught) == 1
+
+
+def test_parameters_of_which_only_a_ratio_is_known_are_named_together():
+    data = {"time": "steady", "X": np.random.default_rng(1).poisson(20, 100)}
+    priors = {"k": "loguniform(2, 200)", "g": "loguniform(0.1, 10)"}
+    with pytest.warns(sm.ModelWarning, match="trades off against '[kg]'.*their ratio") as caught:
+        sm.infer(sm.load(POOL), data, priors, **ONE)
+    assert len(caught) == 2
 
 
 def test_a_posterior_at_the_bound_or_in_the_tail_of_its_prior_is_named():

@@ -27,7 +27,9 @@ _NOTABLE_CHANCE = 1e-9
 def first_bounds(fit: Fit, most_cost: float) -> Bounds:
     """A count that is not observed may fall to zero, and may rise a little above its start."""
     for observable in (x for x in fit.observables if not x.has_density):
-        raise Unsolvable.because(f"the observable {observable.text!r} has no plain density")
+        raise Unsolvable.because(
+            f"the observable {observable.text!r} is more than a formula plus noise"
+        )
     chain, starts = chain_of(fit, 0), _starts(fit)
     low, high, seen = starts.min(axis=1), starts.max(axis=1), np.zeros(len(starts))
     for place, name in enumerate(chain.bounded):
@@ -63,20 +65,23 @@ def _starts(fit: Fit) -> Array:
 def _observed_range(fit: Fit, name: str, start: dict[str, float]) -> tuple[float, float]:
     """The counts that would be read as the data were, with all else at the priors' medians."""
     least = most = 0.0
+    usual = {x: np.median(values) for x, values in fit.data.covariates.items()}
     for observable, readings in zip(fit.observables, fit.data.readings.T, strict=True):
         read = [x for x in symbols([observable.formula]) if x in fit.observed]
         if name not in read or np.isnan(readings).all():
             continue
         # In a sum, each count may be all of it.
         others = dict.fromkeys(start, 0.0) if observable.formula.op == "add" else start
-        known = {**fit.model._values, **others, name: _COUNTS}
+        known = {**fit.model._values, **usual, **others, name: _COUNTS}
         with np.errstate(invalid="ignore"):
             centres = observable.sample(known, fit.data.times.max(), _COUNTS.shape, None)
         below, above = centres < np.nanmin(readings), centres > np.nanmax(readings)
         # These are the counts among the readings, and the neighbours between which some lie.
         spans = np.flatnonzero(~(below[:-1] & below[1:]) & ~(above[:-1] & above[1:]))
         if len(spans) and spans[-1] + 2 < len(_COUNTS):
-            is_plain = read == [name] and set(fit.fitted).isdisjoint(symbols([observable.formula]))
+            is_plain = read == [name] and {*fit.fitted, *usual}.isdisjoint(
+                symbols([observable.formula])
+            )
             least, most = _COUNTS[spans[0]] if is_plain else 0.0, max(most, _COUNTS[spans[-1] + 1])
     return least, most
 

@@ -53,7 +53,8 @@ class Forward(Likelihood):
         for condition in range(len(fit.data.settings)):
             for leg in (x for legs in likelihood.legs(condition).passes for x in legs):
                 cost += 10 * MASTER.call_cost
-                cost += _LEAST_PRODUCTS * leg.region.transitions.product_cost * leg.columns
+                products = max(_LEAST_PRODUCTS, leg.distance)
+                cost += products * leg.region.transitions.product_cost * leg.columns
             if cost / LANES > most_cost:
                 raise Unsolvable.because("it would be slow")
         return likelihood

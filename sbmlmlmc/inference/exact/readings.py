@@ -34,7 +34,7 @@ class Readings:
 
     def __init__(self, fit: Fit, space: Space, rows: Indices, time: float) -> None:
         self._fit, self._space, self.rows, self._time = fit, space, rows, time
-        readings = fit.data.readings[rows]
+        readings = np.column_stack([fit.data.readings, *fit.data.covariates.values()])[rows]
         _, first, self.vector_of = _distinct(np.nan_to_num(readings, nan=np.inf))
         self._vectors = readings[first]
         read = [space.chain.places[name] for name in fit.observed]
@@ -58,6 +58,8 @@ class Readings:
         room = max(INFERENCE.most_task_numbers // (kinds * lanes), 1)
         for part in (slice(k, k + room) for k in range(0, len(self._vectors), room)):
             logs = np.zeros((len(self._vectors[part]), kinds, lanes))
+            covariates = self._vectors[part, len(self._fit.observables) :].T[..., None, None]
+            known |= dict(zip(self._fit.data.covariates, covariates, strict=True))
             for column in columns:
                 readings = self._vectors[part, column, None, None]
                 logs += self._fit.observables[column].log_density(readings, known, self._time)
@@ -84,7 +86,7 @@ class Readings:
             [self.vector_of * 0 if columns is None else columns, self.vector_of]
         )
         pairs, first, pair_of = _distinct(pairs)
-        self._columns, self._pair_vectors = pairs.T
+        self._columns, self._pair_vectors = pairs.T.copy()
         self._counts, self._first_rows = np.bincount(pair_of), self.rows[first]
         if columns is None:
             return None
@@ -112,7 +114,13 @@ class Readings:
             table = table.transpose(1, 0, 2)[:, self._pair_vectors][self._kind_of]
             weights = weights[:, self._columns] * table
             totals, cost = weights.sum(axis=0), 3 * _WEIGHING_COST * weights.size
-            weights = weights[:, self._kept] / np.maximum(totals[self._kept], np.finfo(float).tiny)
+            # After a row that could not be produced, a series goes on from what that row says.
+            is_found = totals[self._kept] > INFERENCE.least_chance
+            weights = weights[:, self._kept]
+            weights = (
+                weights if is_found.all() else np.where(is_found, weights, table[:, self._kept])
+            )
+            weights = weights / np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
         else:
             by_kind = self._gather @ weights[:, 0]
             totals = self._chances @ by_kind
