@@ -23,7 +23,7 @@ _Fates = Iterator[tuple[float, OdeSolution, OdeSolution]]
 def rare_survivals(problem: Problem, ode: OdeSolution) -> list[tuple[Array, Array]]:
     """A chance and an effect on each row, for each population that seldom survives or dies out."""
     system, times, events = problem.model._system, np.array(problem.times), []
-    for group in (x for x in populations(problem.model) if x <= set(system.reacting)):
+    for group in (x for x in populations(problem.model, mortal=True) if x <= set(system.reacting)):
         counts = ode.evaluate([apply("add", *map(symbol, sorted(group)))], ode.times)[:, 0]
         counts = np.where(np.maximum.accumulate(counts) >= 1, counts, np.inf)
         for rare_outcomes in (_seldom_survives, _seldom_dies_out):

@@ -100,3 +100,17 @@ def test_a_passage_allows_for_one_path_that_never_makes_it():
     text = "=> X; 1.71*piecewise(24700, time >= 2.17 && time < 2.17187, 1); X => ; X; X=2"
     run = sm.estimate(sm.load(text), "FirstPassage(X >= 53)", 2.32, tolerance=0.0095, seed=100711)
     assert run.converged and abs(run.value - 2.17127772) < run.half_width
+
+
+def test_a_conserved_gene_is_not_taken_for_a_population_that_may_die_out():
+    clock, peak = sm.load("example:vilar_oscillator"), "FirstPassage(time > 15 and A > 500)"
+    spread = sm.estimate(clock, f"StandardDeviation({peak})", 60, paths=64, seed=1).value
+    error = sm.estimate(clock, peak, 60, paths=64, seed=1).to_frame()["std_error"].item()
+    assert error < 1.5 * spread / 8
+
+
+def test_a_disease_may_die_out_among_hosts_that_cannot():
+    """Its four founders all recover first in about one outbreak of 625."""
+    text = "S + I => 2 I; 5e-4*S*I; I => R; I; R => S; R; S = 10000; I = 4; R = 0"
+    run = sm.estimate(sm.load(text), "I", 6, paths=64, seed=1)
+    assert run.to_frame()["std_error"].item() > run.value * np.sqrt(1 / 625 / 64) / 2
