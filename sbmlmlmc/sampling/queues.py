@@ -95,7 +95,8 @@ def past_of(job: Job, problem: Problem, tables: Tables) -> Past | None:
         amounts = evaluate(list(change.values()), problem.model._values)
         changes.append(dict(zip(change, amounts, strict=True)))
     entries = queues.kept_entries[: queues.entry_count]
-    arrivals = Arrivals(changes, queues.table.code_mask, entries, queues.spans)
+    # A job may have been cut short since its queues were made.
+    arrivals = Arrivals(changes, queues.table.code_mask, entries, queues.spans[: job.count])
     return replace(past, arrivals=arrivals, variables=list(tables.variables))
 
 

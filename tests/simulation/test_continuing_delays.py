@@ -114,6 +114,16 @@ def test_each_of_many_paths_takes_up_its_own_end():
     assert (later[:, 1] == 50).all()
 
 
+def test_paths_of_several_batches_keep_what_they_have_pending(through):
+    """They are too long for the first batch to finish, so that is cut short."""
+    model = build({"X": 0}, ["-> X: 100"]).with_delay("r1", 2)
+    options = {"variables": [sm.Firings("r1"), "X"], "seed": 1, "workers": 1}
+    with patch("sbmlmlmc.sampling.kernel_sampler._MOMENT", 1e4):
+        first = sm.simulate(model, 3, paths=80, **options)
+    later = sm.simulate(model, 5, start=through(first), **options)
+    assert (later.values[:, 0, 1] == first.values[:, 0, 0]).all()
+
+
 @BOTH
 def test_each_path_keeps_the_delay_that_it_drew(method):
     model = lagged().with_delay("r1", "tau").with_values({"tau": "0.5 * (1 + binomial(3, 0.5))"})
