@@ -14,7 +14,6 @@ from sbmlmlmc.kernels.paths.delays import tend_queues
 from sbmlmlmc.kernels.paths.driver import drive
 from sbmlmlmc.kernels.paths.events import fire_events
 from sbmlmlmc.kernels.paths.forward import carry
-from sbmlmlmc.kernels.paths.queues import serve_heap
 from sbmlmlmc.kernels.rate_equations.memory import recall, tend_memory
 from sbmlmlmc.kernels.rate_equations.stepper import advance
 from sbmlmlmc.kernels.rate_equations.sums import add_up
@@ -32,7 +31,6 @@ ON_LANES_TOO: tuple[Callable[[Any], None], ...] = (
     drive,
     fire_events,
     tend_queues,
-    serve_heap,
     carry,
     direct,
     leap,

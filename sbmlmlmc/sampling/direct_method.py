@@ -14,9 +14,7 @@ from sbmlmlmc.kernels.direct.layout import LaidOut, laid_out
 from sbmlmlmc.kernels.direct.record import LEFT_ROWS, InnerLoop
 from sbmlmlmc.kernels.direct.round import Variant
 from sbmlmlmc.kernels.direct.stepper import STOCK_ROWS, Direct, direct
-from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.kernels.paths.queues import serve_heap
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.random.stock import new_stock
 from sbmlmlmc.problems.lowering import tables_of
@@ -140,6 +138,4 @@ class _Reviewer:
         inner = stepper.inner
         inner.registers, inner.random, inner.left = stepper.registers, job.random, stepper.left
         inner.patience = int(job.width * (1 + layout.round_work / stepper.inner_work) / 2)
-        if any(queue.is_heap for queue in plan.queues):
-            inner.serve_heap = Hook(serve_heap, stepper.queues)
         inner.function = self._code.address

@@ -8,10 +8,11 @@ from sbmlmlmc.errors import InputError, SimulationError
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.kernels.direct.record import MOST_INNER_ROUNDS
 from sbmlmlmc.kernels.machine.compilation import Hook
+from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.delay_table import delay_table
 from sbmlmlmc.kernels.paths.delays import COLUMNS, tend_queues
 from sbmlmlmc.kernels.paths.network import Tables
-from sbmlmlmc.kernels.paths.queues import EMPTY, Drawing, Queues
+from sbmlmlmc.kernels.paths.queues import EMPTY, FRONT, STOCK_ROOM, Drawing, Queues
 from sbmlmlmc.kernels.paths.state import Job
 from sbmlmlmc.kernels.random.generator import STATE_ROWS
 from sbmlmlmc.model.states import DUE, KIND, PATH, Array, Arrivals, Past
@@ -33,15 +34,17 @@ def attach_queues(job: Job, problem: Problem, tables: Tables) -> None:
     if tables.delay_table is None and past is None:
         return
     path, width = job.fine, job.width
-    table = tables.delay_table or delay_table(tables.assembler, tables.delays, 0)
+    table = tables.delay_table or delay_table(tables.assembler, tables.delays, 0, ())
     inherited = _inherited(past, tables) if past else np.empty((0, COLUMNS))
     queues = Queues(
         width,
         table=table,
         **dict.fromkeys(("head", "tail", "first"), 2 * table.queue_count),
-        delay=table.queue_count,
-        drawing=Drawing(registers=len(path.start), random=STATE_ROWS),
-        random=STATE_ROWS,
+        **dict.fromkeys(("delay", "horizon", "beyond", "added", "stocked"), table.queue_count),
+        stock=np.zeros(table.queue_count * width * STOCK_ROOM),
+        drawn_with=table.read_count,
+        drawing=Drawing(registers=np.repeat(path.start, LANES), spare=STATE_ROWS),
+        random=np.zeros(width * STATE_ROWS * LANES),
         seen=table.lag_count,
         inherited=inherited,
         inherited_start=np.searchsorted(inherited[:, PATH], np.arange(job.count + 1)),
@@ -51,7 +54,7 @@ def attach_queues(job: Job, problem: Problem, tables: Tables) -> None:
         spans=np.zeros((job.count, 2)),
         kept=np.empty((0, COLUMNS)),
     )
-    queues.first[:], queues.drawing.registers[:, 0] = EMPTY, path.start
+    queues.first[:] = queues.horizon[:] = EMPTY
     queues.borrow(job=job, path=path)
     _resize(queues, _FIRST_CAPACITY * _margin(queues))
     path.has_delays, path.delays = True, Hook(tend_queues, queues)
@@ -116,8 +119,8 @@ def _resize(queues: Queues, capacity: int) -> None:
         entries = np.zeros((*sizes.shape, capacity), np.int64)
         for line in zip(*np.nonzero(sizes), strict=True):
             held = queues.entries[line][queues.head[line] : queues.tail[line]]
-            entries[line][: len(held)] = held
-        queues.entries, queues.head[:], queues.tail[:] = entries, 0, sizes
+            entries[line][FRONT : FRONT + len(held)] = held
+        queues.entries, queues.head[:], queues.tail[:] = entries, FRONT, FRONT + sizes
         queues.capacity, queues.most, queues.is_crowded = (
             capacity,
             capacity - _margin(queues),

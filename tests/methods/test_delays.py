@@ -127,6 +127,33 @@ def test_a_delay_that_reads_the_state_is_worked_out_at_each_firing(engine):
         solved(model, 1)
 
 
+@pytest.mark.parametrize("delay", quick_then_long([*LAWS][2:], 1))
+def test_very_many_pending_products_arrive_in_order(engine, delay):
+    """There are more than a line keeps sorted. One that is out of order would come late."""
+    model = build({"X": 0}, ["-> X: 4000"], {"tau": 2}).with_delay("r1", delay)
+    times, law = np.array([0.3, 1.1, 2.2, 3.3, 6]), LAWS[delay]
+    means = np.array([4000 * law.cdf(np.arange(5e-4, time, 1e-3)).sum() * 1e-3 for time in times])
+    (counts,) = engine(model, times, ["X"])
+    assert (np.abs(counts.mean(axis=0) - means) <= LIMIT * np.sqrt(means / 32)).all()
+
+
+def test_a_random_delay_follows_an_event_at_once(engine):
+    """Delays that were drawn ahead with the old value must not be used."""
+    model = build({"X": 0}, ["-> X: 3000"], {"tau": 1}, events=[("time >= 5", {"tau": "100"})])
+    model = model.with_delay("r1", "uniform(tau, 2 * tau)")
+    fired, made = engine(model, [5, 8], [sm.Firings("r1"), "X"])
+    assert (made[:, 1] == fired[:, 0]).all()
+
+
+def test_only_a_delay_that_is_used_can_stop_a_run():
+    model = build({"X": 0, "Y": 0}, ["-> Y: k", "-> X: 3000"], {"k": 0})
+    model, options = model.with_delay("r1", "normal(3, 1)"), {"paths": 32, "seed": 1}
+    assert (sm.simulate(model, 50, variables="Y", **options).values == 0).all()
+    late = model.with_event("time >= 40", {"k": 3000})
+    with pytest.raises(sm.SimulationError, match="delay of reaction 'r1' is negative"):
+        sm.simulate(late, 50, **options)
+
+
 def test_a_late_burst_is_drawn_for_each_firing(engine):
     text = "J: => n P; 5; n := poisson(4); P = 0"
     model = sm.load(text).with_delay("J", 2)

@@ -120,6 +120,8 @@ class _Lanes:
             when = loop.update(now, when.where(is_arrival, due.where(due < now, now)))
             is_sure = is_sure.where(is_arrival, total < math.inf)
             is_in_time = is_in_time.where(is_arrival, when < self._room)
+            for limit in self._queues.limits:
+                is_in_time &= when < limit
         fires = is_going & is_sure & is_in_time
         if plan.changed:
             fires &= ~wide.value(plan.changed).as_mask()

@@ -68,7 +68,7 @@ class InnerQueue(NamedTuple):
     """For each place, the number of the arrival that it sends to this queue, or -1."""
     kinds: tuple[int, ...]
     """The numbers of all its arrivals, those that cold channels send too."""
-    is_heap: bool
+    is_varying: bool
     code_mask: int
     wait: int
     """The number after the last arrival's. At its place nothing changes."""
@@ -104,10 +104,10 @@ class InnerPlan(NamedTuple):
 def has_inner_loop(tables: Tables, groups: Groups, width: int) -> bool:
     is_steady = width > 1 and bool(groups.hot) and not tables.time_dependent
     repeats = any(len(dict(x.change)) < len(x.change) for x in tables.channels)
-    # The loop keeps the state to itself, so a delay that is worked out beside it cannot read that.
-    read = set(postorder(queue.delay for queue in tables.delays.queues)) - {TIME}
-    is_steady &= read.isdisjoint(groups.moving) and read.isdisjoint(map(symbol, tables.reacting))
-    is_steady &= code_mask(tables.delays) < _MOST_CODES
+    if table := tables.delay_table:
+        # The loop cannot work out a delay. It takes those that vary from a stock.
+        is_steady &= bool((table.is_stocked == table.is_varying).all())
+        is_steady &= code_mask(tables.delays) < _MOST_CODES
     return is_steady and not repeats and can_generate(tables.network.laws)
 
 
@@ -286,6 +286,6 @@ def inner_work(plan: InnerPlan) -> float:
     sums += 2 * sum(x.shared > 0 for x in plan.hot)
     operations = laws(plan.narrow) + 2.5 * laws(plan.wide) + 4 * len(plan.counts) + 3 * sums
     operations += 3 * len(plan.hot) + sum(1 if term.is_narrow else 6 for term in terms)
-    operations += sum(30 if queue.is_heap else 70 for queue in plan.queues)
+    operations += 70 * len(plan.queues)
     # In a long loop, values spill from the processor's registers.
     return 12.0 + 0.19 * operations * (1 + min(operations / 1500, 0.4))

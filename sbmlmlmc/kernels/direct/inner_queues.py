@@ -5,6 +5,7 @@ Times are 32-bit floats that count from the start of the loop, as the waits are.
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from llvmlite import ir
@@ -15,7 +16,7 @@ from sbmlmlmc.kernels.formulas.generation import Registers
 from sbmlmlmc.kernels.machine.instructions import Value, joined
 from sbmlmlmc.kernels.machine.loop import LoopWriter
 from sbmlmlmc.kernels.machine.vector_type import LANES
-from sbmlmlmc.kernels.paths.queues import TAKE
+from sbmlmlmc.kernels.paths.queues import STOCK_ROOM
 
 _FLOAT, _DOUBLE = ir.FloatType(), ir.DoubleType()
 _BYTE, _INT, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
@@ -29,7 +30,9 @@ class LaneQueues:
     def __init__(
         self, queues: Sequence[InnerQueue], loop: LoopWriter, first: int, origin: Value
     ) -> None:
-        self._queues = [(_Heap if x.is_heap else _Line)(x, loop, first, origin) for x in queues]
+        self._queues = [
+            (_VaryingLine if x.is_varying else _Line)(x, loop, first, origin) for x in queues
+        ]
 
     def soonest(self, rounds: Value) -> tuple[Value, Value]:
         """As a round begins: the time of each lane's next arrival, and its number."""
@@ -39,6 +42,11 @@ class LaneQueues:
             self._is_sooner.append(is_sooner := other_time < time)
             time, arrival = time.where(is_sooner, other_time), arrival.where(is_sooner, other)
         return time, arrival
+
+    @property
+    def limits(self) -> list[Value]:
+        """Times before which the lanes must stop."""
+        return [queue.limit for queue in self._queues if isinstance(queue, _VaryingLine)]
 
     def move(self, place: Value, now: Value, fires: Value, is_arrival: Value) -> None:
         """The lanes that fire do so now, by the channel or the arrival at this place."""
@@ -51,28 +59,6 @@ class LaneQueues:
     def finish(self) -> None:
         for queue in self._queues:
             queue.finish()
-
-
-class _Queue:
-    def __init__(self, plan: InnerQueue, loop: LoopWriter, first: int, origin: Value) -> None:
-        self.plan, self._loop, self._first, self._origin = plan, loop, first, origin
-
-    def next_arrival(self, rounds: Value) -> tuple[Value, Value]:
-        raise NotImplementedError
-
-    def move(self, sent: Value, takes: Value, now: Value, fires: Value) -> None:
-        raise NotImplementedError
-
-    def finish(self) -> None:
-        """Brings the record up to date."""
-
-    def _rows(self, name: str, builder: ir.IRBuilder) -> Registers:
-        rows = self._loop.array(f"queues.{name}", self._first)
-        return Registers(builder, rows, LANES, {}, self._origin.count)
-
-    def _times(self, entries: Value, origin: Value) -> Value:
-        """The bits of their numbers are too small a part to matter."""
-        return (entries - origin).converted(_FLOAT)
 
 
 class _Held(NamedTuple):
@@ -90,7 +76,7 @@ class _Held(NamedTuple):
     """When the first of them is due."""
 
 
-class _Line(_Queue):
+class _Line:
     """To go to memory lane by lane in every round would take longer than the round itself does.
 
     So each lane holds a block of its next entries, and a block of those that it has sent. If one of
@@ -98,20 +84,17 @@ class _Line(_Queue):
     """
 
     def __init__(self, plan: InnerQueue, loop: LoopWriter, first: int, origin: Value) -> None:
-        super().__init__(plan, loop, first, origin)
+        self.plan, self._loop, self._first, self._origin = plan, loop, first, origin
         before, lanes = loop.before, origin.count
         capacity = Value(before, loop.field("queues.capacity").ir)
         start = capacity * (plan.number * LANES + first)
         self._entries = before.gep(loop.array("queues.entries", 0), [start.ir])
-        capacities = capacity.converted(_INT).spread(lanes)
-        self._starts = capacities * Value(before, capacities.ir.type(list(range(lanes))))
+        self._lanes = Value(before, ir.VectorType(_INT, lanes)(list(range(lanes))))
+        self._starts = capacity.converted(_INT).spread(lanes) * self._lanes
         delay = self._rows("delay", before).stored(plan.number)
         self._delay, self._origins = delay.converted(_FLOAT), _by_lane([origin] * _BLOCK)
         self._delays = _by_lane([delay] * _BLOCK)
-        head, tail = (
-            self._rows(name, before).stored(plan.number).recast().converted(_INT) + self._starts
-            for name in ("head", "tail")
-        )
+        head, tail = (self._given(name) + self._starts for name in ("head", "tail"))
         none, never = head.like(0), self._delay.like(math.inf)
         self._state = [*_Held(head, tail, none, none, none, never), *[never] * (2 * _BLOCK)]
         self._kinds = plan.kinds
@@ -122,9 +105,7 @@ class _Line(_Queue):
         self._variables = self._state = [loop.variable(x) for x in self._state]
         skipped = builder.block
         with builder.if_then((rounds & (_BLOCK - 1)).equals(0).ir):
-            held = self._write()
-            times, read = self._read(held)
-            new, visited = [*held._replace(read=read), *times, *self._parts[2]], builder.block
+            new, visited = self._visit(), builder.block
         self._state = [
             Value(builder, joined(builder, (old.ir, skipped), (value.ir, visited)))
             for old, value in zip(self._state, new, strict=True)
@@ -132,6 +113,9 @@ class _Line(_Queue):
         held, (time, *_), _ = self._parts
         self._is_read = time < math.inf
         first = held.read & self.plan.code_mask if self._kinds[1:] else held.read.like(*self._kinds)
+        if self.plan.is_varying:
+            # A lane that has read nothing has no arrival before its limit.
+            return time, first
         arrival = first.like(self.plan.wait).where(self._is_read, first)
         return time.where(held.unread_time < time, held.unread_time), arrival
 
@@ -153,15 +137,14 @@ class _Line(_Queue):
             x.where(takes, later) for x, later in zip(times, [*times[1:], math.inf], strict=True)
         ]
         sent_at = [*(x.where(held.sends <= k, now) for k, x in enumerate(sent_at[:-1])), now]
-        self._state = list(map(self._loop.update, self._variables, [*new, *times, *sent_at]))
+        state = [*new, *times, *sent_at, *self._state[len(new) + 2 * _BLOCK :]]
+        self._state = list(map(self._loop.update, self._variables, state))
 
     def finish(self) -> None:
         held, builder, number = self._write(), self._loop.builder, self.plan.number
-        for name, place in (("head", held.head), ("tail", held.tail)):
-            self._rows(name, builder).store(
-                number, (place - self._starts).converted(_LONG).recast()
-            )
-        first = _by_place(self._blocks_at(held.head))[0]
+        self._store("head", held.head - self._starts)
+        self._store("tail", held.tail - self._starts)
+        first = _by_place(_blocks_at(self._entries, held.head))[0]
         self._rows("first", builder).store(
             number, first.where(held.head.equals(held.tail), math.inf)
         )
@@ -169,13 +152,35 @@ class _Line(_Queue):
     @property
     def _parts(self) -> tuple[_Held, list[Value], list[Value]]:
         """With the times at which the first block is due, and at which the second was sent."""
-        state = self._state
-        return _Held(*state[: -2 * _BLOCK]), state[-2 * _BLOCK : -_BLOCK], state[-_BLOCK:]
+        state, k = self._state, len(_Held._fields)
+        return _Held(*state[:k]), state[k : k + _BLOCK], state[k + _BLOCK : k + 2 * _BLOCK]
+
+    def _rows(self, name: str, builder: ir.IRBuilder) -> Registers:
+        rows = self._loop.array(f"queues.{name}", self._first)
+        return Registers(builder, rows, LANES, {}, self._origin.count)
+
+    def _given(self, name: str) -> Value:
+        """A row of integers, as the loop starts."""
+        return self._rows(name, self._loop.before).stored(self.plan.number).recast().converted(_INT)
+
+    def _store(self, name: str, integers: Value) -> None:
+        rows = self._rows(name, self._loop.builder)
+        rows.store(self.plan.number, integers.converted(_LONG).recast())
+
+    def _visit(self) -> list[Value]:
+        """The state after a visit to memory."""
+        held = self._write()
+        times, read = self._read(held.head, held.tail)
+        return [*held._replace(read=read), *times, *self._parts[2]]
+
+    def _delays_sent(self, tail: Value) -> Value:
+        """Of the block that is written at this tail."""
+        return self._delays
 
     def _write(self) -> _Held:
         """A whole block goes to the tail. What was not sent lies past the new one."""
         (held, _, sent_at), builder = self._parts, self._loop.builder
-        due = _by_lane(sent_at).converted(_DOUBLE) + self._origins + self._delays
+        due = _by_lane(sent_at).converted(_DOUBLE) + self._origins + self._delays_sent(held.tail)
         bits = due.recast() & ~self.plan.code_mask
         if self._kinds[1:]:
             numbers = builder.bitcast(held.unwritten.ir, ir.VectorType(_BYTE, due.count))
@@ -183,7 +188,7 @@ class _Line(_Queue):
         else:
             bits |= self._kinds[0]
         entries = bits.recast()
-        for lane, address in enumerate(self._addresses(held.tail)):
+        for lane, address in enumerate(_addresses(self._entries, held.tail)):
             block = _picked(entries, range(_BLOCK * lane, _BLOCK * (lane + 1)))
             builder.store(block.ir, address, align=8)
         none, never = held.sends.like(0), held.unread_time.like(math.inf)
@@ -191,51 +196,78 @@ class _Line(_Queue):
             tail=held.tail + held.sends, unwritten=none, sends=none, unread_time=never
         )
 
-    def _read(self, held: _Held) -> tuple[list[Value], Value]:
-        """The times of the first block, and its numbers."""
-        entries, size, builder = (
-            self._blocks_at(held.head),
-            held.tail - held.head,
-            self._loop.builder,
-        )
-        times = _by_place(self._times(entries, self._origins))
-        numbers = builder.bitcast(entries.recast().converted(_BYTE).ir, held.read.ir.type)
+    def _read(self, head: Value, end: Value) -> tuple[list[Value], Value]:
+        """The times of the first block, and its numbers, whose bits are too small to matter."""
+        entries, builder = _blocks_at(self._entries, head), self._loop.builder
+        size = self._loop.within(end) - head
+        times = _by_place((entries - self._origins).converted(_FLOAT))
+        numbers = builder.bitcast(entries.recast().converted(_BYTE).ir, head.ir.type)
         return [x.where(size <= k, math.inf) for k, x in enumerate(times)], Value(builder, numbers)
 
-    def _blocks_at(self, places: Value) -> Value:
-        builder = self._loop.builder
-        return _end_to_end(
-            [Value(builder, builder.load(x, align=8)) for x in self._addresses(places)]
-        )
 
-    def _addresses(self, places: Value) -> list[ir.Value]:
-        """Of a block in each lane. The places leave the vector two at a time."""
-        builder, block = places.builder, ir.VectorType(_DOUBLE, _BLOCK).as_pointer()
-        pairs = Value(builder, builder.bitcast(places.ir, ir.VectorType(_LONG, places.count // 2)))
-        words = [pairs.lane(k) for k in range(pairs.count)]
-        halves = (half for word in words for half in (word & (2**32 - 1), word >> 32))
-        return [builder.bitcast(builder.gep(self._entries, [x.ir]), block) for x in halves]
+class _VaryingLine(_Line):
+    """Each lane also holds a block of its next delays, from the stock.
 
+    What it sends is sorted only after the loop. So it stops before any of that is due, and also at
+    the horizon and before its stock runs out.
+    """
 
-class _Heap(_Queue):
-    """A round in which some lane uses it calls `serve_heap`."""
+    def __init__(self, plan: InnerQueue, loop: LoopWriter, first: int, origin: Value) -> None:
+        super().__init__(plan, loop, first, origin)
+        self._first_tail = self._parts[0].tail
+        self._end = self._first_tail - self._given("beyond")
+        self._stock = loop.array("queues.stock", (plan.number * LANES + first) * STOCK_ROOM)
+        self._last_tail = self._first_tail + self._given("stocked")
+        self._bottoms = self._lanes * STOCK_ROOM
+        horizon = self._rows("horizon", loop.before).stored(plan.number)
+        held, times, sent_at = self._parts
+        held = held._replace(unread_time=(horizon - origin).converted(_FLOAT))
+        self._state = [*held, *times, *sent_at, *times]
 
-    def next_arrival(self, rounds: Value) -> tuple[Value, Value]:
-        first = self._rows("first", self._loop.builder).stored(self.plan.number)
-        return self._times(first, self._origin), first.recast().converted(
-            _INT
-        ) & self.plan.code_mask
+    @property
+    def limit(self) -> Value:
+        return self._parts[0].unread_time
 
     def move(self, sent: Value, takes: Value, now: Value, fires: Value) -> None:
-        loop, builder = self._loop, self._loop.builder
-        lanes = builder.bitcast((((sent >= 0) | takes) & fires).ir, ir.IntType(now.count))
-        requesting = Value(builder, builder.zext(lanes, _LONG)) << self._first
-        with builder.if_then(requesting.differs(0).ir, likely=False):
-            self._rows("request", builder).store(0, sent.converted(_DOUBLE).where(takes, TAKE))
-            self._rows("request_time", builder).store(0, now.converted(_DOUBLE) + self._origin)
-            loop.set_field("queues.requested", requesting.like(self.plan.number))
-            loop.set_field("queues.requesting", requesting)
-            loop.call("serve_heap")
+        delays = self._state[-_BLOCK:]
+        self._delay = delays[0]
+        self._state[-_BLOCK:-1] = [x.where(sent >= 0, later) for x, later in pairwise(delays)]
+        super().move(sent, takes, now, fires)
+
+    def finish(self) -> None:
+        super().finish()
+        held = self._parts[0]
+        self._store("added", held.tail + held.sends - self._first_tail)
+
+    def _visit(self) -> list[Value]:
+        held = self._write()
+        times, read = self._read(held.head, self._end)
+        is_running_out = held.tail + 2 * _BLOCK > self._last_tail
+        held = held._replace(read=read, unread_time=self.limit.where(is_running_out, -math.inf))
+        delays = _by_place(self._delays_sent(held.tail).converted(_FLOAT))
+        return [*held, *times, *self._parts[2], *delays]
+
+    def _delays_sent(self, tail: Value) -> Value:
+        """The stock is used from its top down."""
+        top = self._loop.within(self._last_tail) - tail + self._bottoms
+        blocks = _blocks_at(self._stock, top - _BLOCK)
+        return _picked(blocks, [k ^ (_BLOCK - 1) for k in range(blocks.count)])
+
+
+def _blocks_at(array: ir.Value, places: Value) -> Value:
+    builder = places.builder
+    return _end_to_end(
+        [Value(builder, builder.load(x, align=8)) for x in _addresses(array, places)]
+    )
+
+
+def _addresses(array: ir.Value, places: Value) -> list[ir.Value]:
+    """Of a block in each lane. The places leave the vector two at a time."""
+    builder, block = places.builder, ir.VectorType(_DOUBLE, _BLOCK).as_pointer()
+    pairs = Value(builder, builder.bitcast(places.ir, ir.VectorType(_LONG, places.count // 2)))
+    words = [pairs.lane(k) for k in range(pairs.count)]
+    halves = (half for word in words for half in (word & (2**32 - 1), word >> 32))
+    return [builder.bitcast(builder.gep(array, [x.ir]), block) for x in halves]
 
 
 def _picked(first: Value, places: Sequence[int], second: Value | None = None) -> Value:

@@ -1,7 +1,6 @@
 """The tables by which the stepper reads a round's registers."""
 
 from sbmlmlmc.kernels.formulas.programs import Program
-from sbmlmlmc.kernels.machine.compilation import Hook
 from sbmlmlmc.kernels.machine.record import Floats, Ints, Longs, Record
 from sbmlmlmc.kernels.paths.queues import Queues
 
@@ -26,7 +25,6 @@ class InnerLoop(Record):
     """The loop ends once lanes that have stopped have waited so many turns in all."""
     rounds: int
     queues: Queues
-    serve_heap: Hook
 
 
 class Layout(Record):

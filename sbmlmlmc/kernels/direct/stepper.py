@@ -34,7 +34,15 @@ from sbmlmlmc.kernels.machine.lanes import (
 )
 from sbmlmlmc.kernels.machine.record import Floats, Lanes, Record, Rows
 from sbmlmlmc.kernels.machine.record_type import call_address, width_of
-from sbmlmlmc.kernels.paths.queues import Queues, check_room, send, soonest, take
+from sbmlmlmc.kernels.paths.queues import (
+    Queues,
+    check_room,
+    fill_stocks,
+    send,
+    soonest,
+    sort_added,
+    take,
+)
 from sbmlmlmc.kernels.paths.state import BAD_BOUND, Job, Path, fail, live
 from sbmlmlmc.kernels.random.generator import STOCK_STREAM, derive, uniform
 from sbmlmlmc.kernels.random.poisson import poisson
@@ -198,6 +206,9 @@ def _inner_rounds(stepper: Direct, most: float) -> float:
     inner, left, registers = stepper.inner, stepper.left, stepper.registers
     special = stepper.layout.special
     inner.most_rounds = int(min(most + _LEAST_INNER_ROUNDS, MOST_INNER_ROUNDS))
+    for queue in range(stepper.queues.table.queue_count if stepper.has_arrivals else 0):
+        if stepper.queues.table.is_varying[queue]:
+            fill_stocks(stepper.queues, queue, registers)
     call_address(inner.function, inner)
     stepper.rounds += inner.rounds
     stepper.rest = _REST if inner.rounds < _LEAST_INNER_ROUNDS else 0
@@ -219,10 +230,12 @@ def _inner_rounds(stepper: Direct, most: float) -> float:
 def _look_at_queues(stepper: Direct) -> None:
     """After the inner loop has used them."""
     queues = stepper.queues
-    stepper.registers[stepper.layout.due] = soonest(queues)
     for queue in range(queues.table.queue_count):
+        if queues.table.is_varying[queue]:
+            sort_added(queues, queue)
         for lane in range(width_of(stepper.registers)):
             check_room(queues, queue, lane)
+    stepper.registers[stepper.layout.due] = soonest(queues)
 
 
 @on_demand

@@ -69,13 +69,6 @@ class LoopWriter:
     def set_field(self, name: str, value: Value) -> None:
         self.builder.store(value.ir, self._slot(self.builder, name))
 
-    def call(self, hook: str) -> None:
-        """Runs the `Hook` in this field. If that gives up, the job raises when it pauses."""
-        shape = ir.FunctionType(ir.IntType(32), [_LONG.as_pointer(), _LONG.as_pointer(), _LONG])
-        function = self.builder.inttoptr(self.field(f"{hook}.function").ir, shape.as_pointer())
-        unread = self.before.alloca(_LONG, 2)
-        self.builder.call(function, [unread, unread, self.field(f"{hook}.argument").ir])
-
     def _slot(self, builder: Any, name: str) -> Any:
         """A name such as `queues.head` is that of a field of a field."""
         record, fields, (*owners, last) = self._record, self._fields, name.split(".")

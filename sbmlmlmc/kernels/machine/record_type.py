@@ -125,6 +125,16 @@ def wide_rows(typing: Any, array: Any) -> Any:
     return RowsType(kind_of(array.dtype), LANES)(array), codegen
 
 
+@intrinsic
+def wide_rows_at(typing: Any, array: Any, start: int) -> Any:
+    """As `wide_rows`, for the part of the array from `start` on."""
+
+    def codegen(context: Any, builder: Any, sig: Any, values: Sequence[Any]) -> Any:
+        return builder.gep(builder.bitcast(values[0], _I64.as_pointer()), [values[1]])
+
+    return RowsType(kind_of(array.dtype), LANES)(array, types.int64), codegen
+
+
 @infer_getattr
 class _Fields(AttributeTemplate):
     key = RecordType

@@ -1,8 +1,9 @@
 """The delays of exact paths as tables. See `model.transforms.delays`."""
 
+from collections.abc import Iterable
 from itertools import accumulate
 
-from sbmlmlmc.formulas.expression import ZERO, symbol, symbols
+from sbmlmlmc.formulas.expression import TIME, ZERO, postorder, symbol, symbols
 from sbmlmlmc.kernels.formulas.assembler import Assembler
 from sbmlmlmc.kernels.machine.record import Ints, Record
 from sbmlmlmc.model.transforms.delays import Delays
@@ -13,17 +14,19 @@ class DelayTable(Record):
     queue_count: int
     code_mask: int
     """The bits of a queue's entry that say what is due."""
-    is_heap: Ints
+    is_varying: Ints
     """For each queue, whether its delay differs between firings."""
+    is_stocked: Ints
+    """Whether it does, and can be drawn ahead, since only events change what it reads."""
     steady: Ints
-    """The program for the delays of the other queues."""
+    """The program for the delays that do not vary."""
     code: Ints
     offset: Ints
-    """Where in `code` the program for each heap's delay starts."""
+    """Where in `code` the program for each varying delay starts."""
     delay: Ints
     read_count: int
     read: Ints
-    """The variables that the heaps' programs read."""
+    """The variables that those programs read."""
     first_arrival: int
     """Its number among the channels."""
     queue: Ints
@@ -37,7 +40,10 @@ class DelayTable(Record):
     lag_queue: Ints
 
 
-def delay_table(assembler: Assembler, delays: Delays, channel_count: int) -> DelayTable:
+def delay_table(
+    assembler: Assembler, delays: Delays, channel_count: int, moving: Iterable[str]
+) -> DelayTable:
+    """`moving` are the variables that firings and rate rules change."""
     queues, arrivals, place = delays.queues, delays.arrivals, assembler.registers
     sent: list[list[int]] = [[] for _ in range(channel_count)]
     for number, arrival in enumerate(arrivals):
@@ -45,11 +51,12 @@ def delay_table(assembler: Assembler, delays: Delays, channel_count: int) -> Del
     varying = [ZERO if queue.is_steady else queue.delay for queue in queues]
     code, offsets = assembler.programs([delay] for delay in varying)
     read = place(x for x in map(symbol, symbols(varying)) if assembler.varies(x))
-    lag_delays = delays.lag_delays
+    lag_delays, unsteady = delays.lag_delays, {TIME, *map(symbol, moving)}
     return DelayTable(
         queue_count=len(queues),
         code_mask=code_mask(delays),
-        is_heap=[not queue.is_steady for queue in queues],
+        is_varying=[not queue.is_steady for queue in queues],
+        is_stocked=[not x.is_steady and unsteady.isdisjoint(postorder([x.delay])) for x in queues],
         steady=assembler.program(queue.delay for queue in queues if queue.is_steady),
         code=code,
         offset=offsets,

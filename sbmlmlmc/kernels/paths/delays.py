@@ -9,14 +9,17 @@ import math
 from sbmlmlmc.kernels.formulas.interpreter import execute
 from sbmlmlmc.kernels.machine.compilation import kernel
 from sbmlmlmc.kernels.machine.lanes import as_bits, as_real, each
-from sbmlmlmc.kernels.machine.record_type import lane_rows
+from sbmlmlmc.kernels.machine.record_type import lane_rows, wide_rows
+from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.kernels.paths.queues import (
     EMPTY,
+    FRONT,
     Queues,
     append,
     blame,
     drop_first,
     entry_of,
+    generators_of,
     size_of,
     start_of,
     time_of,
@@ -35,7 +38,7 @@ _VISIT_WORK = 15.0
 def tend_queues(queues: Queues) -> None:
     path, table = queues.path, queues.table
     if not queues.job.cost:
-        execute(path.network.setup, queues.drawing.registers)
+        execute(path.network.setup, wide_rows(queues.drawing.registers))
     if path.delay_stage == AFTER_EVENTS:
         execute(table.steady, path.registers)
     for lane in each(path.pending_lanes):
@@ -54,6 +57,7 @@ def tend_queues(queues: Queues) -> None:
             if _jump(queues, lane):
                 _send_jumps(queues, lane)
                 lane_rows(path, "next_jump")[0, lane] = path.registers[0, lane]
+            _drop_outdated_stocks(queues, lane)
         elif queues.keeps:
             _keep(queues, lane)
 
@@ -61,15 +65,19 @@ def tend_queues(queues: Queues) -> None:
 @kernel
 def _start(queues: Queues, lane: int) -> None:
     job, path, table = queues.job, queues.path, queues.table
-    seed(queues.random, lane, derive(job.sample_key[0, lane], DELAY_STREAM))
     for queue in range(2 * table.queue_count):
-        queues.head[queue, lane] = queues.tail[queue, lane] = 0
+        queues.head[queue, lane] = queues.tail[queue, lane] = FRONT
         queues.first[queue, lane] = EMPTY
     for queue in range(table.queue_count):
-        delay = 0.0 if table.is_heap[queue] else path.registers[table.delay[queue], lane]
+        queues.horizon[queue, lane] = EMPTY
+        queues.beyond[queue, lane] = queues.stocked[queue, lane] = 0
+        delay = 0.0 if table.is_varying[queue] else path.registers[table.delay[queue], lane]
         queues.delay[queue, lane] = delay
         if not 0.0 <= delay < math.inf:
             blame(queues, BAD_LAG, queue, lane)
+    key = derive(job.sample_key[0, lane], DELAY_STREAM)
+    for k in range(LANES):
+        seed(generators_of(queues, lane), k, derive(key, k))
     sample = int(lane_rows(job, "sample")[0, lane])
     for end in range(2):
         queues.next_inherited[end, lane] = queues.inherited_start[sample + end]
@@ -77,6 +85,17 @@ def _start(queues: Queues, lane: int) -> None:
     has_pending = queues.next_inherited[0, lane] < queues.next_inherited[1, lane]
     for k in range(table.lag_count):
         queues.seen[k, lane] = math.nan if has_pending else path.registers[table.lag_copy[k], lane]
+
+
+@kernel
+def _drop_outdated_stocks(queues: Queues, lane: int) -> None:
+    """If the driver has changed a variable that a delay reads."""
+    table, registers = queues.table, queues.path.registers
+    for k in range(table.read_count):
+        if queues.drawn_with[k, lane] != registers[table.read[k], lane]:
+            queues.drawn_with[k, lane] = registers[table.read[k], lane]
+            for queue in range(table.queue_count):
+                queues.stocked[queue, lane] = 0
 
 
 @kernel

@@ -170,7 +170,8 @@ class Tables:
             )
         self.delay_table: DelayTable | None = None
         if self.delays.queues:
-            self.delay_table = delay_table(assembler, self.delays, len(self.channels))
+            moving = [*self.reacting, *self.flowing]
+            self.delay_table = delay_table(assembler, self.delays, len(self.channels), moving)
         self.file = assembler.finish()
         self.network.setup, self.network.register_count = self.file.setup, len(self.file.template)
         self.law_work = program_work(self.network.laws)
