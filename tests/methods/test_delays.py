@@ -45,9 +45,12 @@ def poisson_mean(law, time):
     return law.expect(after, ub=time, epsabs=1e-10) if time > law.support()[0] else 0.0
 
 
-@pytest.fixture(params=["lanes", "a lone round", "rejection"])
+ENGINES = ["lanes", "rejection", "a lone round"]
+
+
+@pytest.fixture(params=[*ENGINES[:2], pytest.param(ENGINES[2], marks=pytest.mark.verification)])
 def engine(request):
-    """Runs paths by one of the three ways that `Exact` has."""
+    """Runs paths by one of the three ways that `Exact` has. The last shares the lanes' source."""
 
     def run(model, times, variables, paths=32):
         with (
@@ -90,6 +93,7 @@ def test_delayed_immigration_has_its_closed_form(delay):
 
 
 @pytest.mark.parametrize("delay", quick_then_long([1e-3, 3.0, 0.0, 0.5], 2))
+@pytest.mark.parametrize("engine", ENGINES, indirect=True)
 def test_each_product_appears_one_delay_after_its_firing(engine, delay):
     """The queues outgrow their first room, and the shortest delays end within a block of rounds."""
     reactions = ["E + S -> E + 2 P: 300 * E", "-> S: 700", "S -> : S"]
@@ -174,9 +178,7 @@ LAGGED = {
 @pytest.mark.parametrize(
     ("case", "late"),
     [
-        pytest.param(
-            case, late, marks=() if j == k == 1 or (j, k) == (3, 2) else pytest.mark.verification
-        )
+        pytest.param(case, late, marks=() if (j, k) == (3, 2) else pytest.mark.verification)
         for j, case in enumerate(LAGGED)
         for k, late in enumerate([0, 1.5, "uniform(0, 2)"])
     ],
@@ -290,6 +292,7 @@ def test_nor_over_a_lagged_pulse():
     assert (x, y) == pytest.approx((0.001, q), rel=1e-5)
 
 
+@pytest.mark.verification
 def test_memory_follows_the_delay_and_not_the_run():
     model, level, rooms = hes1("delay(P, 5)").with_delay("r1", "tau"), Level(sm.Exact()), []
     for end in (2e3, 4e4):

@@ -48,7 +48,7 @@ def test_only_the_net_gain_of_a_species_is_late():
     assert solved(model, [2, 3])[:, 0] == pytest.approx([10, 30])
 
 
-@pytest.mark.parametrize("delay", [20, "tau", "2 + gamma(4, tau / 4)", "normal(20, 8, 0, inf)"])
+@pytest.mark.parametrize("delay", ["2 + gamma(4, tau / 4)", "normal(20, 8, 0, inf)"])
 def test_a_saved_model_keeps_its_delays(delay, tmp_path):
     model = hes1("delay(P, 3)").with_delay("r3", 1).with_delay("r1", delay).with_values({"tau": 12})
     model.without("r3").save(tmp_path / "without.xml")

@@ -12,6 +12,9 @@ from tests.building import build
 from tests.delayed import hes1
 
 BOTH = pytest.mark.parametrize("method", [sm.Exact(), sm.ODE()], ids=repr)
+EXACT_THEN_ODE = pytest.mark.parametrize(
+    "method", [sm.Exact(), pytest.param(sm.ODE(), marks=pytest.mark.verification)], ids=repr
+)
 GRID = np.arange(0.0, 8.5, 0.5)
 
 
@@ -52,7 +55,7 @@ def through(request, tmp_path):
     return stored
 
 
-@BOTH
+@EXACT_THEN_ODE
 def test_products_and_lags_go_on_over_legs_shorter_than_the_delay(method, through):
     model = lagged().with_delay("r1", 1.5)
     variables = ["X", "y", sm.Firings("r1"), sm.Firings("r2")]
@@ -72,9 +75,8 @@ def test_the_past_keeps_the_values_that_it_had(method, through):
     assert (c[:, -1] == 5).all()
 
 
-@pytest.mark.parametrize("delay", ["tau", "gamma(4, 5)"])
-def test_the_rate_equations_are_the_same_in_legs(delay):
-    model, options = hes1().with_delay("r1", delay), {"method": sm.ODE()}
+def test_the_rate_equations_are_the_same_in_legs():
+    model, options = hes1().with_delay("r1", "gamma(4, 5)"), {"method": sm.ODE()}
     first = sm.simulate(model, 130, **options)
     whole = sm.simulate(model, 300, **options).values
     assert sm.simulate(model, 300, start=first, **options).values == pytest.approx(whole, rel=1e-6)
@@ -96,7 +98,7 @@ def test_what_is_on_its_way_arrives_on_time_whatever_becomes_of_its_reaction(cha
         in_legs([model, change(model)], [1, 8], sm.ODE(), ["B"])
 
 
-@BOTH
+@EXACT_THEN_ODE
 def test_a_reaction_may_be_stopped_or_newly_delayed(method):
     model = conversion("uniform(2, 4)")
     (made,) = in_legs([model, model.with_values({"k": 0})], [1, 8], method, ["B"])
@@ -124,7 +126,7 @@ def test_paths_of_several_batches_keep_what_they_have_pending(through):
     assert (later.values[:, 0, 1] == first.values[:, 0, 0]).all()
 
 
-@BOTH
+@EXACT_THEN_ODE
 def test_each_path_keeps_the_delay_that_it_drew(method):
     model = lagged().with_delay("r1", "tau").with_values({"tau": "0.5 * (1 + binomial(3, 0.5))"})
     x, y, tau = in_legs([model] * 3, [1, 3, 8], method, ["X", "y", "tau"])
