@@ -36,6 +36,11 @@ def pool(k, g, rng):
     return {"time": range(1, 21), "X": counts[1:]}
 
 
+def followed(k, g, rng):
+    """Ten cells, each with the first five readings of such a series."""
+    return pd.concat(pd.DataFrame(pool(k, g, rng)).head(5).assign(cell=n) for n in range(10))
+
+
 def cells(kon, koff, km, rng):
     """By time 15 they are stationary."""
     return {"time": 15, "M": rng.poisson(km * rng.beta(kon, koff, 100))}
@@ -48,20 +53,23 @@ def outbreak(alpha, beta, sigma, rng):
 
 
 PROBLEMS = {
-    "series": (POOL, {"k": (2, 30), "g": (0.2, 2)}, pool, None),
-    "snapshots": (GENE, {"kon": (0.3, 3), "koff": (0.3, 3), "km": (5, 50)}, cells, None),
+    "series": (POOL, {"k": (2, 30), "g": (0.2, 2)}, pool, {}),
+    "followed": (POOL, {"k": (2, 30), "g": (0.2, 2)}, followed, {"series": "cell"}),
+    "snapshots": (GENE, {"kon": (0.3, 3), "koff": (0.3, 3), "km": (5, 50)}, cells, {}),
     "outbreak": (
         SIR,
         {"alpha": (0.3, 2), "beta": (0.02, 0.1), "sigma": (2, 6)},
         outbreak,
-        {"y": "normal(I, sigma)"},
+        {"observables": {"y": "normal(I, sigma)"}},
     ),
 }
 CASES = {
     "solved_series": ("series", sm.MasterEquation()),
+    "solved_followed": ("followed", sm.MasterEquation()),
     "solved_snapshots": ("snapshots", sm.MasterEquation()),
     "filtered_outbreak": ("outbreak", sm.ParticleFilter()),
     "abc_series": ("series", sm.ABC()),
+    "abc_followed": ("followed", sm.ABC()),
     "abc_snapshots": ("snapshots", sm.ABC()),
     "abc_outbreak": ("outbreak", sm.ABC()),
 }
@@ -70,13 +78,13 @@ CASES = {
 def calibration(case, sets):
     """By set: whether each interval, and each central half, holds its value, and `converged`."""
     problem, method = CASES[case]
-    text, ranges, simulate, observables = PROBLEMS[problem]
+    text, ranges, simulate, given = PROBLEMS[problem]
     model, rows = sm.load(text), []
     priors = {name: f"loguniform({low}, {high})" for name, (low, high) in ranges.items()}
     for seed in range(sets):
         rng = np.random.default_rng(seed)
         values = np.exp(rng.uniform(*np.log(list(ranges.values())).T))
-        options = {"observables": observables, "method": method, "seed": seed, "workers": 1}
+        options = {**given, "method": method, "seed": seed, "workers": 1}
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             posterior = sm.infer(model, simulate(*values, rng), priors, **options)

@@ -1,8 +1,11 @@
 """Seeds, workers, stopping, checkpoints, and what is done with a posterior."""
 
 import json
+import math
 import pickle
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,6 +16,7 @@ from sbmlmlmc.inference.tasks import Workers
 from tests.inference.problems import POOL
 
 DATA = {"time": [1, 2, 3, 4], "y": [7, 14, 15, 18]}
+STORED = Path(__file__).parent / "checkpoints"
 METHODS = [sm.MasterEquation(), sm.ParticleFilter(), sm.ABC()]
 
 
@@ -44,6 +48,19 @@ def test_one_seed_gives_one_posterior_however_it_is_run(method, tmp_path, monkey
     for _ in range(2):
         resumed = fit(method=method, checkpoint=tmp_path / "fit.json", seed=None)
         assert resumed.converged and resumed.samples.equals(whole.samples)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_stored_checkpoint_resumes_with_its_draws(method, tmp_path):
+    """Each was interrupted after it had reached the posterior."""
+    path = shutil.copy(STORED / f"{type(method).__name__}_1.json", tmp_path)
+    stored = fit(method=method, checkpoint=path, max_seconds=1e-9)
+    assert not stored.converged and len(stored.samples) >= 200
+    resumed, fresh = (
+        fit(method=method, **x).to_frame() for x in ({"checkpoint": path}, {"seed": 2})
+    )
+    errors = math.hypot(resumed["mc_error"].item(), fresh["mc_error"].item())
+    assert abs(resumed["mean"].item() - fresh["mean"].item()) < 4 * errors < fresh["std"].item() / 2
 
 
 def test_a_checkpoint_of_another_run_is_refused_and_left_alone(tmp_path):
