@@ -6,32 +6,18 @@ of products, which a stiff solver would follow one by one.
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from sbmlmlmc.errors import SimulationError
+from sbmlmlmc.formulas.distributions import Distribution
 from sbmlmlmc.formulas.evaluation import evaluate, on_arrays
 from sbmlmlmc.formulas.expression import draws, substitute, symbol
 from sbmlmlmc.kernels.rate_equations.bdf import TERMS
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.transforms.delays import Lag
 
-_LAWS: dict[str, Callable[..., Any]] = {
-    "normal": lambda stats, mean, stdev: stats.norm(mean, stdev),
-    "uniform": lambda stats, low, high: stats.uniform(low, high - low),
-    "bernoulli": lambda stats, probability: stats.bernoulli(probability),
-    "binomial": lambda stats, trials, probability: stats.binom(trials, probability),
-    "cauchy": lambda stats, location, scale: stats.cauchy(location, scale),
-    "chisquare": lambda stats, degrees: stats.chi2(degrees),
-    "exponential": lambda stats, rate: stats.expon(scale=np.divide(1, rate)),
-    "gamma": lambda stats, shape, scale: stats.gamma(shape, scale=scale),
-    "laplace": lambda stats, location, scale: stats.laplace(location, scale),
-    "lognormal": lambda stats, mean, stdev: stats.lognorm(stdev, scale=np.exp(mean)),
-    "poisson": lambda stats, rate: stats.poisson(rate),
-    "rayleigh": lambda stats, scale: stats.rayleigh(scale=scale),
-}
 _NO_SPREAD = 1e-300
 """Stands for a deviation of zero, which a draw may have and SciPy's distributions may not."""
 _REACH = 6
@@ -91,8 +77,6 @@ def _fitted(shares: Array, chances: Array) -> tuple[Array, Array]:
 
 def _by_score(lag: Lag, values: Mapping[str, float]) -> Callable[[Array], Array]:
     """The delay, as a function of the normal score of its draw."""
-    from scipy import stats
-
     (draw,) = draws([lag.delay])
     (delay,) = substitute([lag.delay], {draw: symbol("(draw)")})
     name, (*parameters, lower, upper) = draw.value[0], evaluate(draw.args, values)
@@ -100,11 +84,10 @@ def _by_score(lag: Lag, values: Mapping[str, float]) -> Callable[[Array], Array]
         parameters[1] = _NO_SPREAD
     if name == "uniform" and parameters[0] == parameters[1]:
         lower = upper = parameters[0]
-    law = _LAWS[name](stats, *parameters)
-    first, last = law.cdf([np.ceil(lower) - 1 if hasattr(law.dist, "pmf") else lower, upper])
+    law = Distribution(name, *parameters, lower, upper)
 
     def delay_at(scores: Array) -> Array:
-        drawn = law.ppf(first + (last - first) * ndtr(scores))
+        drawn = law.quantile(ndtr(scores))
         drawn = np.full(scores.shape, lower) if lower == upper else drawn
         delays = on_arrays(delay, {**values, "(draw)": drawn})
         is_likely = ndtr(-np.abs(scores)) > _NEGLIGIBLE
