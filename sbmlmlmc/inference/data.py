@@ -4,7 +4,7 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, suggest, warn
+from sbmlmlmc.formulas.expression import ZERO, symbols
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.starts import free_values, moving_in
@@ -122,8 +123,10 @@ class Data:
         return one_line(f"{_place(self.places[row], self.file)} ({content})")
 
 
-def read_data(source: Any, model: Model, measured: Mapping[str, str], series: Any) -> Data:
-    """`measured` has the observable of each column that was given one."""
+def read_data(
+    source: Any, model: Model, measured: Mapping[str, str], series: Any, fitted: Collection[str]
+) -> Data:
+    """`measured` has the observable of each column that was given one. `fitted` are ids."""
     if series is not None and not isinstance(series, str):
         raise InputError(f'series takes the name of a column, such as "cell", not {series!r}.')
     table, file, separator = _table(source, model, {*measured, series or "time"})
@@ -149,8 +152,16 @@ def read_data(source: Any, model: Model, measured: Mapping[str, str], series: An
         raise InputError(f"In {_place(table.index[row], file)} there is {trouble}.")
     settings = {}
     for name, target in conditions.items():
-        is_empty = np.isnan(values[name])
+        is_empty = np.isnan(values[name]) & is_kept
+        if is_empty.any() and follows(model, target, [*fitted, *conditions.values()]):
+            raise InputError(
+                f"In {_place(table.index[is_empty.argmax()], file)}, '{name}' is empty, and has no "
+                "one value to keep, since it follows from what is fitted or from another column. "
+                "Give it in every row, or let its formula read a column of its own."
+            )
         settings[target] = np.where(is_empty, model._value_of(target), values[name])[is_kept]
+        if target.strip("[]") in moving_in(model._system):
+            _refuse_time_course(name, settings[target], times[is_kept])
     for name in covariates:
         readers = [k for k, x in enumerate(columns) if name in _words(measured.get(x, ""))]
         is_empty, is_read = np.isnan(values[name]), ~np.isnan(readings[:, readers]).all(axis=1)
@@ -170,6 +181,26 @@ def read_data(source: Any, model: Model, measured: Mapping[str, str], series: An
         file,
     )
     return _in_cells(data, table[series] if series else None)
+
+
+def follows(model: Model, name: str, others: Collection[str]) -> bool:
+    """Whether its starting value is worked out from that of another of these."""
+    seen, waiting = {name}, [name]
+    while waiting:
+        read = set(symbols([model._derived.get(waiting.pop(), ZERO)])) - seen
+        seen, waiting = seen | read, [*waiting, *read]
+    return bool(
+        {x.strip("[]") for x in seen} & {x.strip("[]") for x in others} - {name.strip("[]")}
+    )
+
+
+def _refuse_time_course(name: str, values: Array, times: Array) -> None:
+    if np.ptp(values) and len(np.unique([times, values], axis=1).T) == len(np.unique(times)):
+        raise InputError(
+            f"Column '{name}' has one value for each time, and an event changes '{name}'. If the "
+            "column records that, leave it out, or give it in observables. If it has starting "
+            f"values, make '{name}' start from another parameter, and name the column after that."
+        )
 
 
 def _table(source: Any, model: Model, wanted: set[str]) -> tuple[pd.DataFrame, str | None, str]:
@@ -200,9 +231,8 @@ def _roles(
     system, columns, conditions, covariates, unknown = model._system, [], {}, [], []
     for name in names:
         target = None if name in measured else labels_of(system).find(name, system.observables)
-        is_species = target is not None and target.strip("[]") in system.species
-        is_constant = target in free_values(system) and target not in moving_in(system)
-        if target and is_constant and not is_species:
+        holder = free_values(system).get(target or "")
+        if target and holder and holder not in (*system.reacting, *dict(system.rate_rules)):
             conditions[name] = target
         elif target or name in measured:
             columns.append(name)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from sbmlmlmc.errors import InputError, ModelError
+from sbmlmlmc.errors import InputError, ModelError, warn
+from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import (
     COMPARISONS,
     TIME,
@@ -23,7 +24,7 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
-from sbmlmlmc.inference.data import Data, read_data
+from sbmlmlmc.inference.data import Data, follows, read_data
 from sbmlmlmc.inference.observables import Observable
 from sbmlmlmc.inference.priors import Priors, read_priors
 from sbmlmlmc.model.changes import NewValues
@@ -115,7 +116,9 @@ def fit_of(
 ) -> Fit:
     one_of(stationary, "stationary", (True, False))
     model, texts = checked_model(model), _checked_observables(observables)
-    prior_list, table = read_priors(priors, model), read_data(data, model, texts, series)
+    prior_list, labels = read_priors(priors, model), labels_of(model._system)
+    ids = [labels.find(name, model._system.observables) or name for name in prior_list.names]
+    table = read_data(data, model, texts, series, ids)
     texts = {column: texts.get(column, column) for column in table.columns}
     if np.isinf(table.times).any():
         table, stationary = _at_rest(table, model), True
@@ -129,6 +132,7 @@ def fit_of(
     parsed = _observables(_with_names(reading, list(table.covariates)), texts)
     fit = Fit(model, reading, table, prior_list, parsed, stationary)
     _check_counts(fit)
+    _check_conditions(fit)
     return fit
 
 
@@ -187,15 +191,26 @@ def _with_starts(
     """A series starts from its exact counts at time zero, where the model's start is fixed."""
     system, conditions = model._system, dict(data.conditions)
     firsts = np.flatnonzero(np.diff(data.cells, prepend=-1))
-    fitted = {x.strip("[]") for x in targets.values()}
-    for counts, text in zip(data.readings.T, texts.values(), strict=True):
-        name = labels_of(system).find(text.strip(), system.reacting)
-        if data.kind == "snapshots" or name not in system.settable or name in fitted:
+    fitted, inputs = (
+        {x.strip("[]") for x in targets.values()},
+        [*targets.values(), *data.conditions],
+    )
+    names = [*system.reacting, *(f"[{x}]" for x in system.reacting if x in system.volumes)]
+    first = [
+        x for x in system.events if not x.initial_value and evaluate([x.trigger], model._values)[0]
+    ]
+    dosed = {assignment.variable for event in first for assignment in event.assignments}
+    for readings, text in zip(data.readings.T, texts.values(), strict=True):
+        name = (read := labels_of(system).find(text.strip(), names) or "").strip("[]")
+        if data.kind == "snapshots" or name not in system.settable or name in fitted | dosed:
             continue
-        is_derived = not fitted.isdisjoint(symbols([model._derived.get(name, ZERO)]))
+        if follows(model, name, inputs) or follows(model, read, inputs):
+            continue
         start = discrete_start(model)[name]
+        (each,) = evaluate([system.observables[read]], {**model._values, name: 1.0})
+        counts = np.round(readings / each)
         starts = np.where((data.times == 0) & ~np.isnan(counts), counts, start)[firsts]
-        if (starts != start).any() and not is_derived:
+        if (starts != start).any():
             conditions[name] = starts[data.cells]
     return replace(data, conditions=conditions)
 
@@ -209,8 +224,8 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     old = [name for name in inputs if name not in new]
     drawn = NewValues(dict.fromkeys(old, "uniform(0, 1)"))(model) if old else model
     replacements = {drawn._derived[name]: symbol(inputs[name]) for name in old}
-    for name in old:
-        drawn = _varying_again(drawn, model, name)
+    for name in (x for x in old if inputs[x].startswith("fitted ")):
+        drawn = _with_its_factor(drawn, model, name)
     system = _with_names(drawn, new)._system
     system = substituted(system, replacements | {symbol(x): symbol(inputs[x]) for x in new})
     moving = moving_in(system)
@@ -222,21 +237,24 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     return replace(drawn, _system=system, _values=known, _derived={})
 
 
-def _varying_again(drawn: Model, model: Model, name: str) -> Model:
-    """If `k` was made `k * lognormal(0, s)`, the new value stands for the `k` in that formula."""
+def _with_its_factor(drawn: Model, model: Model, name: str) -> Model:
+    """If `k` was made `k * u` or `k * lognormal(0, s)`, the prior is for the `k` in that."""
     ids = {name, counterpart(model._system, name)}
 
-    def draws_in(given: Model) -> set[Expr]:
-        return set(draws(formula for x, formula in given._derived.items() if x in ids))
+    def formulas_in(given: Model) -> list[Expr]:
+        return [formula for x, formula in given._derived.items() if x in ids]
 
-    if not (varying := draws_in(model)):
+    varying, again = draws(formulas_in(model)), drawn
+    if not (varying or set(symbols(formulas_in(model))) - ids):
         return drawn
-    stand_in = draws_in(drawn)
     changes = (x.values.items() for x in reversed(model._changes) if isinstance(x, NewValues))
     settings = ((x, value) for change in changes for x, value in change if x in ids)
     for x, formula in reversed(list(takewhile(lambda pair: isinstance(pair[1], str), settings))):
-        drawn = NewValues({x: formula})(drawn)
-    if not stand_in <= draws_in(drawn) or len(draws_in(drawn) - stand_in) != len(varying):
+        again = NewValues({x: formula})(again)
+    stand_in, made = (set(draws(formulas_in(x))) for x in (drawn, again))
+    if stand_in <= made and len(made - stand_in) == len(varying):
+        return again
+    if varying:
         raise InputError(
             f"{labels_of(model._system).called(name)} varies at random from cell to cell, and a "
             "prior would replace that by one value. Fit a parameter that its formula reads, or "
@@ -248,6 +266,17 @@ def _varying_again(drawn: Model, model: Model, name: str) -> Model:
 def _nodes(system: System) -> list[Expr]:
     """Of all that decides a path after its start."""
     return postorder(x for _, formulas in formulas_by_element(system) for x in formulas)
+
+
+def _check_conditions(fit: Fit) -> None:
+    system = fit.model._system
+    starts = (formula for _, formula in system.random_start)
+    read = symbols([*_nodes(system), *starts, *(x.formula for x in fit.observables)])
+    for name in (x for x in fit.data.conditions if f"condition {x}" not in read):
+        warn(
+            f"Column '{name}' of the data has no effect, since nothing reads '{name}'. A prior or "
+            "a column replaces the formula of what it sets."
+        )
 
 
 def _check_counts(fit: Fit) -> None:

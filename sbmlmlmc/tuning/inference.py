@@ -66,8 +66,10 @@ class InferenceTuning:
     final_error: float = 0.03
     """In the logarithm of the tempered likelihood, on the way and at the posterior. The latter
     moves a mean by under 3% of its deviation."""
+    lone_error: float = 0.002
+    """The same with nothing to fit, where the logarithm is shown to two decimals."""
     step_leniency: float = 4.0
-    """On the latter, for steps in time. Their error is noise, where a box's cuts off one tail."""
+    """On the last two, for steps in time. Their error is noise, where a box's cuts off one tail."""
     filter_variance: float = 1.5
     """Of a particle filter's tempered logarithm. Sherlock and others (2015) find 1 to 3 best."""
     least_paths: int = 16

@@ -92,6 +92,46 @@ def test_any_layout_of_cells_has_the_likelihood_of_its_cells_one_by_one(seed):
     assert log_likelihood(sm.load(GENE), data, **options, **SOLVED) == near(expected)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        sm.load("=> X; 3*u; X = 0; u = 1").with_event("time >= 1", {"u": 0}),
+        sm.load("=> X; 3*u*piecewise(1, time < 1, 0); species $u = 1; X = 0"),
+    ],
+)
+def test_a_condition_may_be_a_boundary_species_or_be_changed_by_an_event(model):
+    data = {"time": [0.5, 0.5, 2, 2], "u": [1, 4, 1, 4], "X": [2, 5, 3, 14]}
+    expected = stats.poisson.logpmf([2, 5, 1, 9], [1.5, 6, 1.5, 6]).sum()
+    assert log_likelihood(model, data) == near(expected)
+
+
+def test_columns_that_could_be_read_in_two_ways_are_refused():
+    model = sm.load("=> X; k; X = 0; k = 3*u; u = 1")
+    with pytest.raises(sm.InputError, match="row 1 of the data, 'k' is empty"):
+        log_likelihood(model, {"time": 1, "u": 4, "k": [2, None], "X": [2, 9]})
+    with pytest.warns(sm.ModelWarning, match="'u' of the data has no effect"):
+        log_likelihood(model, {"time": 1, "u": 4, "k": [2, 3], "X": [2, 9]})
+    with pytest.raises(sm.InputError, match="'k' has one value for each time"):
+        log_likelihood(
+            model.with_event("time >= 1.5", {"k": 0}), {"time": [1, 2], "k": [3, 0], "X": 2}
+        )
+
+
+def test_a_reading_at_time_zero_comes_after_a_dose_and_may_be_a_concentration():
+    model = sm.load("compartment c = 2; species X in c = 2; X => ; X*c")
+    expected = stats.binom.logpmf(3, 9, math.exp(-1))
+    assert log_likelihood(model, {"time": [0, 1], "[X]": [4.5, 1.5]}) == near(expected)
+    dosed = model.with_event("time >= 0", {"X": "X + 5"})
+    assert log_likelihood(dosed, {"time": [0, 1], "X": [9, 3]}) == near(expected)
+
+
+def test_a_start_that_follows_from_a_condition_is_not_frozen_by_another_cells_count():
+    model = sm.load("X => ; X; X = 10*u; u = 1")
+    data = {"cell": [1, 1, 2], "time": [0, 1, 1], "u": [2, 2, 3], "X": [20, 7, 12]}
+    expected = stats.binom.logpmf([7, 12], [20, 30], math.exp(-1)).sum()
+    assert log_likelihood(model, data, series="cell") == near(expected)
+
+
 def test_a_cell_that_cannot_be_produced_spoils_no_other_row():
     data = {"cell": [1, 1, 1, 2, 2, 2], "time": [1, 2, 3] * 2, "X": [3, 5, 2, 7, 5, 4]}
     steps = [(10, 3), (5, 2), (10, 7), (7, 5), (5, 4)]

@@ -89,6 +89,14 @@ def test_what_is_fitted_still_varies_from_cell_to_cell():
             sm.infer(random, {"time": 1, "X": counts}, {name: "uniform(5, 100)"}, **ONE)
 
 
+def test_a_prior_keeps_a_factor_that_a_condition_sets():
+    model = sm.load("=> X; k; X = 0; k = 1; u = 1").with_values({"k": "k * u"})
+    data = {"time": 1, "u": [1, 2, 3], "X": [9, 22, 29]}
+    assert_is(
+        sm.infer(model, data, {"k": "gamma(2, 5)"}, **ONE), "k", stats.gamma(62, scale=1 / 6.2)
+    )
+
+
 def test_an_initial_count_with_a_discrete_prior():
     """Of a Poisson number, the survivors and the dead are independent."""
     model, data = sm.load("X => ; X; X = 1"), {"time": [1], "X": [20]}

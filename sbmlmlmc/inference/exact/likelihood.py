@@ -101,6 +101,7 @@ class Forward(Likelihood):
     def refined(self, values: Array, power: float, probe: Probe) -> Forward:
         values, likelihood = values[: INFERENCE.probes], self
         allowed = INFERENCE.final_error if power == 1 else INFERENCE.rough_error
+        allowed = allowed if self.fit.priors else INFERENCE.lone_error
         while True:
             before, refinements = probe(likelihood, values), likelihood.refinements
             wider: dict[str, tuple[str, float, float]] = {}
@@ -112,7 +113,7 @@ class Forward(Likelihood):
                         continue
                     return replace(likelihood, doubt="it would need more states than it may have")
                 gaps = gaps[np.isfinite(gaps)]
-                is_lenient = power == 1 and other.bounds == likelihood.bounds and self.fit.priors
+                is_lenient = power == 1 and other.bounds == likelihood.bounds
                 leniency = INFERENCE.step_leniency if is_lenient else 1.0
                 if len(gaps) and np.abs(gaps).mean() > leniency * allowed:
                     wider |= {x[0]: x for x in other.bounds if x not in likelihood.bounds}
