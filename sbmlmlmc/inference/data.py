@@ -15,11 +15,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sbmlmlmc.errors import InputError, suggest, warn
-from sbmlmlmc.formulas.expression import ZERO, symbols
+from sbmlmlmc.formulas.expression import TIME, ZERO, postorder, symbols
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.starts import free_values, moving_in
 from sbmlmlmc.model.states import Array
+from sbmlmlmc.model.system import System
 from sbmlmlmc.studies.conditions.cells import NUMBER, refuse_repeats
 from sbmlmlmc.studies.conditions.files import read_cells, with_decimal_points
 from sbmlmlmc.support.text import first_few, one_line
@@ -60,6 +61,8 @@ class Data:
     places: tuple[Any, ...]
     """Each row's line in the file, or its label in the DataFrame."""
     file: str | None
+    is_steady: bool = False
+    """Whether every time was infinite, and has been made zero."""
 
     @cached_property
     def _conditions(self) -> tuple[Array, Indices]:
@@ -119,7 +122,8 @@ class Data:
         """For a message."""
         measured = zip(self.columns, self.readings[row].tolist(), strict=True)
         shown = [f"{name} = {value:.10g}" for name, value in measured if not math.isnan(value)]
-        content = first_few([f"time {self.times[row]:g}", *shown], 5)
+        time = "steady" if self.is_steady else f"time {self.times[row]:g}"
+        content = first_few([time, *shown], 5)
         return one_line(f"{_place(self.places[row], self.file)} ({content})")
 
 
@@ -234,6 +238,11 @@ def _roles(
         holder = free_values(system).get(target or "")
         if target and holder and holder not in (*system.reacting, *dict(system.rate_rules)):
             conditions[name] = target
+        elif target and not holder and _is_constant(system, target):
+            raise InputError(
+                f"Column '{name}' cannot set a value that follows from others. Name it after one "
+                "that the rule reads, or leave it out."
+            )
         elif target or name in measured:
             columns.append(name)
         elif name in _words(" ".join(measured.values())):
@@ -255,6 +264,11 @@ def _roles(
             )
         )
     return columns, conditions, covariates
+
+
+def _is_constant(system: System, name: str) -> bool:
+    formula = system.observables[name]
+    return moving_in(system).isdisjoint(symbols([formula])) and TIME not in postorder([formula])
 
 
 def _words(formula: str) -> list[str]:

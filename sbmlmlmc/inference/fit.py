@@ -153,7 +153,7 @@ def _at_rest(data: Data, model: Model) -> Data:
             "does not read the time. Otherwise give a late time, or stationary=True for cells "
             "that start in that state."
         )
-    return replace(data, times=np.zeros(len(data.times)))
+    return replace(data, times=np.zeros(len(data.times)), is_steady=True)
 
 
 def _targets(

@@ -32,6 +32,7 @@ from sbmlmlmc.tuning.inference import INFERENCE
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 _ADVICE = "Fix a parameter that the data do not settle, narrow the priors, or try another seed."
+_NO_PRIORS = "Look for a reading far from what the model gives."
 _EXACT = ("MasterEquation()", "ParticleFilter()")
 _ABC_DRAWS = 2000
 _LAST_SECONDS = 1.0
@@ -82,7 +83,7 @@ def report(
     doubt = state.doubt if state else None
     doubt = "the model cannot produce all the data" if warnings and not ending else doubt
     if doubt and not warnings:
-        warnings.append(f"The fit has not converged: {doubt}. {_ADVICE}")
+        warnings.append(f"The fit has not converged: {doubt}. {_ADVICE if priors else _NO_PRIORS}")
     is_there = bool(state and (state.is_last if isinstance(state, Rung) else state.power == 1))
     predicted = _predicted(fit, run, priors.values(flat), workers, ending)
     if state and is_there:

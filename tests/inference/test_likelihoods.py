@@ -109,6 +109,8 @@ def test_columns_that_could_be_read_in_two_ways_are_refused():
     model = sm.load("=> X; k; X = 0; k = 3*u; u = 1")
     with pytest.raises(sm.InputError, match="row 1 of the data, 'k' is empty"):
         log_likelihood(model, {"time": 1, "u": 4, "k": [2, None], "X": [2, 9]})
+    with pytest.raises(sm.InputError, match="'k' cannot set a value that follows"):
+        log_likelihood(sm.load("=> X; k; X = 0; k := 3*u; u = 1"), {"time": 1, "k": 4, "X": [2]})
     with pytest.warns(sm.ModelWarning, match="'u' of the data has no effect"):
         log_likelihood(model, {"time": 1, "u": 4, "k": [2, 3], "X": [2, 9]})
     with pytest.raises(sm.InputError, match="'k' has one value for each time"):
@@ -177,6 +179,28 @@ def test_a_hidden_count_far_above_its_start_widens_the_box():
     assert log_likelihood(model, {"time": [3], "B": [6]}) == pytest.approx(
         math.log(share), abs=4 * error + 0.02
     )
+
+
+@pytest.mark.parametrize("time", [math.inf, 30])
+@pytest.mark.parametrize(("k", "gate"), [(5, 12), (100, 205)])
+def test_cells_that_are_scored_by_a_gate_far_above_the_start(time, k, gate):
+    share = 0.05 + 0.9 * stats.poisson.sf(gate, 2 * k)
+    observables = {"y": f"bernoulli(0.05 + 0.9*(X > {gate}))"}
+    model, data = sm.load(POOL).with_values({"k": k}), {"time": time, "y": [0, 0, 1]}
+    got = log_likelihood(model, data, observables=observables)
+    assert got == near(math.log(share * (1 - share) ** 2))
+
+
+def test_the_stationary_state_of_a_hidden_count_is_not_cut_off_by_its_box():
+    """B is made only while A is over 30, which it all but always is."""
+    model = sm.load("=> A; 100; A => ; A; => B; 0.5 + 2*(A > 30); B => ; B; A = 0; B = 0")
+    expected = stats.poisson.logpmf([1, 3], 2.5).sum()
+    assert log_likelihood(model, {"time": math.inf, "B": [1, 3]}) == near(expected)
+
+
+def test_a_hidden_count_that_jumps_far_out_of_its_first_box():
+    model = sm.load("=> 100 A; 1; => B; 2*(A >= 0); A = 0; B = 0")
+    assert log_likelihood(model, {"time": [1], "B": [3]}) == near(stats.poisson.logpmf(3, 2))
 
 
 def test_snapshots_under_conditions_from_the_stationary_state_with_a_dose_and_a_pulse():

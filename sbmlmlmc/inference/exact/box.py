@@ -18,6 +18,8 @@ from sbmlmlmc.tuning.inference import INFERENCE
 
 _COUNTS = np.unique(np.append(0.0, np.geomspace(1, 1e7, 1600).round()))
 """At which an observable is looked at. They are 1% apart."""
+_MOST_LEVELS = 20
+"""Of a reading that sorts cells into classes. One with more may only be levelling off."""
 _LEAST_STATE_COST = 200.0
 """Of one state at one time, on all lanes."""
 _NOTABLE_CHANCE = 1e-9
@@ -78,6 +80,9 @@ def _observed_range(fit: Fit, name: str, start: dict[str, float]) -> tuple[float
         below, above = centres < np.nanmin(readings), centres > np.nanmax(readings)
         # These are the counts among the readings, and the neighbours between which some lie.
         spans = np.flatnonzero(~(below[:-1] & below[1:]) & ~(above[:-1] & above[1:]))
+        if len(steps := np.flatnonzero(np.diff(centres))) <= _MOST_LEVELS:
+            # Beyond the last threshold of a gate, all counts read alike.
+            spans = spans[spans <= steps.max(initial=-1)]
         if len(spans) and spans[-1] + 2 < len(_COUNTS):
             is_plain = read == [name] and {*fit.fitted, *usual}.isdisjoint(
                 symbols([observable.formula])
@@ -86,9 +91,11 @@ def _observed_range(fit: Fit, name: str, start: dict[str, float]) -> tuple[float
     return least, most
 
 
-def widened(bounds: Bounds, name: str) -> Bounds:
+def widened(bounds: Bounds, name: str, jump: float) -> Bounds:
+    """By enough for two of its longest jumps. With less, the likelihood might not change."""
+
     def wider(low: float, high: float) -> tuple[float, float]:
-        step = math.ceil(INFERENCE.box_growth * (high - low))
+        step = math.ceil(max(INFERENCE.box_growth * (high - low), 2 * jump))
         return max(low - step, 0.0), high + step
 
     return tuple((x, *(wider(low, high) if x == name else (low, high))) for x, low, high in bounds)

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sbmlmlmc.errors import Error
+from sbmlmlmc.formulas.evaluation import on_arrays
 from sbmlmlmc.formulas.expression import ONE, TIME, postorder, symbol, symbols
 from sbmlmlmc.inference.data import Indices
 from sbmlmlmc.inference.exact.readings import Readings
@@ -213,6 +214,15 @@ class Legs:
             is_open |= space.sink_faces.any(axis=1) | (jump < 0).any()
         names = itertools.compress(self.chain.bounded * 2, is_open)
         return {*names, *self._fitted_starts}
+
+    def longest_jump(self, name: str) -> float:
+        """Upwards, by a firing or an event, from any state."""
+        chain, space = self.chain, self.spaces[-1]
+        amounts = [n for channel in chain.channels for x, n in channel.change if x == name]
+        assignments = (x for event in chain.events for x in event.assignments if x.variable == name)
+        amounts += [x.value * (x.scale or ONE) - symbol(name) for x in assignments]
+        jumps = (on_arrays(x, chain.known(space.states), space.begin) for x in amounts)
+        return max((float(np.nan_to_num(x, posinf=0.0).max()) for x in jumps), default=0.0)
 
     def _pass(
         self, stops: Sequence[tuple[float, Indices]], columns: Indices | None

@@ -130,7 +130,11 @@ class Forward(Likelihood):
         """With finer steps, and with each count's range wider if paths are lost at its ends."""
         conditions = range(len(self.fit.data.settings))
         names = set().union(*(self.legs(k).open_counts for k in conditions))
-        boxes = [widened(self.bounds, name) for name, _, _ in self.bounds if name in names]
+        boxes = [
+            widened(self.bounds, name, max(self.legs(k).longest_jump(name) for k in conditions))
+            for name, _, _ in self.bounds
+            if name in names
+        ]
         finer = replace(self, refinements=self.refinements + 1)
         return [finer, *(replace(self, bounds=bounds) for bounds in boxes)]
 

@@ -99,6 +99,9 @@ class LanesSolver:
         rows = run.weights[: region.size * leg.columns].reshape(weights.shape)
         rows[:] = weights
         self._hook.bound()()
+        if run.settles:
+            # What was held back at a bound is lost, so that a box which is too small shows.
+            rows[:, 0] *= run.loss[: region.size] == 0
         return np.asarray(rows)
 
     def _load(self, programs: Rates, values: Array) -> None:
