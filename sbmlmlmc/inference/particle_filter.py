@@ -24,6 +24,8 @@ _WEIGHING_COST = 150.0
 """Of weighing and resampling one path at one reading, as measured."""
 _MOST_GROWTH = 4.0
 """Of the paths at once. A filter that has lost its way overstates how many it needs."""
+_LAST_GROWTH = 2.0
+"""The same at the posterior, where most of the time goes, and each stage checks again."""
 _MOST_FIRST_PATHS = 1024
 """If so many all miss a row, at hundreds of values, the model cannot produce it."""
 _ENDS = slice(8), slice(-8, None)
@@ -97,7 +99,7 @@ class Filter(Likelihood):
         excess = (power * deviation) ** 2 / INFERENCE.filter_variance
         if excess < (2.0 if self.paths > INFERENCE.least_paths else 1.0):
             return self
-        paths = self.paths * min(max(excess, 1.5), _MOST_GROWTH)
+        paths = self.paths * min(max(excess, 1.5), _MOST_GROWTH if power < 1 else _LAST_GROWTH)
         return replace(self, paths=INFERENCE.least_paths * math.ceil(paths / INFERENCE.least_paths))
 
 

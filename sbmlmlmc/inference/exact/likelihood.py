@@ -99,7 +99,10 @@ class Forward(Likelihood):
         return np.asarray(sum(rates, np.zeros((len(values), 1))).max(axis=1))
 
     def refined(self, values: Array, power: float, probe: Probe) -> Forward:
-        values, likelihood = values[: INFERENCE.probes], self
+        """A box cuts off a tail of the posterior first, so the outermost values are probed too."""
+        ends = np.unique([values[:, :-1].argmin(axis=0), values[:, :-1].argmax(axis=0)]).astype(int)
+        values = np.vstack([values[ends], values])[: max(INFERENCE.probes, 2 * len(ends))]
+        likelihood = self
         allowed = INFERENCE.final_error if power == 1 else INFERENCE.rough_error
         allowed = allowed if self.fit.priors else INFERENCE.lone_error
         while True:
@@ -112,10 +115,12 @@ class Forward(Likelihood):
                     if power < 1:
                         continue
                     return replace(likelihood, doubt="it would need more states than it may have")
-                gaps = gaps[np.isfinite(gaps)]
-                is_lenient = power == 1 and other.bounds == likelihood.bounds
-                leniency = INFERENCE.step_leniency if is_lenient else 1.0
-                if len(gaps) and np.abs(gaps).mean() > leniency * allowed:
+                gaps = np.abs(gaps[np.isfinite(gaps)]) if np.isfinite(gaps).any() else np.zeros(1)
+                if other.bounds != likelihood.bounds:
+                    error = gaps.max()
+                else:
+                    error = gaps.mean() / (INFERENCE.step_leniency if power == 1 else 1.0)
+                if error > allowed:
                     wider |= {x[0]: x for x in other.bounds if x not in likelihood.bounds}
                     refinements = max(refinements, other.refinements)
             if refinements > INFERENCE.most_refinements:
