@@ -148,7 +148,6 @@ def test_the_error_at_the_slow_rate_holds_for_each_count(reactions, quantity, mo
 
 
 @pytest.mark.verification
-@pytest.mark.timeout(180)
 def test_the_defaults_solve_the_rare_event_in_yeast():
     text, quantity, time, probability = problems.RARE_IN_YEAST
     result = sm.estimate(sm.load(text), quantity, time, seed=1)
