@@ -43,6 +43,14 @@ def judged(points: Array) -> Draws:
     return Draws(points, drifts, next((doubt for doubt, holds in doubts.items() if holds), ""))
 
 
+def are_widths_known(values: Array) -> bool:
+    """The standard deviations. One with a long tail behind it takes more draws than a mean does."""
+    squares = (values - values.mean(axis=(0, 1, 2))) ** 2
+    return bool(
+        (errors_of(squares) <= 2 * INFERENCE.width_error * squares.mean(axis=(0, 1, 2))).all()
+    )
+
+
 def runs_agree(run_means: Array, draws: Draws) -> bool:
     mean, spread = (f(draws.points, axis=(0, 1, 2)) for f in (np.mean, np.std))
     return bool((np.abs(run_means - mean) <= _FAR_RUN * spread).all())

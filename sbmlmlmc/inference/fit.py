@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import takewhile
@@ -24,9 +24,10 @@ from sbmlmlmc.formulas.expression import (
     symbol,
     symbols,
 )
-from sbmlmlmc.inference.data import Data, follows, read_data
+from sbmlmlmc.inference.data import Data
 from sbmlmlmc.inference.observables import Observable
 from sbmlmlmc.inference.priors import Priors, read_priors
+from sbmlmlmc.inference.tables import follows, read_data
 from sbmlmlmc.model.changes import NewValues
 from sbmlmlmc.model.data import origin_of
 from sbmlmlmc.model.delays import formulas_by_element
@@ -128,7 +129,9 @@ def fit_of(
     inputs = {target: f"fitted {name}" for name, target in targets.items()}
     inputs |= {name: f"condition {name}" for name in table.conditions}
     values = prior_list.values(prior_list.at_shares(np.full(len(prior_list), 0.5)))
-    reading = _reading(model, inputs, [*values.tolist(), *table.settings[0].tolist()])
+    reading = _reading(
+        model, inputs, [*values.tolist(), *table.settings[0].tolist()], targets.values()
+    )
     parsed = _observables(_with_names(reading, list(table.covariates)), texts)
     fit = Fit(model, reading, table, prior_list, parsed, stationary)
     _check_counts(fit)
@@ -191,10 +194,8 @@ def _with_starts(
     """A series starts from its exact counts at time zero, where the model's start is fixed."""
     system, conditions = model._system, dict(data.conditions)
     firsts = np.flatnonzero(np.diff(data.cells, prepend=-1))
-    fitted, inputs = (
-        {x.strip("[]") for x in targets.values()},
-        [*targets.values(), *data.conditions],
-    )
+    fitted = {x.strip("[]") for x in targets.values()}
+    inputs = [*targets.values(), *data.conditions]
     names = [*system.reacting, *(f"[{x}]" for x in system.reacting if x in system.volumes)]
     first = [
         x for x in system.events if not x.initial_value and evaluate([x.trigger], model._values)[0]
@@ -215,7 +216,9 @@ def _with_starts(
     return replace(data, conditions=conditions)
 
 
-def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -> Model:
+def _reading(
+    model: Model, inputs: Mapping[str, str], values: Sequence[float], fitted: Collection[str]
+) -> Model:
     """The model in which each of these ids is a new constant, and so is all that follows from it.
 
     `with_values` works out what follows from a random value, so each is first made one.
@@ -224,7 +227,7 @@ def _reading(model: Model, inputs: Mapping[str, str], values: Sequence[float]) -
     old = [name for name in inputs if name not in new]
     drawn = NewValues(dict.fromkeys(old, "uniform(0, 1)"))(model) if old else model
     replacements = {drawn._derived[name]: symbol(inputs[name]) for name in old}
-    for name in (x for x in old if inputs[x].startswith("fitted ")):
+    for name in (x for x in old if x in fitted):
         drawn = _with_its_factor(drawn, model, name)
     system = _with_names(drawn, new)._system
     system = substituted(system, replacements | {symbol(x): symbol(inputs[x]) for x in new})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +36,18 @@ class Mixture:
         shares = np.outer([1 - INFERENCE.wide_share, INFERENCE.wide_share], self.shares).ravel()
         roots = factor * np.concatenate([self.roots, INFERENCE.wide_factor * self.roots])
         return Mixture(shares, np.concatenate([self.means] * 2), roots)
+
+    def lengthened(self) -> Mixture:
+        """With a copy of each component that reaches far along its longest axis, as a ridge may."""
+        scales = np.linalg.norm(self.roots, axis=2, keepdims=True)
+        axes, lengths, _ = np.linalg.svd(self.roots / scales)
+        longest = scales * axes[..., :1] * lengths[:, None, :1]
+        both = np.concatenate([self.roots, math.sqrt(INFERENCE.long_factor**2 - 1) * longest], 2)
+        roots = np.linalg.cholesky(both @ both.transpose(0, 2, 1))
+        shares = np.outer([1 - INFERENCE.long_share, INFERENCE.long_share], self.shares).ravel()
+        return Mixture(
+            shares, np.concatenate([self.means] * 2), np.concatenate([self.roots, roots])
+        )
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         return self.moved(np.zeros((count, self.means.shape[1])), np.ones(count), rng)

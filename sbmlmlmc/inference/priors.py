@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sbmlmlmc.errors import InputError, ModelError
+from sbmlmlmc.errors import InputError
 from sbmlmlmc.formulas.distributions import Distribution
 from sbmlmlmc.formulas.evaluation import evaluate, on_arrays
 from sbmlmlmc.formulas.expression import (
-    DISTRIBUTIONS,
     TIME,
     Expr,
     draws,
@@ -141,13 +140,7 @@ def _prior(name: str, text: Any, model: Model, fitted: Mapping[str, Any]) -> Pri
     system = model._system
     others = {x: symbol(x) for x in fitted if x not in system.observables}
     system = replace(system, observables={**system.observables, **others})
-    try:
-        formula = origin_of(model).parse(text, system, 0)
-    except ModelError as error:
-        if "not a defined function" not in str(error):
-            raise
-        families = ", ".join(sorted([*DISTRIBUTIONS, "loguniform"]))
-        raise InputError(f"{error} The draws for a prior are {families}.") from None
+    formula = origin_of(model).parse(text, system, 0)
     if len(made := draws([formula])) != 1:
         raise InputError(
             f"{subject} must make one random draw, as {_EXAMPLE} does. To fix a value, use "

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from sbmlmlmc.inference.agreement import GROUPS, Draws, judged, runs_agree
+from sbmlmlmc.inference.agreement import GROUPS, Draws, are_widths_known, judged, runs_agree
 from sbmlmlmc.inference.likelihood import BLAMED, SCORE, Likelihood
 from sbmlmlmc.inference.mixture import Mixture, effective_count, fitted_mixture, resampled
 from sbmlmlmc.inference.paths import Effort
@@ -205,7 +205,9 @@ class Tempering:
             self._check_cost(state.each_cost)
         roomy = replace(state, effort=effort._replace(allowance=8 * effort.allowance))
         finer = self.likelihood
-        if state.each_cost < 10 * INFERENCE.slow_likelihood or not finer.is_noisy:
+        # A filter is exact with any number of paths, so it is not probed for ever.
+        is_settled = state.final_stages > 1 or state.each_cost > 10 * INFERENCE.slow_likelihood
+        if not (finer.is_noisy and is_settled):
             finer = finer.refined(
                 values, state.power, lambda x, at: self._scored(roomy, x, at, "probe")
             )
@@ -274,6 +276,10 @@ class Tempering:
         doubt = draws.doubt or ("the chains mix slowly" if state.kept_mixing < 1.5 else "")
         if doubt and not is_last:
             return state
+        stages, cost = INFERENCE.cheap_fit
+        is_cheap = state.final_stages < stages and state.cost < cost
+        if is_cheap and not are_widths_known(self._priors.values(draws.points)):
+            return state
         assert state.run_means is not None
         if not runs_agree(state.run_means, draws):
             if state.cost < INFERENCE.retry_cost and state.particles < 1000:
@@ -321,7 +327,7 @@ def _mixture(state: Tempered, group: int) -> Mixture:
         weights.append(shares / shares.sum() * effective_count(shares))
     # Particles of neighbouring sweeps are much alike.
     worth = min(sum(map(np.sum, weights)), 1.5 * len(others) * state.particles)
-    return fitted_mixture(np.vstack(points), np.concatenate(weights), worth).widened()
+    return fitted_mixture(np.vstack(points), np.concatenate(weights), worth).lengthened().widened()
 
 
 def _with_snapshot(state: Tempered, results: Results, mixing: float) -> Tempered:

@@ -45,14 +45,21 @@ class InferenceTuning:
     wide_share: float = 0.08
     wide_factor: float = 2.0
     """Proposals are so much wider so often, which bounds the weight of one in a tail."""
+    long_share: float = 0.12
+    long_factor: float = 3.0
+    """The same along a component's longest axis alone, which a thin ridge would accept."""
     most_components: int = 4
     """Of a mixture. They follow a bent ridge, or a few modes."""
     fitting_rounds: int = 12
     """Of expectation-maximisation. A rough fit only costs some rejections."""
     snapshots: int = 8
     """Of the population, twice as many at most, from which the draws are taken."""
-    effective_draws: float = 600.0
-    """They give a mean to 4% of the posterior's deviation, and that deviation to 3%."""
+    effective_draws: float = 400.0
+    """They give a mean to 5% of the posterior's deviation, as Vehtari and others (2021) advise."""
+    width_error: float = 0.025
+    cheap_fit: tuple[int, float] = (12, 3e9)
+    """Within so many stages at the posterior, and this cost, chains go on until each standard
+    deviation has that relative error. They find a long thin tail on the way."""
     most_final_stages: int = 20
     clear_errors: float = 4.0
     """Standard errors by which independent runs, or early and late draws, may differ by chance."""
@@ -114,6 +121,8 @@ class InferenceTuning:
     """Independent sets of proposals at the last level, from which the errors are taken."""
     abc_error: float = 0.1
     """Of a mean, in deviations of the posterior. ABC's bias is seldom smaller."""
+    abc_draws: float = 300.0
+    """Effective ones. They give a deviation to 4%."""
     most_last_rounds: int = 16
     most_means: int = 40
     most_spreads: int = 8

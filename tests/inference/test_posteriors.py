@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
 
 
 def assert_is(posterior, name, law, errors=4.0):
-    """The mean within its own errors, and the spread within those of 600 draws."""
+    """The mean within its own errors, and the spread within those of 400 draws."""
     row = posterior.to_frame().set_index("parameter").loc[name]
     assert posterior.converged and row["mc_error"] < 0.11 * law.std()
     assert abs(row["mean"] - law.mean()) < errors * row["mc_error"]
@@ -247,3 +247,12 @@ def test_the_defaults_give_the_known_posterior(make):
     shifts, widths = problem.misses(posterior)
     assert posterior.converged and not posterior.biased
     assert np.abs(shifts).max() < 0.2 and np.abs(widths - 1).max() < 0.15
+
+
+@pytest.mark.verification
+def test_the_thin_tail_of_a_ridge_is_found_on_every_seed():
+    problem = problems.gene_snapshot()
+    _, spreads = problem.reference()
+    widths = np.array([problem.infer(seed=x).to_frame()["std"] / spreads for x in range(1, 17)])
+    errors = widths.std(axis=0, ddof=1) / math.sqrt(len(widths))
+    assert (np.abs(widths.mean(axis=0) - 1) < 4 * errors).all() and widths.min() > 0.8

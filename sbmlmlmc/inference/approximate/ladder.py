@@ -221,7 +221,7 @@ class Descent:
         spreads = np.sqrt(np.cov(points.T, aweights=weights).reshape(len(errors), -1).diagonal())
         shortfall = max(
             float((in_scores / spreads).max() / INFERENCE.abc_error) ** 2,
-            INFERENCE.effective_draws / 2 / effective_count(weights),
+            INFERENCE.abc_draws / effective_count(weights),
         )
         state = replace(state, draws=(points, weights), errors=errors)
         if shortfall > 1 and state.rounds < INFERENCE.most_last_rounds:
