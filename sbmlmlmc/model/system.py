@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -165,6 +165,17 @@ class System:
     def reacting(self) -> Mapping[str, None]:
         """The variables that reactions change, in order."""
         return dict.fromkeys(name for reaction in self.reactions for name, _ in reaction.change)
+
+    @property
+    def directions(self) -> list[Reaction]:
+        """Each direction of each reaction, as a reaction of its own."""
+        directions = []
+        for r in self.reactions:
+            directions.append(r if r.backward is None else replace(r, backward=None))
+            if r.backward is not None:
+                undo = tuple((name, -amount) for name, amount in r.change)
+                directions.append(Reaction(r.name, r.backward, None, undo, r.products, r.reactants))
+        return directions
 
     @cached_property
     def amounts(self) -> list[Expr]:

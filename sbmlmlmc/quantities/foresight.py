@@ -9,7 +9,7 @@ from sbmlmlmc.model.system import System
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.jumps import TAIL_CHANCES, FormulaProbe
 from sbmlmlmc.quantities.path_numbers import periods_in
-from sbmlmlmc.quantities.rare_channels import one_way, rare_firings
+from sbmlmlmc.quantities.rare_channels import rare_firings
 from sbmlmlmc.quantities.rare_draws import rare_draws
 from sbmlmlmc.quantities.rare_survival import rare_survivals
 from sbmlmlmc.quantities.unseen import Unseen
@@ -81,7 +81,7 @@ def _dormant(system: System, ode: OdeSolution) -> Iterator[dict[str, Expr]]:
     ]
     waiting += [
         (r.forward, {name: symbol(name) + amount for name, amount in r.change})
-        for r in one_way(system)
+        for r in system.directions
     ]
     switches = [switch for switch, _ in waiting]
     counted = dependents(switches, counts.__contains__)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbmlmlmc.formulas.expression import ZERO, Expr, apply, symbol
-from sbmlmlmc.model.system import Reaction, System
+from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.model.transforms.jumps import with_jump
 from sbmlmlmc.problems.problem import Problem
@@ -24,20 +24,9 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 _KICK_TIME = "time of the kick"
 
 
-def one_way(system: System) -> list[Reaction]:
-    """Each direction of each reaction."""
-    directions = []
-    for r in system.reactions:
-        directions.append(replace(r, backward=None))
-        if r.backward is not None:
-            undo = tuple((name, -amount) for name, amount in r.change)
-            directions.append(Reaction(r.name, r.backward, None, undo, r.products, r.reactants))
-    return directions
-
-
 def rare_firings(problem: Problem, ode: OdeSolution, jump: Array) -> list[tuple[Array, Array]]:
     """A chance and an effect on each row, for each group of rare channels."""
-    laws = [reaction.forward for reaction in one_way(problem.model._system)]
+    laws = [reaction.forward for reaction in problem.model._system.directions]
     rare = ode.integrals(laws)[-1] < SAMPLING.rare_firings
     peaks = np.nan_to_num(ode.evaluate(laws, ode.times), posinf=0.0).max(axis=0)
     if not (rare & (peaks * problem.times[-1] > QUANTITIES.never_firings)).any():
@@ -75,7 +64,7 @@ class _Kicks:
 
     def __init__(self, problem: Problem, laws: list[Expr], held: Array) -> None:
         self._problem, system = problem, problem.model._system
-        self._reactions = one_way(system)
+        self._reactions = system.directions
         self._values = {
             **problem.model._values,
             **{f"held {j}": rate for j, rate in enumerate(held.tolist())},
@@ -147,6 +136,8 @@ def _kickable(system: System) -> System:
         return apply("select", held, apply("max", law - held, ZERO), law)
 
     kicked = {x: apply("max", symbol(x) + symbol(f"kick {x}"), ZERO) for x in system.reacting}
-    reactions = (replace(r, forward=held_back(j, r.forward)) for j, r in enumerate(one_way(system)))
+    reactions = (
+        replace(r, forward=held_back(j, r.forward)) for j, r in enumerate(system.directions)
+    )
     held = replace(system, reactions=tuple(reactions))
     return with_jump(held, "kick", symbol(_KICK_TIME), kicked)

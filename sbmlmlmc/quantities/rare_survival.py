@@ -11,7 +11,6 @@ from sbmlmlmc.model.transforms.bursts import mean_of
 from sbmlmlmc.model.transforms.jumps import with_jump
 from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.quantities.moments import Array
-from sbmlmlmc.quantities.rare_channels import one_way
 from sbmlmlmc.rate_equations.solution import OdeSolution, ode_solution
 from sbmlmlmc.tuning.quantities import QUANTITIES
 from sbmlmlmc.tuning.sampling import SAMPLING
@@ -78,7 +77,7 @@ def _seldom_dies_out(
 
 def _changes(problem: Problem, group: frozenset[str]) -> Iterator[tuple[Expr, Expr]]:
     """Each law that changes the population's size, and the mean change."""
-    for reaction in one_way(problem.model._system):
+    for reaction in problem.model._system.directions:
         if amounts := [mean_of(n) or ZERO for name, n in reaction.change if name in group]:
             yield reaction.forward, apply("add", *amounts)
 

@@ -39,7 +39,9 @@ def test_the_catalogue_has_every_entry_point():
 
 
 @pytest.mark.verification
-def test_nothing_is_left_to_compile_after_the_command():
+def test_nothing_is_left_to_compile_after_the_command(monkeypatch):
+    for key in [x for x, f in compilation.ON_DEMAND.items() if f.__module__ == __name__]:
+        monkeypatch.delitem(compilation.ON_DEMAND, key)
     assert run(["compile"]) == 0
     before = len(compilation._entries)
     sm.estimate(

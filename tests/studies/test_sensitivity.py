@@ -51,6 +51,12 @@ def test_scaled():
     assert agrees(result, 100 * (1 - np.exp(-1)) / mean())
 
 
+def test_a_mean_of_zero_has_no_scaled_sensitivity():
+    model = build({"X": 0, "Y": 0}, ["-> X: k", "Y -> X: k*Y"], {"k": 3})
+    with pytest.raises(sm.InputError, match="cannot be told from zero"):
+        sm.sensitivity(model, "Y", 1, "k", scaled=True, seed=1)
+
+
 def test_a_parameter_at_zero_gets_a_forward_difference():
     with pytest.warns(sm.ModelWarning, match="forward"):
         result = sm.sensitivity(immigration(), "X", 1, "z", tolerance=2, seed=1)
