@@ -1,7 +1,7 @@
-"""Exact paths of published models, beside other simulators and beside the last release.
+"""Exact paths of published models, beside other simulators.
 
-A path runs from the start for about a million firings, or to the figure's end. Our time and the
-release's are the least of three calls, so the time to write a model's code is given apart.
+A path runs from the start for about a million firings, or to the figure's end. Our time is the
+least of three calls, so the time to write a model's code is given apart.
 """
 
 import json
@@ -9,7 +9,6 @@ import multiprocessing
 import os
 import subprocess
 import sys
-import tempfile
 
 import numpy as np
 
@@ -26,11 +25,9 @@ FIRINGS, ALL_FIRINGS = 1e6, 6e7
 PEERS = [COPASI, libRoadRunner, bngsim]
 PATIENCE = 30
 """Seconds for a peer to set up and run one model."""
-LAST_RELEASE = "882fe7d"
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+popcnt"}
-"""Keeps both releases to the instructions of an older processor."""
-TITLES = ("ns a firing", "Gain on the last release", "ns with AVX2 alone", "Gain with AVX2 alone",
-          "Gain on the best peer", "Seconds to write code")  # fmt: skip
+"""Keeps the package to the instructions of an older processor."""
+TITLES = "ns a firing", "ns with AVX2 alone", "Gain on the best peer", "Seconds to write code"
 TIMER = """
 import json, sys, time, warnings, sbmlmlmc as sm
 warnings.simplefilter("ignore")
@@ -47,13 +44,13 @@ for line in sys.stdin:
 
 
 class Timer:
-    """The package in a folder, in a process of its own."""
+    """The package, in a process of its own."""
 
-    def __init__(self, folder, variables):
+    def __init__(self, variables):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        variables = os.environ | variables | {"PYTHONPATH": str(folder)}
+        variables = os.environ | variables | {"PYTHONPATH": str(ROOT)}
         self.process = subprocess.Popen(
-            [sys.executable, "-c", TIMER], cwd=folder, env=variables, **pipes
+            [sys.executable, "-c", TIMER], cwd=ROOT, env=variables, **pipes
         )
 
     def seconds(self, *case):
@@ -93,30 +90,22 @@ def peer_seconds(peer, file, end, ours):
 
 
 def main(names=()):
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-        timers, lines = [Timer(x, kind) for kind in ({}, AVX2) for x in (ROOT, folder)], []
-        header("Model", "Firings", *TITLES)
-        for figure in figures(names):
-            model = figure.load()
-            end = horizon(model, figure.times[-1])
-            count, best = firings(model, end), np.nan
-            paths = 16 * int(np.clip(ALL_FIRINGS / count / 16, 2, 2**12))
-            case = str(figure.file), figure.system_size, end, paths
-            (ours, writing), *others = (timer.seconds(*case) for timer in timers)
-            before, narrow, narrow_before = (seconds for seconds, _ in others)
-            if figure.in_molecules:
-                ends = sm.simulate(model, end, paths=min(paths, 256), seed=1)
-                best = np.fmin.reduce([peer_seconds(x, figure.file, end, ends) for x in PEERS])
-            each = 1e9 / count
-            lines.append((each * ours, before / ours, each * narrow, narrow_before / narrow,
-                          best / ours, writing))  # fmt: skip
-            row(figure.name, count, *lines[-1])
-        for timer in timers:
-            timer.process.communicate()
+    timers, lines = [Timer({}), Timer(AVX2)], []
+    header("Model", "Firings", *TITLES)
+    for figure in figures(names):
+        model = figure.load()
+        end = horizon(model, figure.times[-1])
+        count, best = firings(model, end), np.nan
+        paths = 16 * int(np.clip(ALL_FIRINGS / count / 16, 2, 2**12))
+        case = str(figure.file), figure.system_size, end, paths
+        (ours, writing), (narrow, _) = (timer.seconds(*case) for timer in timers)
+        if figure.in_molecules:
+            ends = sm.simulate(model, end, paths=min(paths, 256), seed=1)
+            best = np.fmin.reduce([peer_seconds(x, figure.file, end, ends) for x in PEERS])
+        lines.append((1e9 * ours / count, 1e9 * narrow / count, best / ours, writing))
+        row(figure.name, count, *lines[-1])
+    for timer in timers:
+        timer.process.communicate()
     header("", "Median", "Least", "Most")
     for title, column in zip(TITLES, np.transpose(lines), strict=True):
         row(title, *(measure(column) for measure in (np.nanmedian, np.nanmin, np.nanmax)))
