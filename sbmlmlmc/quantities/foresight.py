@@ -14,6 +14,7 @@ from sbmlmlmc.quantities.rare_draws import rare_draws
 from sbmlmlmc.quantities.rare_survival import rare_survivals
 from sbmlmlmc.quantities.unseen import Unseen
 from sbmlmlmc.rate_equations.solution import OdeSolution, is_foreseeable, ode_solution
+from sbmlmlmc.support.caching import kept
 
 
 def certain(problem: Problem) -> Unseen:
@@ -22,6 +23,7 @@ def certain(problem: Problem) -> Unseen:
     return Unseen(np.zeros(problem.rows), np.zeros(problem.rows), nothing, nothing)
 
 
+@kept()
 @np.errstate(all="ignore")
 def foreseen(problem: Problem) -> Unseen:
     model, system, times = problem.model, problem.model._system, np.array(problem.times)

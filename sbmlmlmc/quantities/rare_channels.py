@@ -41,7 +41,7 @@ def rare_firings(problem: Problem, ode: OdeSolution, jump: Array) -> list[tuple[
         return []
     groups = [kicks.at_worst_time(channels[np.argsort(kicks.firings[-1, channels])])]
     small = QUANTITIES.small_effect * np.nan_to_num(jump)
-    solutions = min(QUANTITIES.kick_solutions, int(QUANTITIES.kick_cost / (ode.cost + 1)))
+    solutions = min(QUANTITIES.kick_solutions, int(QUANTITIES.kick_cost / (kicks.calm.cost + 1)))
     # Two firings together may do what neither does alone.
     pairs: list[tuple[Array, Array]] = []
     for _ in range(solutions // 2):

@@ -75,6 +75,8 @@ class Runner:
         """Only a few tasks are ahead at a time. With `local`, they stay in this process."""
         if self.interrupted:
             raise KeyboardInterrupt
+        if working_time() >= self._deadline:
+            raise OutOfTime
         remote = None if local else self.remote
         ahead = 4 * max(remote.threads(), self.threads) if remote else 2 * self.threads + 1
         pending: deque[Any] = deque()
