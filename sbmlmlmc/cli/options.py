@@ -125,7 +125,7 @@ class ModelOptions(ImportOptions):
         ),
     ] = None
     without: Annotated[
-        Texts, Option(metavar="ID[,ID...]", help="Knock out reactions. Repeatable.")
+        Texts, Option(metavar="ID[,ID...]", help="Knock out reactions or events. Repeatable.")
     ] = None
 
     def load(self) -> Any:

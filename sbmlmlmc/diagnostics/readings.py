@@ -4,8 +4,11 @@ import math
 from collections.abc import Sequence
 
 from sbmlmlmc.formulas.evaluation import evaluate
-from sbmlmlmc.formulas.expression import ZERO, Expr
+from sbmlmlmc.formulas.expression import ZERO, Expr, symbols
 from sbmlmlmc.formulas.factors import falling_powers
+from sbmlmlmc.formulas.infix import infix
+from sbmlmlmc.model.changes import NewEvent
+from sbmlmlmc.model.history import given_values
 from sbmlmlmc.model.names import labels_of
 from sbmlmlmc.model.system import Reaction, System
 from sbmlmlmc.model.upstream import upstream
@@ -57,6 +60,32 @@ def reading_warnings(problem: Problem, noisy: bool) -> list[str]:
             "substance, so one firing moves them by different numbers of molecules. Give them a "
             "conversionFactor, or give system_size to take all units alike."
         )
+    return texts
+
+
+def overwriting_warnings(problem: Problem) -> list[str]:
+    """About a value that the user set, and that the file's own protocol sets again in the run."""
+    model, system, texts = problem.model, problem.model._system, []
+    if not (system.events and (given := given_values(model))):
+        return []
+    added = {change.name for change in model._changes if isinstance(change, NewEvent)}
+    for event in (x for x in system.events if x.name not in added):
+        names = [
+            x.variable
+            for x in event.assignments
+            if x.variable in given and x.variable not in symbols([x.value])
+        ]
+        if names and set(symbols([event.trigger])).isdisjoint(system.variables):
+            first, last = (
+                evaluate([event.trigger], model._values, t)[0] for t in (0, problem.times[-1])
+            )
+            if last and not (first and event.initial_value):
+                texts.append(
+                    f"The value that you gave {_named(system, names)} holds only until the file's "
+                    f"event {_named(system, [event.name])} sets it again, when "
+                    f"{infix(event.trigger)}. To change that event, remove it with "
+                    f'without("{event.name}"), and add your own with with_event.'
+                )
     return texts
 
 

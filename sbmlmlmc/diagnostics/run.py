@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from sbmlmlmc.diagnostics.deficits import deficit_warnings
 from sbmlmlmc.diagnostics.lost_species import foreseen_losses, is_about_losses, observed_losses
-from sbmlmlmc.diagnostics.readings import power_warnings, reading_warnings
+from sbmlmlmc.diagnostics.readings import overwriting_warnings, power_warnings, reading_warnings
 from sbmlmlmc.diagnostics.unstable_steps import stability_warnings
 from sbmlmlmc.errors import warn
 from sbmlmlmc.formulas.expression import Expr
@@ -20,10 +20,11 @@ def warnings_before(problem: Problem, methods: object = None) -> list[str]:
     """What can be foreseen. `methods` are the run's, finest last, if it has a list of them."""
     model, finest = problem.model, methods[-1] if isinstance(methods, list) else None
     if finest and not finest._noisy:
-        return reading_warnings(problem, noisy=False)
+        return reading_warnings(problem, noisy=False) + overwriting_warnings(problem)
     # A start that is refused needs no warning first.
     discrete_start(model)
     texts = rounding_warnings(model) + reading_warnings(problem, noisy=True)
+    texts += overwriting_warnings(problem)
     if problem.starts:
         # The rest is read from the rate equations, which begin at the model's start.
         return texts + power_warnings(problem)

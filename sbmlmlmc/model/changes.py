@@ -173,13 +173,14 @@ class NewEvent:
     delay: Given
 
     @classmethod
-    def of(cls, system: System, trigger: Any, assignments: Any, delay: Any) -> "NewEvent":
+    def of(cls, model: ModelData, trigger: Any, assignments: Any, delay: Any) -> "NewEvent":
+        system = model._system
         if not (isinstance(trigger, str) and trigger.strip()):
             raise _not_a_condition(trigger)
         values = checked_values(system, assignments, "with_event")
         if not values:
             raise InputError('An event needs an assignment, such as {"X": "X + 50"}.')
-        taken = {*system.observables, *(event.name for event in system.events)}
+        taken = {*system.observables, *(event.name for event in system.events), *knocked_out(model)}
         names = (f"event_{k}" for k in itertools.count(len(system.events) + 1))
         name = next(name for name in names if name not in taken)
         return cls(name, trigger, values, _checked(delay, "The delay"))
@@ -257,11 +258,13 @@ class NewDelay:
 @dataclass(frozen=True)
 class KnockOut:
     reactions: frozenset[str]
+    """And events."""
 
     @classmethod
     def of(cls, model: ModelData, names: Collection[Any]) -> "KnockOut":
         system = model._system
         known = {reaction.name for reaction in system.cell.reactions} | knocked_out(model)
+        known |= {event.name for event in system.events}
         return cls(frozenset(labels_of(system).id_of(name, known, "reaction") for name in names))
 
     def __call__(self, model: _M) -> _M:
@@ -276,6 +279,7 @@ class KnockOut:
             replace(
                 system,
                 reactions=tuple(r for r in system.reactions if r.name not in gone),
+                events=tuple(x for x in system.events if x.name not in self.reactions),
                 observables={**system.observables, **rates},
                 lattice=lattice and replace(lattice, cell=self._from(lattice.cell)),
             )

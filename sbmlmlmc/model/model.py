@@ -54,7 +54,7 @@ class Model(ModelData, PickledByReleases, WithHints):
                 together, when the event executes.
             delay: The time from the trigger to the execution, as a number or a formula.
         """
-        change = changes.NewEvent.of(self._system, trigger, assignments, delay)
+        change = changes.NewEvent.of(self, trigger, assignments, delay)
         return history.with_stamped_event(change(self))
 
     def with_delay(self, reaction: str, delay: float | str) -> Model:
@@ -71,10 +71,10 @@ class Model(ModelData, PickledByReleases, WithHints):
         return changes.NewDelay.of(self._system, reaction, delay)(self)
 
     def without(self, reactions: str | Iterable[str]) -> Model:
-        """A copy with some reactions knocked out. A formula that reads their rates reads zero.
+        """A copy without some reactions or events. A formula that reads such a rate reads zero.
 
         Args:
-            reactions: The id or unique name of one reaction, or a list of them.
+            reactions: The id or unique name of one reaction or event, or a list of them.
         """
         many = isinstance(reactions, Iterable) and not isinstance(reactions, str)
         knock_out = changes.KnockOut.of(self, list(reactions) if many else [reactions])

@@ -12,7 +12,7 @@ from sbmlmlmc.formulas.expression import Expr, draws, number, substitute, symbol
 from sbmlmlmc.formulas.factors import factors, product
 from sbmlmlmc.model.changes import Given, NewDelay, NewEvent
 from sbmlmlmc.model.data import ModelData
-from sbmlmlmc.sbml.elements import read_elements
+from sbmlmlmc.sbml.elements import events_of, read_elements
 from sbmlmlmc.sbml.formulas import parse_formula
 from sbmlmlmc.sbml.saved_options import annotate
 from sbmlmlmc.sbml.trees import tree_of, uses
@@ -136,6 +136,23 @@ class Editor:
             for sbml_id in symbols([written]):
                 if sbml_id in self._system.species and not _lists(reaction, sbml_id):
                     reaction.createModifier().setSpecies(sbml_id)
+
+    def remove_events(self, names: Collection[str]) -> dict[str, str]:
+        """Gives new ids to the others that had none, since those were known by their places."""
+        events = events_of(self._sbml)
+        if events.keys().isdisjoint(names):
+            return {}
+        new_ids = {}
+        for place, (name, event) in reversed(list(enumerate(events.items()))):
+            if name in names:
+                parts = [event, *event.getListOfAllElements()]
+                gone = {x for part in parts for x in (part.getMetaId(), _global_id(part)) if x}
+                self._sbml.removeEvent(place)
+                _forget(self._sbml, gone)
+            elif not event.isSetId():
+                new_ids[name] = self._fresh(name.replace(" ", "_"))
+                event.setId(new_ids[name])
+        return new_ids
 
     def remove(self, reactions: Collection[str]) -> None:
         """What other formulas still need of them becomes a parameter."""

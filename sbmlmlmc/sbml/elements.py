@@ -78,6 +78,11 @@ class Elements:
         return symbols(formulas)
 
 
+def events_of(model: Any) -> dict[str, Any]:
+    """By id. One that has none is known by its place."""
+    return {x.getId() or f"event {k + 1}": x for k, x in enumerate(model.getListOfEvents())}
+
+
 def read_elements(model: Any) -> Elements:
     return _Reader(model).elements
 
@@ -93,8 +98,8 @@ class _Reader:
             self._read_reaction(reaction)
         self._read_rules()
         self.elements.labels = read_labels(model)
-        for index, event in enumerate(model.getListOfEvents()):
-            self._read_event(event, event.getId() or f"event {index + 1}")
+        for name, event in events_of(model).items():
+            self._read_event(event, name)
         for index in range(model.getNumConstraints()):
             self._note(f"constraint {index + 1}", "Constraints do not alter a path: not checked.")
         if any(r.late is not None for r in self.elements.reactions.values()):

@@ -52,14 +52,14 @@ def save(
     editor.set_laws({x: law for x, law in laws.items() if x not in removed})
     for name in _values_set(model):
         editor.set_value(name)
-    event_ids = {}
+    event_ids = editor.remove_events(removed)
     for change in model._changes:
-        if isinstance(change, NewEvent):
+        if isinstance(change, NewEvent) and change.name not in removed:
             editor.add_event(change)
             event_ids[change.name] = sbml.getEvent(sbml.getNumEvents() - 1).getId()
         elif isinstance(change, NewDelay) and change.reaction not in removed:
             editor.set_delay(change)
-    editor.remove(removed)
+    editor.remove([name for name in removed if sbml.getReaction(name)])
     annotate(sbml, systemSize=None if size is None else repr(size))
     if editor.has_converted or laws:
         annotate(sbml, countsAt=repr(model.system_size))

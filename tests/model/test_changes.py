@@ -74,6 +74,22 @@ def test_a_knock_out_removes_its_reaction_and_leaves_the_original():
     assert len(model.reactions) == 2
 
 
+@pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
+def test_an_event_of_the_file_is_knocked_out_and_saved_so(tmp_path):
+    doses = [(f"time >= {t}", {"X": f"{10 * t}"}) for t in (1, 2)]
+    model = build({"X": 0, "Y": 0}, ["-> Y: X"], events=doses)
+    first, second = model.events["id"]
+    with pytest.warns(sm.ModelWarning, match=f"only until the file's event '{first}'"):
+        sm.simulate(model.with_values({"X": 5}), 1.5)
+    sm.simulate(model.with_values({"X": 5}), 0.5)
+    changed = model.without(first).with_event("time >= 0.5", {"X": 3})
+    changed = changed.without(changed.events["id"].iloc[-1]).with_event("time >= 1", {"X": 4})
+    changed.save(tmp_path / "changed.xml")
+    for again in (changed, sm.load(tmp_path / "changed.xml"), pickle.loads(pickle.dumps(changed))):
+        assert sm.simulate(again, [0.7, 1.5, 3])["X"].tolist() == [[0, 4, 20]]
+    assert sm.simulate(model.without([first, second]).with_values({"X": 5}), 3)["X"].item() == 5
+
+
 def test_what_reads_a_knocked_out_rate_reads_zero_but_a_like_term_does_not():
     values = {"k": 5, "g": 0.5, "flux": 0, "like": 0, "slope": 0, "seen": 1, "first": 1}
     rules = ["flux = r2", "like = g*X", "slope = rateOf(X)"]
