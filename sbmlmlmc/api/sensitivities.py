@@ -15,6 +15,7 @@ from sbmlmlmc.estimation.stationary import stationary
 from sbmlmlmc.master_equation.meter import Unsolvable
 from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.model.model import Model
+from sbmlmlmc.planning.goal import DEFAULT_RELATIVE
 from sbmlmlmc.planning.options import Options
 from sbmlmlmc.quantities.histogram import Histogram
 from sbmlmlmc.quantities.kinds import Quantity
@@ -53,7 +54,8 @@ def sensitivity(
         step: The whole distance between the two values, for all parameters or by name. By default
             5% of the value. The table reports it.
         scaled: Give d ln(mean) / d ln(parameter): the percentage by which the mean changes for
-            each percent of the parameter.
+            each percent of the parameter. The default tolerance is then 1% or 0.01, whichever is
+                wider.
         levels: `MasterEquation()` solves the model at both values, with no sampling.
     """
     options = options_from({**keywords, "levels": levels})
@@ -68,6 +70,12 @@ def sensitivity(
     teller = Teller()
 
     def answer(asked: Question, how: Options) -> Estimate:
+        if scaled and how.goal.is_default:
+            # A scaled sensitivity has no unit, and one of zero is as much an answer as any other.
+            goal = replace(
+                how.goal, tolerance=DEFAULT_RELATIVE, relative_tolerance=DEFAULT_RELATIVE
+            )
+            how = replace(how, goal=goal)
         ways = [difference.ways(asked, how) for difference in differences]
         teller.tell(warnings_before(asked.problem))
         means = None

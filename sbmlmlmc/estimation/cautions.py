@@ -17,6 +17,7 @@ from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.sampling import SAMPLING
 
 UNDEFINED = "is undefined: it divides by zero, or takes a root or a logarithm below zero"
+ALWAYS_ZERO, NEAR_ZERO = "was zero on every path", "is too near zero, beside its noise"
 
 
 def cautions(state: State, rows: Intervals, goal: Goal) -> list[str]:
@@ -162,14 +163,14 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
         seconds = cost_of_rare_event(state, rows, goal, int(zeros.argmax())) / 1e9
         wait = f" Sampling it to the relative tolerance would take at least {duration(seconds)}."
         yield (
-            f"{_first_of(state, zeros)} was zero on every path, so its size is at most about "
+            f"{_first_of(state, zeros)} {ALWAYS_ZERO}, so its size is at most about "
             f"{rows.half_width[zeros][0]:.2g}. That is only an upper bound, and cannot meet a "
             "relative tolerance. To narrow it, give an absolute tolerance."
             + (wait if seconds else "")
         )
     if (small := where & ~zeros).any():
         yield (
-            f"{_first_of(state, small)} is too near zero, beside its noise, for a relative "
+            f"{_first_of(state, small)} {NEAR_ZERO}, for a relative "
             "tolerance. Its interval holds. To narrow it, give an absolute tolerance."
         )
 

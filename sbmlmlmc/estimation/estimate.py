@@ -150,6 +150,11 @@ class Estimate(PickledByReleases, WithHints):
         """Whether the master equation gave every row."""
         return "states" in self.metadata and not any(level["paths"] for level in self._levels)
 
+    @property
+    def _is_deterministic(self) -> bool:
+        levels = self.plan.levels
+        return bool(levels) and not levels[-1]._noisy and not self._table["std_error"].any()
+
     def _remarks(self) -> list[str]:
         stopped = {"interrupted": "Interrupted.", "max_seconds": "Out of time."}
         is_difference = "steps" in self.metadata["options"]
@@ -158,9 +163,12 @@ class Estimate(PickledByReleases, WithHints):
         is_inside = self.plan._stops_short
         needed, settled = self.metadata.get("seconds_needed"), self.metadata.get("settled_rows")
         states = self.metadata.get("states")
+        aim = "1% or 0.01" if self.metadata["options"].get("scaled") else "1%"
+        is_passage = all("FirstPassage(" in row["quantity"] for row in self._rows)
+        late = "paths were followed up to" if is_passage else "the stationary state is taken at"
         remarks = {
-            "No tolerance was given, so the aim was 1%.": self.metadata["default_tolerance"]
-            and not (self._is_solved and self.converged),
+            f"No tolerance was given, so the aim was {aim}.": self.metadata["default_tolerance"]
+            and not ((self._is_solved and self.converged) or self._is_deterministic),
             "The master equation solved some of the rows.": states and not self._is_solved,
             f"To save time, {settled} of the rows settled for 1% of their curve's peak.": settled,
             stopped.get(self.metadata["stopped"], ""): self.metadata["stopped"],
@@ -180,8 +188,7 @@ class Estimate(PickledByReleases, WithHints):
             "Nothing bounds that bias, so the intervals are infinite.": (
                 is_inside and self._table["bias"].eq(math.inf).any()
             ),
-            f"BIASED: the stationary state is taken at time {burn_in:.4g}.": burn_in
-            and self._levels,
+            f"BIASED: {late} time {burn_in:.4g}.": burn_in and self._levels,
             "BIASED: the interval is that of a finite difference, not of the derivative. To see "
             "whether they differ, halve the step.": is_difference,
         }
@@ -196,6 +203,8 @@ class Estimate(PickledByReleases, WithHints):
                 f"Solution of the master equation on {self.metadata['states']:,} states, at "
                 f"{size}. The intervals bound its error."
             )
+        if self._is_deterministic:
+            return f"Solution of the rate equations, at {size}."
         return f"Estimate with {confidence}, from {paths:,} paths, at {size}."
 
     def _heading(self) -> str:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.estimation.cautions import ALWAYS_ZERO, NEAR_ZERO
 from sbmlmlmc.estimation.estimate import Estimate
 from sbmlmlmc.estimation.plans import make_plan
 from sbmlmlmc.estimation.running import answer
@@ -56,7 +57,16 @@ def derivative(
     result = answer(*ways[best], runner, borrowed=plans[best] if plans else None)
     planning = result.metadata["planning_cost"] + sum(plan._cost for plan in plans)
     result = replace(result, metadata={**result.metadata, "planning_cost": planning})
+    result = replace(
+        result, _warnings=tuple(_of_derivative(x, difference) for x in result._warnings)
+    )
     return result if means is None else _with_error_of_means(result, means, goal)
+
+
+def _of_derivative(warning: str, difference: Difference) -> str:
+    """A row is named after its quantity, but what is near zero is that quantity's derivative."""
+    is_about_size = any(words in warning for words in (NEAR_ZERO, ALWAYS_ZERO))
+    return f"The sensitivity to '{difference.name}' of {warning}" if is_about_size else warning
 
 
 def _plans(ways: Ways, runner: Runner) -> list[Plan]:
@@ -87,9 +97,6 @@ def _with_error_of_means(result: Estimate, means: Estimate, goal: Goal) -> Estim
     table["ci_low"], table["ci_high"] = value - width, value + width
     owners = np.arange(len(table)) // table["time"].nunique()
     met = (width <= goal.errors(np.abs(value), owners, np.ones(1))) | (value == 0)
-    if result._is_solved and goal.is_default:
-        # The means are as good as exact, and a derivative of zero is excused from the default.
-        met |= means._is_solved
     rows = tuple(
         {key: new[key] for key in old}
         for old, new in zip(result._rows, table.to_dict("records"), strict=True)

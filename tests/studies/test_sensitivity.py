@@ -51,6 +51,16 @@ def test_scaled():
     assert agrees(result, 100 * (1 - np.exp(-1)) / mean())
 
 
+@pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
+def test_a_scaled_sensitivity_of_zero_meets_the_default_tolerance():
+    """A Poisson count's Fano factor is one at any rate."""
+    model = build({"X": 0}, ["-> X: k", "X -> : X"], {"k": 3})
+    result = sm.sensitivity(
+        model, "FanoFactor(X)", np.inf, "k", scaled=True, levels=sm.MasterEquation()
+    )
+    assert result.converged and abs(result.value) <= result.half_width < 1e-4
+
+
 def test_a_mean_of_zero_has_no_scaled_sensitivity():
     model = build({"X": 0, "Y": 0}, ["-> X: k", "Y -> X: k*Y"], {"k": 3})
     with pytest.raises(sm.InputError, match="cannot be told from zero"):
