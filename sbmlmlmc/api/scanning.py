@@ -47,9 +47,9 @@ def scan(
     Args:
         model: A `Model`. In its place, the YAML file of a PEtab problem brings its own model and
             conditions, and the table then has a row for each measurement.
-        conditions: A DataFrame, or a CSV, TSV or PEtab file, with a column for each value to
-            change, which may be `omega` or `system_size`. Or a PEtab problem's YAML file, to run on
-            the given model.
+        conditions: A DataFrame, a dict of lists, or a CSV, TSV or PEtab file. It has a row for each
+            condition, and a column for each value to change, which may be `omega` or `system_size`.
+            Or a PEtab problem's YAML file, to run on the given model.
         quantities: As for `estimate`. For a PEtab problem, by default its observables.
         times: As for `estimate`. For a PEtab problem, by default those of its measurements.
     """

@@ -68,7 +68,8 @@ def predictions(
     """Each cell has a draw of its own. The budget is a cost."""
     cells = _one_of_each(fit.data)
     work = Synthetic(replace(fit, data=cells), level)
-    wanted = max(INFERENCE.predicted_draws, 2 * max(len(x.rows) for x in fit.data.cohorts))
+    # The model's histogram should be far smoother than that of the data.
+    wanted = max(INFERENCE.predicted_draws, 30 * max(len(x.rows) for x in fit.data.cohorts))
     wanted = max(min(wanted, INFERENCE.most_task_numbers // cells.readings.size), LANES)
     values = values[workers.generator("predictions").integers(len(values), size=wanted)]
     burn_in = burn_in or burn_in_for(fit, level.fine, workers.runner, 0.0, values[:1])

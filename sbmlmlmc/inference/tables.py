@@ -46,7 +46,10 @@ def read_data(
     time = next((x for x in names if _TIME.fullmatch(x)), None)
     time = time or next((x for x in names if x == "t" and x not in model._system.observables), None)
     if time is None:
-        raise InputError(f"The data need a column 'time'. They have {first_few(names, 8)}.")
+        raise InputError(
+            f"The data need a column 'time'. They have {first_few(names, 8)}. If the cells were at "
+            "steady state, add that column with 'steady' in every row."
+        )
     others = [x for x in names if x not in (time, series)]
     columns, conditions, covariates = _roles(others, model, measured)
     numeric = [time, *columns, *conditions, *covariates]

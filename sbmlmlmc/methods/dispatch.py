@@ -115,7 +115,7 @@ def not_a_method(given: object) -> str:
     if isinstance(given, type) and Method in given.__mro__[1:]:
         return f"{given.__name__} is not a method until it has brackets: {given.__name__}(...)."
     told = hint(given, [*methods(), "MasterEquation"], METHODS) if isinstance(given, str) else ""
-    return f"{given!r} is not a method.{told} Give one such as Exact() or TauLeap(0.1), unquoted."
+    return f"{given!r} is not a method.{told} Write it as a call with no quotes, such as Exact()."
 
 
 def _refusal_of_delays(problem: Problem, level: Level) -> str | None:

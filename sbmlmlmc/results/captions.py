@@ -53,7 +53,8 @@ class Captions:
 
     def moment(self, time: float) -> str:
         if time == float("inf"):
-            return "stationary state"
+            are_passages = self.quantities and all("FirstPassage(" in x for x in self.quantities)
+            return "infinite time" if are_passages else "stationary state"
         return f"time {time:g} {self.time_unit}".strip()
 
     def chosen(self, variables: Any, among: Collection[str]) -> list[str]:

@@ -86,8 +86,8 @@ def label(text: object, width: int = _LINE) -> str:
 
 
 def _wrapped(text: object, width: int) -> list[str]:
-    """An id that is longer than a line is broken after an underscore."""
-    words = re.sub(rf"(?=\S{{{width + 1}}})(\S{{1,{width - 1}}}_)", r"\1 ", one_line(text))
+    """An id that is longer than a line is broken after an underscore or a bracket."""
+    words = re.sub(rf"(?=\S{{{width + 1}}})(\S{{1,{width - 1}}}[_(])", r"\1 ", one_line(text))
     return textwrap.wrap(words, width, max_lines=_MOST_LINES, placeholder=" ...")
 
 

@@ -27,6 +27,8 @@ _USAGE = "plot_scan takes the table that scan returns"
 _NEEDED = ("condition", "quantity", "time", "estimate", "ci_low", "ci_high")
 _OF_PETAB = ("preequilibration", "observable_parameters")
 """Measurements of one condition that differ in these are not on one curve."""
+_MOST_TICKS = 6
+"""Values such as 0.0125 are wider than Matplotlib allows for."""
 _DECADES = 30.0
 """The least ratio of the greatest value to the least, for a log axis. It is a decade and a half."""
 _MOST_SETTINGS = 4
@@ -234,6 +236,8 @@ def _holds_bias(table: pd.DataFrame, options: dict[str, Any]) -> bool | None:
 def _set_scale(axis: Any, values: Any) -> None:
     """Logarithmic if the sorted values span decades and lie more evenly so. A zero dose stays."""
     positive = values[values > 0]
+    if axis.get_xscale() == "linear":
+        axis.locator_params("x", nbins=_MOST_TICKS)
     if values[0] < 0 or len(positive) < 2 or positive[-1] < _DECADES * positive[0]:
         return
     widest_log, widest = (np.diff(x).max() / np.ptp(x) for x in (np.log(positive), positive))

@@ -41,7 +41,11 @@ def read_conditions(source: Any, model: Model) -> pd.DataFrame:
         try:
             table = _from_memory(source)
         except ValueError as error:
-            raise InputError(f"The conditions are not a table: {error}.") from None
+            raise InputError(
+                f"The conditions are not a table: {error}. Each row is one condition. For all "
+                "combinations, give pandas.MultiIndex.from_product([ks, gs], names=['k', 'g'])"
+                ".to_frame()."
+            ) from None
         table = table.reset_index(drop=str(table.index.name).lower() not in IDS)
     else:
         raise InputError("The conditions must be a DataFrame, or the path of a CSV or TSV file.")
