@@ -9,6 +9,7 @@ from typer import Argument, Option
 import sbmlmlmc as sm
 from sbmlmlmc.cli import options, parsing
 from sbmlmlmc.cli.output import DONE, INTERRUPTED, NOT_CONVERGED, Targets, tell
+from sbmlmlmc.errors import InputError
 
 
 @options.with_groups
@@ -59,8 +60,9 @@ def infer(
     checkpoint: options.CheckpointPath = None,
 ) -> int:
     """Fit parameters to data, and give their posterior."""
+    _check_distinct([data, targets.output, targets.plot, samples, plot_fit, checkpoint])
     model, more = source.load(), Targets(samples, plot_fit)
-    kinds = {"ParticleFilter": sm.ParticleFilter, "ABC": sm.ABC}
+    kinds = {x.__name__: x for x in (sm.MasterEquation, sm.ParticleFilter, sm.ABC, sm.ODE)}
     with running.keywords() as how:
         posterior = sm.infer(
             model,
@@ -69,7 +71,7 @@ def infer(
             observables=parsing.assignments(observable, str),
             series=series,
             stationary=stationary,
-            method=parsing.method(method, others=kinds) if method else None,
+            method=parsing.method(method, kinds=kinds) if method else None,
             max_seconds=max_seconds,
             checkpoint=checkpoint,
             **how,
@@ -89,3 +91,9 @@ def infer(
     if posterior.metadata["stopped"] == "interrupted":
         return INTERRUPTED
     return DONE if posterior.converged else NOT_CONVERGED
+
+
+def _check_distinct(paths: list[Path | None]) -> None:
+    files = [path.expanduser().resolve() for path in paths if path]
+    for file in (x for x in files if files.count(x) > 1):
+        raise InputError(f"'{file.name}' is given twice, and would be overwritten. Use two names.")

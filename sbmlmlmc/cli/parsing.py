@@ -178,11 +178,15 @@ def _range(text: str, points: int = _POINTS_IN_A_RANGE) -> list[float]:
     )
 
 
-def method(text: str, load: Loader | None = None, others: Mapping[str, Any] | None = None) -> Any:
-    """Such as `ssa`, `TauLeap(0.1)` or `Hybrid(0.01, r1, r2)`. `load` reads `Reduced(file)`."""
+def _methods() -> dict[str, Any]:
     from sbmlmlmc.methods.registry import methods
 
-    kinds = {**methods(), "MasterEquation": sm.MasterEquation, **(others or {})}
+    return {**methods(), "MasterEquation": sm.MasterEquation}
+
+
+def method(text: str, load: Loader | None = None, kinds: Mapping[str, Any] | None = None) -> Any:
+    """Such as `ssa`, `TauLeap(0.1)` or `Hybrid(0.01, r1, r2)`. `load` reads `Reduced(file)`."""
+    kinds = kinds or _methods()
     call = _CALL.fullmatch(text)
     name = call[1] if call else text
     name = "Exact" if name.lower() in ("gillespie", "ssa") else name
@@ -229,7 +233,7 @@ def levels(text: str | None, load: Loader | None = None) -> Any:
     if text is None:
         return None
     words = pieces(text.strip().strip("[]"))
-    given = [method(word, load, {"Ladder": sm.Ladder}) for word in words]
+    given = [method(word, load, {**_methods(), "Ladder": sm.Ladder}) for word in words]
     return given[0] if len(given) == 1 else given
 
 

@@ -20,6 +20,11 @@ def burn_in_for(fit: Fit, method: Method, runner: Runner, used: float, values: A
     """Enough for each of these values. It stays as `used` if that will do."""
     if not fit.stationary:
         return 0.0
+    if delay := Problem(fit.model, (), (math.inf,)).delay:
+        raise ModelError(
+            f"Cells cannot start in the stationary state, since {delay}. Add some time to all the "
+            "times of the data and of any stimulus, in which the cells can settle."
+        )
     outputs, needs, refusal = tuple(map(symbol, fit.model._system.variables)), [], None
     conditions = {0, len(fit.data.settings) - 1}
     for model in (fit.model_at(x, k, fit.before_start) for x in values for k in conditions):

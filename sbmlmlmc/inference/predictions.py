@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sbmlmlmc.errors import SimulationError
 from sbmlmlmc.inference.burn_in import burn_in_for
 from sbmlmlmc.inference.data import Data
 from sbmlmlmc.inference.fit import Fit
 from sbmlmlmc.inference.paths import Effort
 from sbmlmlmc.inference.synthetic import Synthetic
-from sbmlmlmc.inference.tasks import Results, Workers
+from sbmlmlmc.inference.tasks import Results, Workers, allowance_for
 from sbmlmlmc.kernels.machine.vector_type import LANES
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.problems.levels import Level
@@ -73,9 +74,14 @@ def predictions(
     wanted = max(min(wanted, INFERENCE.most_task_numbers // cells.readings.size), LANES)
     values = values[workers.generator("predictions").integers(len(values), size=wanted)]
     burn_in = burn_in or burn_in_for(fit, level.fine, workers.runner, 0.0, values[:1])
-    effort = Effort(budget / LANES, tuple(np.median(values, axis=0).tolist()), burn_in)
-    results, effort = workers.run_patiently(work, values[:LANES], effort, "first predictions")
+    effort = Effort(budget, tuple(np.median(values, axis=0).tolist()), burn_in)
+    results = workers.run(work, values[:LANES], effort, 0.0, "first predictions")
+    if results.is_abandoned.all():
+        raise SimulationError(results.trouble)
     if len(rest := values[LANES : int(budget / results.usual_cost)]):
+        effort = effort._replace(
+            allowance=allowance_for(results.usual_cost, INFERENCE.final_allowance)
+        )
         more = workers.run(work, rest, effort, results.usual_cost, "predictions")
         results = Results.joined([results, more])
     readings = results.rows[~results.is_abandoned].reshape(-1, *cells.readings.shape)

@@ -153,7 +153,7 @@ def _predicted(
         return None
     level, budget = Level(ODE()) if run.method == "ODE()" else EXACT, SAMPLING.brief_cost
     if isinstance(state, Rung):
-        level = state.level
+        level, budget = state.level, max(budget, INFERENCE.allowance_growth * state.each_cost)
     else:
         budget = max(budget, INFERENCE.predicting_share * state.cost)
     runner = workers.runner.within(_LAST_SECONDS if ending else None)

@@ -25,6 +25,13 @@ from sbmlmlmc.studies.conditions.files import read_cells, with_decimal_points
 from sbmlmlmc.support.text import first_few, one_line
 
 _TIME = re.compile(r"time([\s_]*[(\[].*[)\]])?", re.IGNORECASE)
+_TIME_UNITS = (
+    "ms msec millisecond milliseconds",
+    "s sec secs second seconds",
+    "min mins minute minutes",
+    "h hr hrs hour hours",
+    "d day days",
+)
 _MISSING = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "nd")
 _FOR_EVER = ("inf", "steady")
 _NEGATIVE_TIME = (
@@ -50,6 +57,7 @@ def read_data(
             f"The data need a column 'time'. They have {first_few(names, 8)}. If the cells were at "
             "steady state, add that column with 'steady' in every row."
         )
+    _check_unit(time, labels_of(model._system).time_unit)
     others = [x for x in names if x not in (time, series)]
     columns, conditions, covariates = _roles(others, model, measured)
     numeric = [time, *columns, *conditions, *covariates]
@@ -73,6 +81,11 @@ def read_data(
                 "column. Give it in every row, or let its formula read a column of its own."
             )
         settings[target] = np.where(is_empty, model._value_of(target), values[name])[is_kept]
+        if target in model._system.volumes and (settings[target] % 1).any():
+            warn(
+                f"Column '{name}' is taken as a number of molecules, but is not whole. If it is a "
+                f"concentration, head it [{target}]."
+            )
         if target.strip("[]") in moving_in(model._system):
             _refuse_time_course(name, settings[target], times[is_kept])
     for name in covariates:
@@ -94,6 +107,20 @@ def read_data(
         file,
     )
     return _in_cells(data, table[series] if series else None)
+
+
+def _check_unit(heading: str, unit: str) -> None:
+    """Of a heading such as `Time (min)`, against the unit that the model declares."""
+    words = re.findall(r"[a-z]+", heading.lower())[1:]
+    given, declared = (
+        next((k for k, x in enumerate(_TIME_UNITS) if word in x.split()), None)
+        for word in ("".join(words), unit)
+    )
+    if None not in (given, declared) and given != declared:
+        warn(
+            f"The column is headed '{heading}', but the model's unit of time is {unit}. The times "
+            "are not converted."
+        )
 
 
 def follows(model: Model, name: str, others: Collection[str]) -> bool:
@@ -211,6 +238,14 @@ def _in_cells(data: Data, labels: pd.Series | None) -> Data:
     if labels is None:
         repeats = pd.MultiIndex.from_arrays([condition, times]).has_duplicates
         cells = np.arange(len(times)) if repeats else condition
+        steps = np.count_nonzero(np.diff(condition[times.argsort()]))
+        if len(np.unique(times)) == len(times) and 0 < steps < len(times) - 1:
+            warn(
+                f"{first_few(list(data.conditions), 3)} changes as time goes on, and each of its "
+                "values is taken as a cell of its own, which has that value from time 0. If it is "
+                "a stimulus to one cell, leave out the column, and use with_event. To keep this "
+                "reading, label the cells, and give series."
+            )
     else:
         for row in np.flatnonzero(labels.isna() | (labels.astype(str).str.strip() == ""))[:1]:
             raise InputError(f"'{labels.name}' is empty in {data.named(row)}.")

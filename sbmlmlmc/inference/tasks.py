@@ -1,6 +1,7 @@
 """Shares out the work at many values of the parameters, in tasks that no worker can change."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -92,9 +93,15 @@ class Workers:
         )
 
     def run_patiently(
-        self, work: Work, values: Array, effort: Effort, *purpose: object, each_cost: float = 0.0
+        self,
+        work: Work,
+        values: Array,
+        effort: Effort,
+        *purpose: object,
+        each_cost: float = 0.0,
+        check: Callable[[float], None] = lambda allowance: None,
     ) -> tuple[Results, Effort]:
-        """Raises the allowance for as long as that helps."""
+        """Raises the allowance for as long as that helps. `check` is told of each that it must."""
         guess = each_cost or effort.allowance / INFERENCE.allowance_growth
         results = self.run(work, values, effort, guess, *purpose)
         gained = 1.0
@@ -105,6 +112,8 @@ class Workers:
             is_enough = share >= INFERENCE.least_finished[0 if is_cheap else 1]
             if is_enough or (share and gained < INFERENCE.least_rescued):
                 break
+            if share < INFERENCE.least_finished[1]:
+                check(guess)
             effort = effort._replace(allowance=guess * INFERENCE.allowance_growth)
             # While none has finished, a few will show whether one can.
             waiting = waiting if share else waiting[:LANES]

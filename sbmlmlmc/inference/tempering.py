@@ -12,6 +12,7 @@ posterior, all four inform each other, which gives separate modes their true wei
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,6 +89,11 @@ class Tempered:
         return cls(likelihood.settings, particles)
 
     @property
+    def is_informed(self) -> bool:
+        """Whether its cost is a guide. The prior may hold far dearer values than the posterior."""
+        return self.power > 0.01 or self.cost > INFERENCE.retry_cost
+
+    @property
     def draws(self) -> Draws:
         return judged(np.array(self.kept or [self.points]))
 
@@ -155,7 +161,7 @@ class Tempering:
         effort = Effort(centre=tuple(centre.tolist()), burn_in=burn_in)
         while True:
             results, effort = self._workers.run_patiently(
-                self.likelihood, values, effort, state.turn
+                self.likelihood, values, effort, state.turn, check=self._check_allowance
             )
             scores = _scores(results)
             is_enough = np.isfinite(scores).sum() >= min(LANES, len(scores) / 2)
@@ -201,7 +207,7 @@ class Tempering:
             self._burn_in(before.burn_in, looks) if state.final_stages < 2 else before.burn_in,
         )
         state = replace(state, effort=effort)
-        if state.power > 0.01:
+        if state.is_informed:
             self._check_cost(state.each_cost)
         roomy = replace(state, effort=effort._replace(allowance=8 * effort.allowance))
         finer = self.likelihood
@@ -209,8 +215,10 @@ class Tempering:
         is_settled = state.final_stages > 1 or state.each_cost > 10 * INFERENCE.slow_likelihood
         if not (finer.is_noisy and is_settled):
             finer = finer.refined(
-                values, state.power, lambda x, at: self._scored(roomy, x, at, "probe")
+                values, state.power, partial(self._probed, roomy, self._workers.spent)
             )
+        if finer.doubt and self._priors and self._most_cost < math.inf:
+            raise Unsuitable(finer.doubt)
         if finer.settings == self.likelihood.settings and effort.burn_in == before.burn_in:
             return state
         self.likelihood, results = finer, self._scored(roomy, finer, values, "again")
@@ -219,6 +227,20 @@ class Tempering:
         return replace(
             state, scores=scores, each_cost=results.usual_cost, effort=effort, best=(-math.inf, ())
         )
+
+    def _probed(
+        self, state: Tempered, spent: float, likelihood: Likelihood, values: Array
+    ) -> Results:
+        """`spent` is what the workers had spent when the state was made."""
+        results = self._scored(state, likelihood, values, "probe")
+        if self._workers.spent - spent > INFERENCE.retry_cost:
+            self._check_cost(results.usual_cost)
+        return results
+
+    def _check_allowance(self, allowance: float) -> None:
+        """Of one within which few values from the prior have finished."""
+        if allowance > INFERENCE.slow_likelihood / 2:
+            self._check_cost(INFERENCE.allowance_growth * allowance)
 
     def _check_cost(self, cost: float) -> None:
         if cost > self._most_cost:

@@ -55,6 +55,7 @@ METHODS = {
     "tauhybridsolver tauhybridcsolver": "Hybrid",
     "gibsonbruck nrm": "NextReaction",
     "cme fsp": "MasterEquation",
+    "pf filter pmcmc smc": "ParticleFilter",
 }
 ACTIONS = {
     "loada loads loadsbmlmodel loadmodel importsbml readsbml roadrunner": "load",

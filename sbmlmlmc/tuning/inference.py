@@ -64,7 +64,11 @@ class InferenceTuning:
     clear_errors: float = 4.0
     """Standard errors by which independent runs, or early and late draws, may differ by chance."""
     retry_cost: float = 1e10
-    """Runs that disagree are repeated with four times the particles, if they cost less."""
+    """Runs that disagree are repeated with four times the particles, if they cost less. It is
+    also what a likelihood may spend on the prior's dear values, before it gives way."""
+    usual_sweeps: int = 40
+    long_wait: float = 1.2e11
+    """A fit takes about so many. If they would take two minutes, that is said at once."""
 
     # A likelihood's own accuracy.
     probes: int = 32
@@ -85,6 +89,8 @@ class InferenceTuning:
     """At one value. A fit then takes seconds, so no other method is worth a try."""
     slow_likelihood: float = 3e7
     """At one value. A fit would then take many minutes, so by default the next method is used."""
+    slow_path: float = 1e9
+    """Of one exact path. ABC needs hundreds, so by default a fit is then refused."""
 
     # The master equation.
     margin: tuple[float, float] = (4.0, 6.0)

@@ -1,5 +1,7 @@
 """Data and priors as people give them. A mistake is named before any work."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,3 +83,19 @@ def test_a_bad_cell_is_named_by_its_line(tmp_path):
 def test_a_mistake_is_named(changes, message):
     with pytest.raises(sm.InputError, match=message):
         sm.infer(sm.load(POOL), **{"data": GOOD, "priors": PRIORS} | changes)
+
+
+@pytest.mark.parametrize(
+    ("data", "told"),
+    [
+        ({"Time (min)": [1, 2], "X": [5, 6]}, "model's unit of time is s"),
+        ({"time": [1, 1], "I": [0.5, 2], "X": [5, 6]}, r"head it \[I\]"),
+        ({"time": [1, 2, 3, 4], "u": [1, 1, 2, 2], "X": [5, 6, 7, 8]}, "use with_event"),
+        ({"Time (s)": [1, 2, 3, 4], "u": [1, 2, 1, 2], "I": 2, "X": [5, 6, 7, 8]}, None),
+    ],
+)
+@pytest.mark.filterwarnings("error::sbmlmlmc.ModelWarning")
+def test_a_column_that_may_not_mean_what_was_meant(data, told):
+    model = sm.load("species I; => X; k*u*I; X = 0; k = 1; u = 1; I = 1; unit time_unit = second")
+    with pytest.warns(sm.ModelWarning, match=told) if told else nullcontext():
+        fit_of(model, data, PRIORS, None, None, False)

@@ -102,3 +102,20 @@ def test_the_command_writes_the_table_the_draws_and_both_pictures(tmp_path, monk
     pd.testing.assert_frame_equal(pd.read_csv("draws.csv"), fit().samples)
     assert (tmp_path / "k.png").stat().st_size and (tmp_path / "fit.png").stat().st_size
     assert run([*words, "--method", "abc", "--max-seconds", "1e-9"]) == 3
+
+
+def test_the_command_does_not_write_over_its_data(tmp_path, capsys):
+    (data := tmp_path / "data.csv").write_text("time,S1\n1,100\n")
+    words = ["infer", "example:birth_death", str(data), "-p", "k_birth=uniform(0, 1)"]
+    assert run([*words, "--samples", str(data)]) == 2
+    assert "given twice" in capsys.readouterr().err and data.read_text() == "time,S1\n1,100\n"
+
+
+def test_a_model_of_too_many_molecules_is_refused_before_any_work():
+    text = "compartment c = 1; species X in c; X = 0; => X; c*k; X => ; c*X; k = 1"
+    model, options = sm.load(text, omega=6e11), {"observables": {"y": "normal([X], 0.05)"}}
+    arguments = {"time": [1, 2], "y": [0.6, 0.9]}, {"k": "loguniform(0.1, 10)"}
+    with pytest.raises(sm.ModelError, match=r"too many molecules.*ODE"):
+        sm.infer(model, *arguments, **options)
+    with pytest.raises(sm.ModelError, match="states"):
+        sm.infer(model, *arguments, method=sm.MasterEquation(), **options)

@@ -18,6 +18,9 @@ from sbmlmlmc.tuning.inference import INFERENCE
 
 _COUNTS = np.unique(np.append(0.0, np.geomspace(1, 1e7, 1600).round()))
 """At which an observable is looked at. They are 1% apart."""
+_STILL_RISING = 0.02
+"""Over the last doubling of the count, as even a logarithm does. Such an observable has not
+levelled off, so a higher reading needs a higher count."""
 _MOST_LEVELS = 20
 """Of a reading that sorts cells into classes. One with more may only be levelling off."""
 _LEAST_STATE_COST = 200.0
@@ -78,6 +81,9 @@ def _observed_range(fit: Fit, name: str, start: dict[str, float]) -> tuple[float
         with np.errstate(invalid="ignore"):
             centres = observable.sample(known, fit.data.times.max(), _COUNTS.shape, None)
         below, above = centres < np.nanmin(readings), centres > np.nanmax(readings)
+        half_way = centres[np.searchsorted(_COUNTS, _COUNTS[-1] / 2)]
+        if not above[-1] and centres[-1] - half_way > _STILL_RISING * (half_way - centres[0]) > 0:
+            raise too_many_states()
         # These are the counts among the readings, and the neighbours between which some lie.
         spans = np.flatnonzero(~(below[:-1] & below[1:]) & ~(above[:-1] & above[1:]))
         if len(steps := np.flatnonzero(np.diff(centres))) <= _MOST_LEVELS:
