@@ -71,7 +71,12 @@ class BirthDeath(Reference):
             )
         extinct = lost**self.founders
         weights = np.append(extinct, weights * (1 - extinct) / weights.sum())
-        return [Law({"X": np.append(0, counts + shift)}, weights) for shift in (0, stride - 1)]
+        laws = [Law({"X": np.append(0, counts + shift)}, weights) for shift in (0, stride - 1)]
+        # The last stands for the tails and the lines that were left out.
+        return [
+            *laws,
+            Law(laws[0].values, np.append((1 - 1e-8) * weights[:-1], weights[-1] + 1e-8)),
+        ]
 
 
 class DelayedChain(Reference):
