@@ -58,9 +58,10 @@ def _warnings_of(prior: Prior, coordinates: Array, is_tied: bool) -> Iterator[st
 
 def impossible_warning(data: Data, row: int) -> str:
     return (
-        f"The model cannot produce {data.named(row)}, at any value that was tried, so the fit "
-        "passes over it, and over any later row of the kind. Check that row and the one before it, "
-        "and the model's start. If a column has noise, say so in observables."
+        f"The model cannot produce {data.named(row)}, at any value that was tried, or only with a "
+        "chance too small to work out. So the fit passes over it, and over any later row of the "
+        "kind. Check that row and the one before it, the priors, and the model's start. If a "
+        "column has noise, say so in observables."
     )
 
 
