@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, Unpack
 
 from sbmlmlmc.api.keywords import Differentiating, options_from, runner_from, spread
+from sbmlmlmc.diagnostics.readings import overwriting_warnings
 from sbmlmlmc.diagnostics.run import Teller, warnings_before
 from sbmlmlmc.errors import InputError, SimulationError
 from sbmlmlmc.estimation.estimate import Estimate
@@ -78,6 +79,8 @@ def sensitivity(
             how = replace(how, goal=goal)
         ways = [difference.ways(asked, how) for difference in differences]
         teller.tell(warnings_before(asked.problem))
+        for difference in differences:
+            teller.tell(overwriting_warnings(replace(asked.problem, model=difference.high)))
         means = None
         if scaled:
             (means,) = shares.run([partial(scaling_means, asked, how)], more=len(ways))

@@ -81,7 +81,7 @@ def overwriting_warnings(problem: Problem) -> list[str]:
             )
             if last and not (first and event.initial_value):
                 texts.append(
-                    f"The value that you gave {_named(system, names)} holds only until the file's "
+                    f"The starting value of {_named(system, names)} holds only until the file's "
                     f"event {_named(system, [event.name])} sets it again, when "
                     f"{infix(event.trigger)}. To change that event, remove it with "
                     f'without("{event.name}"), and add your own with with_event.'

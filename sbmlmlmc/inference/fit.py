@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sbmlmlmc.diagnostics.readings import overwriting_warnings
 from sbmlmlmc.errors import InputError, ModelError, warn
 from sbmlmlmc.formulas.evaluation import evaluate
 from sbmlmlmc.formulas.expression import (
@@ -38,6 +39,7 @@ from sbmlmlmc.model.starts import counterpart, moving_in, with_variables
 from sbmlmlmc.model.states import Array
 from sbmlmlmc.model.system import System
 from sbmlmlmc.model.transforms.substitution import substituted
+from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.support.arguments import one_of
 from sbmlmlmc.support.pickling import Shared
 
@@ -136,6 +138,8 @@ def fit_of(
     fit = Fit(model, reading, table, prior_list, parsed, stationary)
     _check_counts(fit)
     _check_conditions(fit)
+    if not stationary:
+        warn(*overwriting_warnings(Problem(reading, (), (float(table.times.max()),))))
     return fit
 
 

@@ -88,7 +88,8 @@ def report(
     predicted = _predicted(fit, run, priors.values(flat), workers, ending)
     if state and is_there:
         warnings += prior_warnings(priors, flat) if priors else ()
-        if predicted and not any(row >= 0 for row in impossible):
+        # Leaps have a bias of their own, which the data would be blamed for.
+        if predicted and not facts.get("leap") and not any(row >= 0 for row in impossible):
             warnings += [*fit_warnings(fit.data, predicted), *predicted.warnings]
         if state.tries[0] > INFERENCE.notable_abandoned * state.tries[1]:
             share = state.tries[0] / state.tries[1]
@@ -180,7 +181,7 @@ def _remarks(
     if doubt != "":
         yield "It has NOT converged" + (f": {doubt}." if doubt else ".")
     if not is_there:
-        yield "BIASED: it was still on its way from the prior, so any draws are too wide."
+        yield "BIASED: it was still on its way from the prior, so any draws may be far off."
     if run.method == "ABC()":
         yield "BIASED: it compares summaries of the data, so the posterior may be too wide."
         yield from (

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sbmlmlmc.errors import Error, InputError, ModelError, warn
+from sbmlmlmc.errors import InputError, ModelError, warn
 from sbmlmlmc.formulas.expression import draws
 from sbmlmlmc.inference.approximate.ladder import Descent, Rung
 from sbmlmlmc.inference.burn_in import burn_in_for
@@ -21,6 +20,7 @@ from sbmlmlmc.inference.likelihood import Likelihood
 from sbmlmlmc.inference.methods import ABC, ParticleFilter
 from sbmlmlmc.inference.particle_filter import Filter, usual_cost, why_unsuited
 from sbmlmlmc.inference.posterior import Posterior
+from sbmlmlmc.inference.reach import check_paths
 from sbmlmlmc.inference.report import Run, report
 from sbmlmlmc.inference.tasks import Workers
 from sbmlmlmc.inference.tempering import ImpossibleRow, Tempered, Tempering, Unsuitable
@@ -29,7 +29,6 @@ from sbmlmlmc.methods.exact import Exact
 from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.methods.ode import ODE, is_random
 from sbmlmlmc.model.model import Model
-from sbmlmlmc.problems.problem import Problem
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
 from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.inference import INFERENCE
@@ -39,8 +38,6 @@ _LIKELIHOODS: dict[str, type[Likelihood]] = {
     "ParticleFilter()": Filter,
     "ODE()": Deterministic,
 }
-_LOOKS = 8
-"""Values from the priors, the cheapest of which is about their lowest tenth."""
 _MOST_LEFT_OUT = 3
 """Rows. With more that cannot be produced, the model or the observables are wrong."""
 
@@ -79,17 +76,16 @@ def _with_fixed_start(fit: Fit) -> Model:
 def fitted(
     fit: Fit, method: str | None, seed: int, runner: Runner, checkpoint: FitCheckpoint | None
 ) -> Posterior:
-    workers, ending, has_warned = Workers(runner, seed), None, False
+    workers, ending = Workers(runner, seed), None
     fitting = _Fitting(fit, workers, [(method, math.inf)] if method else _defaults(fit))
     run = _resumed(checkpoint) or Run(fitting.choices[0][0])
+    if not runner.max_seconds:
+        workers.on_long_wait = lambda cost: _warn_of_wait(run, cost)
     try:
         for run in fitting.runs(run):  # noqa: B020
             if checkpoint:
                 checkpoint.save(run)
             runner.progress.say(run.progress)
-            if not (has_warned or runner.max_seconds) and (wait := _long_wait(run)):
-                has_warned = True
-                warn(wait)
     except KeyboardInterrupt:
         ending = "interrupted"
     except OutOfTime:
@@ -100,35 +96,13 @@ def fitted(
     return report(fit, run, fitting.likelihood, workers, ending, method)
 
 
-def _long_wait(run: Run) -> str:
-    """A warning, once the cost at one value is that of values near the posterior."""
-    state = run.state
-    if not (isinstance(state, Tempered) and state.points.size and state.is_informed):
-        return ""
-    cost = INFERENCE.usual_sweeps * state.scores.size * state.each_cost
-    if cost < INFERENCE.long_wait:
-        return ""
-    return (
-        f"This will take about {duration(cost / 1e9)} of one core or more, using {run.method}. "
-        "ABC() is approximate, but may be far quicker. Ctrl-C gives the draws so far."
-    )
-
-
-def _check_paths(fit: Fit, most_cost: float) -> None:
-    """Refuses a model whose exact paths would be too slow all over the priors."""
-    points = fit.priors.sample(_LOOKS, np.random.default_rng(0))
-    times, least = (float(fit.data.times.max()),), math.inf
-    for values in fit.priors.values(points):
-        with suppress(Error):
-            cost = Exact()._path_cost(Problem(fit.model_at(values, 0), (), times))
-            least = min(least, cost or 0.0)
-        if not most_cost < least < math.inf:
-            return
-    raise ModelError(
-        f"The model has too many molecules for a stochastic fit: at system_size="
-        f"{fit.model.system_size:.3g}, one path would take {duration(least / 1e9)} or more. If the "
-        "noise of the reactions is negligible, use ODE(). Otherwise load it with a smaller "
-        "system_size."
+def _warn_of_wait(run: Run, cost: float) -> None:
+    quicker = "ABC() is approximate, but may be far quicker."
+    if run.method in ("ABC()", "ODE()"):
+        quicker = "Narrower priors may be quicker."
+    warn(
+        f"This fit has taken over {duration(cost / 1e9)} of one core, and may need much longer "
+        f"({run.progress}). {quicker} Ctrl-C gives the draws so far."
     )
 
 
@@ -195,7 +169,7 @@ class _Fitting:
         paths = ODE() if run.method == "ODE()" else Exact()
         if run.method in ("ParticleFilter()", "ABC()") and not run.state:
             most = INFERENCE.slow_path if self.choices[1:] else INFERENCE.most_allowance
-            runner.locally(lambda stop: _check_paths(fit, most))
+            check_paths(fit, self.workers, most)
         burn_in = partial(burn_in_for, fit, paths, runner)
         if run.method not in _LIKELIHOODS:
             if not fit.priors:

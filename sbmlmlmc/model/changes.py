@@ -265,7 +265,8 @@ class KnockOut:
         system = model._system
         known = {reaction.name for reaction in system.cell.reactions} | knocked_out(model)
         known |= {event.name for event in system.events}
-        return cls(frozenset(labels_of(system).id_of(name, known, "reaction") for name in names))
+        kind = "reaction or event" if system.events else "reaction"
+        return cls(frozenset(labels_of(system).id_of(name, known, kind) for name in names))
 
     def __call__(self, model: _M) -> _M:
         """Formulas that read the reactions' rates are left as they are. See `without`."""

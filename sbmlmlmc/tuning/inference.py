@@ -66,9 +66,8 @@ class InferenceTuning:
     retry_cost: float = 1e10
     """Runs that disagree are repeated with four times the particles, if they cost less. It is
     also what a likelihood may spend on the prior's dear values, before it gives way."""
-    usual_sweeps: int = 40
-    long_wait: float = 1.2e11
-    """A fit takes about so many. If they would take two minutes, that is said at once."""
+    long_wait: float = 3e10
+    """Twice the cost of a usual filter's fit. One with no deadline then says where it is."""
 
     # A likelihood's own accuracy.
     probes: int = 32

@@ -5,13 +5,16 @@ import math
 import pickle
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from scipy import stats
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import run
+from sbmlmlmc.inference import tasks
 from sbmlmlmc.inference.tasks import Workers
 from tests.inference.problems import POOL
 
@@ -117,5 +120,21 @@ def test_a_model_of_too_many_molecules_is_refused_before_any_work():
     arguments = {"time": [1, 2], "y": [0.6, 0.9]}, {"k": "loguniform(0.1, 10)"}
     with pytest.raises(sm.ModelError, match=r"too many molecules.*ODE"):
         sm.infer(model, *arguments, **options)
+    with pytest.raises(sm.ModelError, match="too many molecules"):
+        sm.infer(model, arguments[0], {"k": "loguniform(1e-6, 10)"}, **options)
     with pytest.raises(sm.ModelError, match="states"):
         sm.infer(model, *arguments, method=sm.MasterEquation(), **options)
+
+
+def test_stationary_cells_with_large_counts_keep_the_exact_likelihood():
+    model = sm.load("=> X; k; X => ; X; X = 0; k = 10000")
+    posterior = sm.infer(model, {"time": "steady", "X": [9950, 10120]}, {})
+    expected = stats.poisson.logpmf([9950, 10120], 10000).sum()
+    assert posterior.metadata["log_likelihood"] == pytest.approx(expected, abs=0.005)
+
+
+def test_a_long_fit_says_once_where_it_is(monkeypatch):
+    monkeypatch.setattr(tasks, "INFERENCE", replace(tasks.INFERENCE, long_wait=0.0))
+    with pytest.warns(sm.ModelWarning, match="may need much longer") as said:
+        fit()
+    assert len(said) == 1

@@ -49,11 +49,14 @@ class Forward(Likelihood):
     @classmethod
     def of(cls, fit: Fit, most_cost: float) -> Forward:
         """Raises `Unsolvable`."""
+        # Implicit steps and stationary solves may take far fewer products than a leg has firings.
+        # So those count only where another exact method is at hand.
+        is_hasty = most_cost < INFERENCE.slow_likelihood
         likelihood, cost = cls(fit, bounds=first_bounds(fit, most_cost)), 0.0
         for condition in range(len(fit.data.settings)):
             for leg in (x for legs in likelihood.legs(condition).passes for x in legs):
                 cost += 10 * MASTER.call_cost
-                products = max(_LEAST_PRODUCTS, leg.distance)
+                products = max(_LEAST_PRODUCTS, leg.distance if is_hasty else 0.0)
                 cost += products * leg.region.transitions.product_cost * leg.columns
             if cost / LANES > most_cost:
                 raise Unsolvable.because("it would be slow")
