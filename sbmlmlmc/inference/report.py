@@ -33,7 +33,6 @@ from sbmlmlmc.tuning.sampling import SAMPLING
 
 _ADVICE = "Fix a parameter that the data do not settle, narrow the priors, or try another seed."
 _NO_PRIORS = "Look for a reading far from what the model gives."
-_EXACT = ("MasterEquation()", "ParticleFilter()")
 _ABC_DRAWS = 2000
 _LAST_SECONDS = 1.0
 """For the predictions of a run that has been stopped."""
@@ -50,6 +49,15 @@ class Run:
     left_out: tuple[int, ...] = ()
     """The rows that could not be produced."""
     state: Tempered | Rung | None = None
+
+    @property
+    def advice(self) -> str:
+        """For a run that is slow."""
+        others = "ABC(), or ODE() if the molecules are very many"
+        others = {"ABC()": "ODE() if the molecules are very many", "ODE()": ""}.get(
+            self.method, others
+        )
+        return "Narrower priors may be quicker" + (f", and so may {others}." if others else ".")
 
     @property
     def progress(self) -> str:
@@ -176,8 +184,8 @@ def _remarks(
         yield f"Each series starts from its own count of {' and '.join(starts)} at time 0."
     if metadata["stopped"]:
         yield "Interrupted." if metadata["stopped"] == "interrupted" else "Out of time."
-    if metadata["stopped"] == "max_seconds" and run.method in _EXACT and fit.priors:
-        yield "ABC() may be quicker, and so may narrower priors."
+    if metadata["stopped"] == "max_seconds" and fit.priors:
+        yield run.advice
     if doubt != "":
         yield "It has NOT converged" + (f": {doubt}." if doubt else ".")
     if not is_there:

@@ -30,7 +30,6 @@ from sbmlmlmc.methods.master_equation import MasterEquation
 from sbmlmlmc.methods.ode import ODE, is_random
 from sbmlmlmc.model.model import Model
 from sbmlmlmc.runtime.runner import OutOfTime, Runner
-from sbmlmlmc.support.durations import duration
 from sbmlmlmc.tuning.inference import INFERENCE
 
 _LIKELIHOODS: dict[str, type[Likelihood]] = {
@@ -80,7 +79,7 @@ def fitted(
     fitting = _Fitting(fit, workers, [(method, math.inf)] if method else _defaults(fit))
     run = _resumed(checkpoint) or Run(fitting.choices[0][0])
     if not runner.max_seconds:
-        workers.on_long_wait = lambda cost: _warn_of_wait(run, cost)
+        runner.after(INFERENCE.long_wait, lambda: _warn_of_wait(run))
     try:
         for run in fitting.runs(run):  # noqa: B020
             if checkpoint:
@@ -96,13 +95,10 @@ def fitted(
     return report(fit, run, fitting.likelihood, workers, ending, method)
 
 
-def _warn_of_wait(run: Run, cost: float) -> None:
-    quicker = "ABC() is approximate, but may be far quicker."
-    if run.method in ("ABC()", "ODE()"):
-        quicker = "Narrower priors may be quicker."
+def _warn_of_wait(run: Run) -> None:
     warn(
-        f"This fit has taken over {duration(cost / 1e9)} of one core, and may need much longer "
-        f"({run.progress}). {quicker} Ctrl-C gives the draws so far."
+        f"This fit has run for {INFERENCE.long_wait:g} s, and may need much longer "
+        f"({run.progress}). {run.advice} Ctrl-C gives the draws so far."
     )
 
 
@@ -112,10 +108,12 @@ def _defaults(fit: Fit) -> list[tuple[str, float]]:
     A filter is as exact as the master equation, so it goes first where it may be much quicker.
     """
     slow = INFERENCE.slow_likelihood
-    choices = [("MasterEquation()", slow), ("ParticleFilter()", slow), ("ABC()", math.inf)]
+    fixed, each = INFERENCE.slow_solution
+    solving = fixed + each * len(fit.data.times)
+    choices = [("MasterEquation()", solving), ("ParticleFilter()", slow), ("ABC()", math.inf)]
     quick = max(INFERENCE.quick_likelihood, usual_cost(fit))
     if quick < slow and not why_unsuited(fit):
-        return [("MasterEquation()", quick), choices[1], choices[0], choices[2]]
+        return [("MasterEquation()", min(quick, solving)), choices[1], choices[0], choices[2]]
     return choices
 
 

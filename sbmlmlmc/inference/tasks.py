@@ -65,8 +65,6 @@ class Workers:
 
     def __init__(self, runner: Runner, seed: int) -> None:
         self.runner, self.seed, self.spent = runner, seed, 0.0
-        self.on_long_wait: Callable[[float], None] | None = None
-        """It is called once, with the cost so far."""
 
     def generator(self, *purpose: object) -> np.random.Generator:
         return np.random.default_rng(stream_key(self.seed, *purpose))
@@ -82,16 +80,13 @@ class Workers:
         size = LANES * math.ceil(len(values) / max(tasks, 1) / LANES) or 1
         order = np.argsort(work.difficulty(values), kind="stable")
         values, places = values[order], np.argsort(order)
-        parts = []
-        for part in self.runner.run(
-            partial(work, values[k : k + size], effort, stream_key(self.seed, *purpose, k))
-            for k in range(0, max(len(values), 1), size)
-        ):
-            parts.append(part)
-            self.spent += part.cost
-            if self.spent > INFERENCE.long_wait and (tell := self.on_long_wait):
-                self.on_long_wait = None
-                tell(self.spent)
+        parts = list(
+            self.runner.run(
+                partial(work, values[k : k + size], effort, stream_key(self.seed, *purpose, k))
+                for k in range(0, max(len(values), 1), size)
+            )
+        )
+        self.spent += sum(part.cost for part in parts)
         results = Results.joined(parts)
         return results._replace(
             rows=results.rows[places], is_abandoned=results.is_abandoned[places]

@@ -91,7 +91,7 @@ class Tempered:
     @property
     def is_informed(self) -> bool:
         """Whether its cost is a guide. The prior may hold far dearer values than the posterior."""
-        return self.power > 0.01 or self.cost > INFERENCE.retry_cost
+        return self.power > 0.01 or self.cost > INFERENCE.patience
 
     @property
     def draws(self) -> Draws:
@@ -233,7 +233,7 @@ class Tempering:
     ) -> Results:
         """`spent` is what the workers had spent when the state was made."""
         results = self._scored(state, likelihood, values, "probe")
-        if self._workers.spent - spent > INFERENCE.retry_cost:
+        if self._workers.spent - spent > INFERENCE.patience:
             self._check_cost(results.usual_cost)
         return results
 

@@ -51,11 +51,16 @@ class Runner:
         self.interrupted = False
         self.max_seconds = max_seconds
         self._pool: ThreadPoolExecutor | None = None
+        self._alarm: tuple[float, Callable[[], None]] | None = None
         self.progress, self._shows_progress = Progress(progress), progress
 
     def within(self, seconds: float | None) -> "Runner":
         """Another like it, which has this long from now."""
         return Runner(self.threads, self.remote, self._shows_progress, seconds)
+
+    def after(self, seconds: float, call: Callable[[], None]) -> None:
+        """Calls it once, in this thread, if a result is still being awaited then."""
+        self._alarm = working_time() + seconds, call
 
     def __enter__(self) -> Self:
         self._listening = listening(self.progress.printer)
@@ -119,6 +124,9 @@ class Runner:
         with suppress(Exception):
             pending[0].add_done_callback(lambda future: ready.set())
         while (left := self._deadline - working_time()) > 0:
+            if self._alarm and working_time() >= self._alarm[0]:
+                call, self._alarm = self._alarm[1], None
+                call()
             if pending[0].done() or ready.wait(min(left, _POLL_INTERVAL)):
                 value = remote.result(pending[0]) if remote else pending[0].result()
                 pending.popleft()

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sbmlmlmc.errors import InputError
+from sbmlmlmc.support.guesses import OPTIONS, advice
 
 
 def listed(items: Any, what: str) -> list[Any]:
@@ -27,7 +28,10 @@ def checked_times(times: Any) -> tuple[float, ...]:
     given = listed(times, "time")
     for time in given:
         if not (isinstance(time, (float, numbers.Real)) and 0 <= float(time) < math.inf):
-            raise InputError(f"A time must be a finite number that is not negative, not {time!r}.")
+            raise InputError(
+                f"A time must be a finite number that is not negative, not {time!r}."
+                + advice(str(time), (), OPTIONS)
+            )
     return tuple(sorted({float(time) for time in given}))
 
 

@@ -64,10 +64,11 @@ class InferenceTuning:
     clear_errors: float = 4.0
     """Standard errors by which independent runs, or early and late draws, may differ by chance."""
     retry_cost: float = 1e10
-    """Runs that disagree are repeated with four times the particles, if they cost less. It is
-    also what a likelihood may spend on the prior's dear values, before it gives way."""
-    long_wait: float = 3e10
-    """Twice the cost of a usual filter's fit. One with no deadline then says where it is."""
+    """Runs that disagree are repeated with four times the particles, if they cost less."""
+    patience: float = 3e9
+    """What a likelihood may spend on the prior's dear values, before it gives way."""
+    long_wait: float = 60.0
+    """Seconds by the clock, and twice a usual filter's fit. One with no deadline then warns."""
 
     # A likelihood's own accuracy.
     probes: int = 32
@@ -88,6 +89,9 @@ class InferenceTuning:
     """At one value. A fit then takes seconds, so no other method is worth a try."""
     slow_likelihood: float = 3e7
     """At one value. A fit would then take many minutes, so by default the next method is used."""
+    slow_solution: tuple[float, float] = (1e7, 2e3)
+    """The same for the master equation, whose time is about three times its counted cost. There is
+    a fixed part, and one for each row of the data, which another method would have to simulate."""
     slow_path: float = 1e9
     """Of one exact path. ABC needs hundreds, so by default a fit is then refused."""
 

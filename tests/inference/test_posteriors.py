@@ -243,7 +243,7 @@ def test_a_model_with_too_little_noise_for_the_cells_is_said_to_fit_poorly():
 )
 def test_the_defaults_give_the_known_posterior(make):
     problem = make()
-    posterior = problem.infer()
+    posterior = problem.infer(max_seconds=3600)  # With none, a slow machine would get a warning.
     shifts, widths = problem.misses(posterior)
     assert posterior.converged and not posterior.biased
     assert np.abs(shifts).max() < 0.2 and np.abs(widths - 1).max() < 0.15

@@ -8,13 +8,14 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import sbmlmlmc as sm
 from sbmlmlmc.cli import run
-from sbmlmlmc.inference import tasks
+from sbmlmlmc.inference import running
 from sbmlmlmc.inference.tasks import Workers
 from tests.inference.problems import POOL
 
@@ -134,7 +135,18 @@ def test_stationary_cells_with_large_counts_keep_the_exact_likelihood():
 
 
 def test_a_long_fit_says_once_where_it_is(monkeypatch):
-    monkeypatch.setattr(tasks, "INFERENCE", replace(tasks.INFERENCE, long_wait=0.0))
+    monkeypatch.setattr(running, "INFERENCE", replace(running.INFERENCE, long_wait=0.0))
     with pytest.warns(sm.ModelWarning, match="may need much longer") as said:
         fit()
     assert len(said) == 1
+
+
+def test_a_series_that_crosses_thousands_of_counts_gives_way_to_abc():
+    counts = np.array([10000, 7419, 5529, 4117, 3021, 2280, 1687])
+    model, data = sm.load("N => ; k*N; N = 10000; k = 1"), {"time": range(7), "N": counts}
+    posterior = sm.infer(model, data, {"k": "loguniform(0.001, 100)"}, seed=1, workers=1)
+    survived, died = counts[1:].sum(), counts[0] - counts[-1]
+    rates = -np.log(stats.beta(survived, died + 1).ppf(np.linspace(0.0005, 0.9995, 1000)))
+    (row,) = posterior.to_frame().itertuples()
+    assert posterior.metadata["method"] == "ABC()" and posterior.converged
+    assert abs(row.mean - rates.mean()) < 4 * row.mc_error < rates.std()

@@ -32,8 +32,8 @@ from sbmlmlmc.support.caching import kept
 from sbmlmlmc.tuning.inference import INFERENCE
 from sbmlmlmc.tuning.master_equation import MASTER
 
-_LEAST_PRODUCTS = 30.0
-"""In a leg, for a first guess at the cost."""
+_LEAST_PRODUCTS, _PRODUCTS_FOR_A_FIRING = 30.0, 4.0
+"""In a leg, for a first guess at the cost. Measured legs took five to seven for each firing."""
 _TROUBLES = {
     BAD_RATE: "A rate, or the start of a count, is negative or not a number there.",
     TOO_FAST: "Their rates are far higher than the others'.",
@@ -49,14 +49,13 @@ class Forward(Likelihood):
     @classmethod
     def of(cls, fit: Fit, most_cost: float) -> Forward:
         """Raises `Unsolvable`."""
-        # Implicit steps and stationary solves may take far fewer products than a leg has firings.
-        # So those count only where another exact method is at hand.
-        is_hasty = most_cost < INFERENCE.slow_likelihood
         likelihood, cost = cls(fit, bounds=first_bounds(fit, most_cost)), 0.0
         for condition in range(len(fit.data.settings)):
             for leg in (x for legs in likelihood.legs(condition).passes for x in legs):
                 cost += 10 * MASTER.call_cost
-                products = max(_LEAST_PRODUCTS, leg.distance if is_hasty else 0.0)
+                # A stationary state takes one solve, however far it is from the start.
+                distance = leg.distance if 0 < leg.end - leg.begin < math.inf else 0.0
+                products = max(_LEAST_PRODUCTS, _PRODUCTS_FOR_A_FIRING * distance)
                 cost += products * leg.region.transitions.product_cost * leg.columns
             if cost / LANES > most_cost:
                 raise Unsolvable.because("it would be slow")
