@@ -56,7 +56,7 @@ def sensitivity(
             5% of the value. The table reports it.
         scaled: Give d ln(mean) / d ln(parameter): the percentage by which the mean changes for
             each percent of the parameter. The default tolerance is then 1% or 0.01, whichever is
-                wider.
+            wider.
         levels: `MasterEquation()` solves the model at both values, with no sampling.
     """
     options = options_from({**keywords, "levels": levels})

@@ -66,7 +66,7 @@ def reading_warnings(problem: Problem, noisy: bool) -> list[str]:
 def overwriting_warnings(problem: Problem) -> list[str]:
     """About a value that the user set, and that the file's own protocol sets again in the run."""
     model, system, texts = problem.model, problem.model._system, []
-    if not (system.events and (given := given_values(model))):
+    if problem.starts or not (system.events and (given := given_values(model))):
         return []
     added = {change.name for change in model._changes if isinstance(change, NewEvent)}
     for event in (x for x in system.events if x.name not in added):

@@ -170,8 +170,8 @@ def _near_zero(state: State, rows: Intervals, goal: Goal) -> Iterator[str]:
         )
     if (small := where & ~zeros).any():
         yield (
-            f"{_first_of(state, small)} {NEAR_ZERO}, for a relative "
-            "tolerance. Its interval holds. To narrow it, give an absolute tolerance."
+            f"{_first_of(state, small)} {NEAR_ZERO}, for a relative tolerance. Its interval holds. "
+            "To narrow it, give an absolute tolerance."
         )
 
 
